@@ -1,0 +1,86 @@
+"""The `race` fixture, which times neofast beside its peers, and the table of ratios that ends a run."""
+
+import gc
+import json
+import statistics
+import time
+from pathlib import Path
+
+import pytest
+
+from benchmarks.report import format_table
+
+_ROWS = pytest.StashKey[list]()
+_TURNS = 3
+
+
+def pytest_addoption(parser):
+    parser.addoption("--rows-json", type=Path, help="also save the measured rows to this file")
+    parser.addoption("--race-seconds", type=float, default=0.6, help="time spent on each contestant of a row")
+
+
+def pytest_configure(config):
+    config.stash[_ROWS] = []
+
+
+def _time_calls(function, seconds):
+    """Return the times of calls made for about this long, at least one."""
+    gc.collect()
+    times = []
+    deadline = time.perf_counter() + seconds
+    while not times or time.perf_counter() < deadline:
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return times
+
+
+@pytest.fixture
+def race(request, benchmark):
+    """Time one workload: race(title, ours, {"Neo": (function, target ratio or None)}, limit=function).
+
+    Check that the results agree before calling it. Contestants take turns, so a slow spell hits them all.
+    `limit` does the least work that any implementation must, such as making the result.
+    """
+
+    def run(title, ours, peers, limit=None, turns=_TURNS):
+        contestants = {"ours": ours, **{name: function for name, (function, _) in peers.items()}}
+        if limit is not None:
+            contestants["limit"] = limit
+        seconds = request.config.getoption("--race-seconds") / turns
+        times = {name: [] for name in contestants}
+        for _ in range(turns):
+            for name, function in contestants.items():
+                times[name] += _time_calls(function, seconds)
+        medians = {name: statistics.median(values) for name, values in times.items()}
+        row = {
+            "group": request.module.__doc__.splitlines()[0].rstrip("."),
+            "title": title,
+            "ours": medians["ours"],
+            "limit": medians.get("limit"),
+            "peers": {name: {"seconds": medians[name], "target": target} for name, (_, target) in peers.items()},
+        }
+        request.config.stash[_ROWS].append(row)
+        benchmark.extra_info.update(row)
+        benchmark.pedantic(ours, rounds=max(1, min(200, int(seconds / medians["ours"]))))
+
+    return run
+
+
+@pytest.fixture
+def record(request):
+    """Report a figure that is not a race: record(title, text, met)."""
+
+    def add(title, text, met):
+        group = request.module.__doc__.splitlines()[0].rstrip(".")
+        request.config.stash[_ROWS].append({"group": group, "title": title, "text": text, "met": bool(met)})
+
+    return add
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    rows = config.stash[_ROWS]
+    if rows:
+        terminalreporter.write_line("\n" + format_table(rows))
+    if path := config.getoption("--rows-json"):
+        path.write_text(json.dumps(rows, indent=1))

@@ -1,0 +1,40 @@
+"""Measured rows as Markdown tables."""
+
+import itertools
+
+
+def format_seconds(seconds):
+    for unit, size in (("s", 1), ("ms", 1e-3)):
+        if seconds >= size:
+            return f"{format_number(seconds / size)} {unit}"
+    return f"{format_number(seconds / 1e-6)} µs"
+
+
+def format_number(value):
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _race_line(row):
+    cells = []
+    for name, peer in row["peers"].items():
+        ratio = peer["seconds"] / row["ours"]
+        cell = f"{name} {format_seconds(peer['seconds'])}: **{format_number(ratio)} ×**"
+        if peer["target"]:
+            cell += f" (target {peer['target']:,}{', short' if ratio < peer['target'] else ''})"
+        cells.append(cell)
+    limit = f"{format_seconds(row['limit'])} (ours {row['ours'] / row['limit']:.2f} ×)" if row["limit"] else ""
+    return f"| {row['title']} | {format_seconds(row['ours'])} | {'; '.join(cells)} | {limit} |"
+
+
+def format_table(rows):
+    lines = []
+    for group, members in itertools.groupby(rows, key=lambda row: row["group"]):
+        members = list(members)
+        lines += [f"### {group}", ""]
+        if races := [_race_line(row) for row in members if "peers" in row]:
+            lines += ["| Workload | neofast | Peer, and its time over ours | Limit |", "|---|---|---|---|", *races, ""]
+        if figures := [row for row in members if "text" in row]:
+            lines += ["| Measure | Result |", "|---|---|"]
+            lines += [f"| {row['title']} | {row['text']}{'' if row['met'] else ' (short)'} |" for row in figures]
+            lines.append("")
+    return "\n".join(lines)

@@ -1,0 +1,30 @@
+"""Neo's electrophysiology objects and file readers, with compiled hot paths."""
+
+from neofast._support.lazy import lazy_names
+
+__version__ = "0.1.0"
+
+_CORE = (
+    "AnalogSignal",
+    "Block",
+    "ChannelView",
+    "CircularRegionOfInterest",
+    "Epoch",
+    "Event",
+    "Group",
+    "ImageSequence",
+    "IrregularlySampledSignal",
+    "PolygonRegionOfInterest",
+    "RectangularRegionOfInterest",
+    "Segment",
+    "SpikeTrain",
+)
+_HOMES = {
+    **dict.fromkeys(("core", "io", "rawio", "utils", "legacy", "analysis", "sorting", "plot"), ""),
+    **dict.fromkeys(_CORE, "core"),
+    "get_num_threads": "_core.runtime",
+    "set_num_threads": "_core.runtime",
+}
+
+__all__ = list(_HOMES)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -1,0 +1,30 @@
+kernels = [
+  'runtime',
+]
+
+numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
+
+checked = get_option('boundscheck') ? 'True' : 'False'
+cython_args = [
+  '-I', meson.project_source_root() / 'src',
+  '-X', 'language_level=3,wraparound=False,cdivision=True,binding=False',
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
+]
+c_args = [
+  '-isystem', numpy_include,
+  '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
+  '-ffp-contract=off',  # a fused multiply-add would make results depend on the SIMD level
+  '-fno-math-errno',
+]
+
+foreach kernel : kernels
+  py.extension_module(
+    kernel, kernel + '.pyx',
+    cython_args: cython_args,
+    c_args: c_args,
+    include_directories: include_directories('.'),
+    dependencies: dependency('threads'),
+    subdir: 'neofast/_core',
+    install: true,
+  )
+endforeach

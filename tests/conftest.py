@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from neofast._core import runtime
+
+settings.register_profile(
+    "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """The folder of real recordings."""
+    folder = Path(os.environ.get("NEOFAST_CORPUS") or Path(__file__).parents[2] / "shared" / "corpus")
+    if not folder.is_dir():
+        pytest.skip("no real recordings: set NEOFAST_CORPUS to their folder")
+    return folder
+
+
+@pytest.fixture(params=runtime.available_simd())
+def simd(request):
+    """Run a test once at each SIMD level that this processor has."""
+    before = runtime.get_simd()
+    runtime.set_simd(request.param)
+    yield request.param
+    runtime.set_simd(before)
+
+
+@pytest.fixture(params=[1, 3])
+def threads(request):
+    """Run a test on one thread and on several."""
+    runtime.set_num_threads(request.param)
+    yield request.param
+    runtime.set_num_threads(None)
