@@ -22,6 +22,7 @@ _CORE = (
 _HOMES = {
     **dict.fromkeys(("core", "io", "rawio", "utils", "legacy", "analysis", "sorting", "plot"), ""),
     **dict.fromkeys(_CORE, "core"),
+    "install_as_neo": "interop.as_neo",
     "get_num_threads": "_core.runtime",
     "set_num_threads": "_core.runtime",
 }

@@ -1,0 +1,24 @@
+from libc.stdint cimport int64_t
+
+
+cdef class MappedFile:
+    cdef readonly str path
+    cdef readonly int64_t size
+    cdef bytes encoded_path
+    cdef int64_t inode, modified
+    cdef char* address
+    cdef int64_t touched_from, touched_to
+    cdef int users
+    cdef object __weakref__
+
+    cpdef int check(self) except -1
+    cdef int acquire(self) except -1
+    cdef int map(self) except -1
+    cdef void unmap(self) noexcept
+    cdef void touch(self, int64_t begin, int64_t end) noexcept
+
+
+cdef bint over_budget(int64_t touched, bint streaming) noexcept nogil
+cdef void release_pages(const char* address, int64_t begin, int64_t end) noexcept nogil
+cdef void read_ahead(const char* address, int64_t begin, int64_t end) noexcept nogil
+cdef int release_all_pages() except -1

@@ -1,0 +1,165 @@
+"""Read-only file maps that hold no descriptor, are bounded in number, and give their pages back."""
+
+from libc.errno cimport errno
+from posix.fcntl cimport O_RDONLY, open as open_descriptor
+from posix.mman cimport MADV_DONTNEED, MADV_WILLNEED, MAP_FAILED, MAP_SHARED, PROT_READ, madvise, mmap, munmap
+from posix.stat cimport S_ISREG, stat, struct_stat
+from posix.unistd cimport close
+
+import os
+import weakref
+
+from neofast._support.errors import MissingFileError, NeoReadWriteError
+
+cdef extern from "<fcntl.h>":
+    int O_CLOEXEC
+
+cdef extern from "resident.h" nogil:
+    bint nf_over_budget(int64_t touched, int64_t budget)
+    void nf_reset_budget()
+
+cdef enum:
+    MAX_MAPS = 4096
+    REVISIT_BUDGET = 256 << 20  # pages kept for reads that may come back to them
+    STREAMING_BUDGET = 32 << 20
+    ADVICE_STEP = 2 << 20
+
+cdef int64_t page_size = os.sysconf("SC_PAGE_SIZE")
+cdef dict mapped = {}  # address -> weak reference to its file, oldest first
+cdef object shared = weakref.WeakValueDictionary()
+
+
+def open_file(path, size=None):
+    """Return the MappedFile of a path as it is now, shared with other readers of it.
+
+    `size` is the size that it had when another process opened it.
+    """
+    cdef MappedFile file = MappedFile(path, size)
+    return shared.setdefault((file.path, file.inode, file.modified, file.size), file)
+
+
+def map_count():
+    """Return how many files are mapped."""
+    return len(mapped)
+
+
+cdef int describe(MappedFile file, struct_stat* status) except -1:
+    cdef int failure
+    cdef const char* path = file.encoded_path
+    with nogil:
+        failure = errno if stat(path, status) else 0
+    if failure:
+        kind = NeoReadWriteError if os.path.lexists(file.path) else MissingFileError
+        raise kind(f"cannot read {file.path}: {os.strerror(failure).lower()}")
+    if not S_ISREG(status.st_mode):
+        raise NeoReadWriteError(f"cannot read {file.path}: it is not a regular file")
+    return 0
+
+
+cdef class MappedFile:
+    """A file as it was when opened. It is mapped at the first read."""
+
+    def __cinit__(self, path, size=None):
+        cdef struct_stat status
+        self.path = os.path.abspath(os.fsdecode(path))
+        if "\0" in self.path:
+            raise NeoReadWriteError(f"cannot read {self.path!r}: the name holds a zero byte")
+        self.encoded_path = os.fsencode(self.path)
+        describe(self, &status)
+        self.size = status.st_size if size is None else size
+        self.inode = status.st_ino
+        self.modified = status.st_mtime
+
+    def __dealloc__(self):
+        self.unmap()
+
+    def __reduce__(self):
+        return open_file, (self.path, self.size)
+
+    cpdef int check(self) except -1:
+        """Raise unless the file still holds what it held. Touching a page past its end would kill the process."""
+        cdef struct_stat status
+        describe(self, &status)
+        if status.st_size < self.size:
+            raise NeoReadWriteError(
+                f"{self.path} shrank from {self.size} to {status.st_size} bytes since it was opened; open it again"
+            )
+        if <int64_t>status.st_ino != self.inode:
+            raise NeoReadWriteError(f"{self.path} was replaced by another file since it was opened; open it again")
+        return 0
+
+    cdef int acquire(self) except -1:
+        """Hold the map until `users` is lowered again. Returns 0 if the system will not map the file."""
+        self.check()
+        if self.address == NULL and not self.map():
+            return 0
+        self.users += 1
+        return 1
+
+    cdef int map(self) except -1:
+        cdef MappedFile other
+        if len(mapped) >= MAX_MAPS:
+            for reference in list(mapped.values())[:MAX_MAPS // 4]:
+                other = reference()
+                if other is not None and not other.users:
+                    other.unmap()
+        if not mapped:
+            nf_reset_budget()
+        reference = weakref.ref(self)
+        if self.address != NULL:  # another thread got in while objects were freed above
+            return 1
+        cdef int descriptor = open_descriptor(self.encoded_path, O_RDONLY | O_CLOEXEC)
+        if descriptor < 0:
+            raise NeoReadWriteError(f"cannot read {self.path}: {os.strerror(errno).lower()}")
+        cdef void* address = mmap(NULL, self.size, PROT_READ, MAP_SHARED, descriptor, 0)
+        close(descriptor)
+        if address == MAP_FAILED:
+            return 0
+        self.address = <char*>address
+        self.touched_from = self.touched_to = 0
+        mapped[<size_t>address] = reference
+        return 1
+
+    cdef void unmap(self) noexcept:
+        cdef char* address = self.address
+        if address != NULL:
+            self.address = NULL
+            if mapped is not None:
+                mapped.pop(<size_t>address, None)
+            munmap(address, self.size)
+
+    cdef void touch(self, int64_t begin, int64_t end) noexcept:
+        """Remember that these bytes may be resident."""
+        self.touched_from = min(self.touched_from, begin) if self.touched_to else begin
+        self.touched_to = max(self.touched_to, end)
+
+
+cdef bint over_budget(int64_t touched, bint streaming) noexcept nogil:
+    return nf_over_budget(touched, STREAMING_BUDGET if streaming else REVISIT_BUDGET)
+
+
+cdef void release_pages(const char* address, int64_t begin, int64_t end) noexcept nogil:
+    """Safe while others read them: the pages stay in the system's cache and come back on a touch."""
+    begin -= begin % page_size
+    madvise(<void*>(address + begin), end - begin, MADV_DONTNEED)
+
+
+cdef void read_ahead(const char* address, int64_t begin, int64_t end) noexcept nogil:
+    begin -= begin % page_size
+    while begin < end:  # the system cuts one piece of advice to the device's read-ahead size
+        madvise(<void*>(address + begin), min(end - begin, <int64_t>ADVICE_STEP), MADV_WILLNEED)
+        begin += ADVICE_STEP
+
+
+cdef int release_all_pages() except -1:
+    cdef MappedFile file
+    for reference in list(mapped.values()):
+        file = reference()
+        if file is not None and file.address != NULL and file.touched_to:
+            # A fault also maps the neighbours of the page that was asked for.
+            release_pages(
+                file.address, max(file.touched_from - ADVICE_STEP, 0), min(file.touched_to + ADVICE_STEP, file.size)
+            )
+            file.touched_to = 0
+    nf_reset_budget()
+    return 0

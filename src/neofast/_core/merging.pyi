@@ -1,0 +1,6 @@
+from typing import Any
+
+import numpy as np
+
+def sort_in_place(times: np.ndarray, with_order: bool) -> np.ndarray | None: ...
+def merge(runs: list[np.ndarray], with_order: bool) -> tuple[np.ndarray, Any]: ...

@@ -1,0 +1,189 @@
+"""What all signals share: samples along the first axis, channels along the last, and arithmetic."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+from quantities import Quantity
+
+from neofast.core.annotations import copy_annotations, intersect_annotations
+from neofast.core.arraydict import take_entries
+from neofast.core.base import MergeError
+from neofast.core.dataobject import ALL, DataObject, prepare_samples
+from neofast.core.units import Unit, magnitude_in, unit_of, with_unit
+
+_INTEGERS = (int, np.integer)
+
+
+def prepare_signal(signal: Any, units: Any, dtype: Any, copy: bool | None) -> tuple[ndarray, Unit]:
+    """Return a constructor's samples as a plain (time, channel) array and its unit."""
+    samples, unit = prepare_samples(signal, units, dtype, copy, "the signal")
+    if samples.ndim < 2:
+        samples = samples.reshape(samples.size, 1)
+    return samples, unit
+
+
+def _operator(name: str, in_place: bool = False) -> Callable[[Any, Any], Any]:
+    calculate = getattr(Quantity, name)
+
+    def operate(self: "BaseSignal", other: Any) -> Any:
+        self._check_consistency(other)
+        if in_place:
+            return calculate(self, other)
+        plain = other.as_quantity() if isinstance(other, DataObject) else other
+        return self._wrap_result(calculate(self.as_quantity(), plain))
+
+    operate.__name__ = name
+    return operate
+
+
+class BaseSignal(DataObject):
+    """Base of the objects that hold sampled values."""
+
+    _parent_objects = ("Segment",)
+    _parent_attrs = ("segment",)
+    _quantity_attr = "signal"
+    _annotates_rows = False
+    _dimensions = 2
+
+    def _timing_difference(self, other: Any) -> str | None:
+        """Name the attribute in which another signal's sample times differ from these, if there is one."""
+        return None
+
+    def _check_consistency(self, other: Any) -> None:
+        if difference := self._timing_difference(other):
+            raise ValueError(f"the signals differ in {difference}")
+
+    # Arithmetic
+
+    def _wrap_result(self, result: Any) -> Any:
+        if not isinstance(result, Quantity) or result.ndim != self.ndim or result.shape[:1] != self.shape[:1]:
+            return result
+        new = self._with_samples(result.view(ndarray))
+        new._dimensionality = result._dimensionality
+        if result.shape != self.shape:
+            new._array_annotations = {}
+        return new
+
+    __add__ = _operator("__add__")
+    __radd__ = _operator("__radd__")
+    __sub__ = _operator("__sub__")
+    __rsub__ = _operator("__rsub__")
+    __mul__ = _operator("__mul__")
+    __rmul__ = _operator("__rmul__")
+    __truediv__ = _operator("__truediv__")
+    __rtruediv__ = _operator("__rtruediv__")
+    __iadd__ = _operator("__iadd__", in_place=True)
+    __isub__ = _operator("__isub__", in_place=True)
+    __imul__ = _operator("__imul__", in_place=True)
+    __itruediv__ = _operator("__itruediv__", in_place=True)
+
+    def __eq__(self, other: Any) -> Any:
+        return False if self._timing_difference(other) else super().__eq__(other)
+
+    def __ne__(self, other: Any) -> Any:
+        return True if self._timing_difference(other) else super().__ne__(other)
+
+    # Indexing
+
+    def _index_rows(self, samples: ndarray, rows: Any) -> Any:
+        """Return the signal whose samples a slice or an index array picked, or None if they make no signal."""
+        return self._derive(samples, rows, copy=False)
+
+    def __getitem__(self, key: Any) -> Any:
+        samples = self.view(ndarray)
+        if isinstance(key, ndarray) and key.dtype == bool and key.shape == self.shape and self.ndim == 2:
+            return with_unit(_mask_each_channel(samples, key), unit_of(self))
+        picked = samples[key]
+        rows, others = self._split_key(key)
+        new = None
+        if rows is not None:
+            if self.ndim == 2 and isinstance(others[0], _INTEGERS):
+                picked, others = picked[:, np.newaxis], [[others[0]]]
+            if picked.ndim == self.ndim:
+                new = self._index_rows(picked, rows)
+        if new is None:
+            return with_unit(samples[key], unit_of(self))
+        new.segment = self.segment
+        if others[-1] is not ALL and new._array_annotations:
+            new._array_annotations = take_entries(new._array_annotations, others[-1])
+        return new
+
+    def _split_key(self, key: Any) -> tuple[Any, list[Any]]:
+        """Return a valid key's index of rows and of each other axis, or None if it does not keep the axes apart."""
+        parts = list(key) if type(key) is tuple else [key]
+        if self.ndim != self._dimensions or any(part is None for part in parts):
+            return None, []
+        gap = next((i for i, part in enumerate(parts) if part is Ellipsis), len(parts))
+        parts[gap : gap + 1] = [ALL] * (self.ndim - len(parts) + (gap < len(parts)))
+        parts = [part if isinstance(part, (slice, *_INTEGERS)) else _as_index(part) for part in parts]
+        arrays = [part for part in parts if isinstance(part, ndarray)]
+        if isinstance(parts[0], _INTEGERS) or len(arrays) > 1 or any(array.ndim != 1 for array in arrays):
+            return None, []
+        return parts[0], parts[1:]
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        # A single channel is read as a column, so a column must be assignable to it.
+        if type(key) is tuple and len(key) == 2 == self.ndim == np.ndim(value) and isinstance(key[1], _INTEGERS):
+            key = (key[0], slice(key[1], key[1] + 1 or None)) if -self.shape[1] <= key[1] < self.shape[1] else key
+        super().__setitem__(key, value)
+
+    # New signals from old
+
+    def duplicate_with_new_data(self, signal: Any, units: Any = None) -> Self:
+        """Return a signal with other samples and this one's metadata, apart from array annotations.
+
+        The samples are converted to `units`, by default this signal's.
+        """
+        samples, unit = prepare_signal(signal, unit_of(self) if units is None else units, None, None)
+        new = self._derive(samples)
+        new._dimensionality = unit.dims
+        new._array_annotations = {}
+        return new
+
+    def merge(self, other: Self) -> Self:  # type: ignore[override]
+        """Return a signal with this one's channels followed by the other's, in this one's units.
+
+        Raises
+        ------
+        MergeError
+            If the signals differ in their sample times or their Segment.
+        """
+        if not isinstance(other, BaseSignal) or other._necessary_attrs != self._necessary_attrs:
+            raise MergeError(f"cannot merge {type(self).__name__} with {type(other).__name__}")
+        if difference := self._timing_difference(other) or (len(self) != len(other) and "length"):
+            raise MergeError(f"the signals differ in {difference}")
+        if other.segment is not self.segment:
+            raise MergeError("the signals belong to different Segments")
+        new = self._with_samples(np.hstack([self.view(ndarray), magnitude_in(other, unit_of(self))]))
+        new._describe_merge([self, other])
+        new._array_annotations = self._join_array_annotations([other])
+        return new
+
+    def _describe_concatenation(self, sources: Sequence["BaseSignal"]) -> None:
+        """Keep the annotations on which the signals that this one was joined from agree."""
+        self._describe_merge(sources)
+        self.annotations = copy_annotations(reduce(intersect_annotations, [part.annotations for part in sources]))
+        arrays = reduce(intersect_annotations, [part._array_annotations for part in sources])
+        self._array_annotations = take_entries(arrays, ALL)
+
+    def _heading(self) -> str:
+        channels = self.shape[1] if self.ndim > 1 else 1
+        size = f"{channels} channels of length {len(self)}"
+        return f"{type(self).__name__} with {size}; units {unit_of(self)}; datatype {self.dtype}"
+
+
+def _as_index(part: Any) -> Any:
+    index = np.asarray(part)
+    if index.ndim == 0 and index.dtype.kind in "iu":
+        return int(index)
+    return index if index.size else index.astype(np.intp)
+
+
+def _mask_each_channel(samples: ndarray, mask: ndarray) -> ndarray:
+    counts = np.unique(np.count_nonzero(mask, axis=0))
+    if len(counts) > 1:
+        raise IndexError("a mask must pick equally many samples from each channel; use signal.magnitude[mask]")
+    return samples.T[mask.T].reshape(samples.shape[1], counts.sum()).T

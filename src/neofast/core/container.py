@@ -1,0 +1,343 @@
+"""What Block, Segment and Group have in common: lists of children, and searching and merging them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from itertools import chain
+from typing import Any, Self
+
+from neofast.core import outline
+from neofast.core.base import BaseNeo
+from neofast.core.objectlist import ObjectList
+from neofast.core.search import filterdata
+from neofast.core.spiketrain import SpikeTrain
+from neofast.core.spiketrainlist import SpikeTrainList
+
+
+def unique_objs(objs: Iterable[Any]) -> list[Any]:
+    """Return the objects in order of first appearance, each once. Objects are told apart by identity."""
+    return list({id(item): item for item in objs}.values())
+
+
+def list_name(class_name: str) -> str:
+    """Return the name of the attribute under which containers list objects of this class."""
+    return "regionsofinterest" if class_name.endswith("RegionOfInterest") else f"{class_name.lower()}s"
+
+
+class ChildList:
+    """Declares one of a container's lists: `events = ChildList(Event)`.
+
+    The list is made on first use. With `link=False` its members keep the parent that they have.
+    To count as children (in `children`, `size`, `add`, `filter` and `merge`), the members' class must also be named
+    in the container's `_data_child_objects` or `_container_child_objects`.
+    """
+
+    def __init__(self, *classes: type, link: bool = True) -> None:
+        self.classes = classes
+        self.link = link
+        self.__doc__ = f"The list of {' and '.join(cls.__name__ for cls in classes) or 'child'} objects."
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.slot = f"_{name}"
+        self.classes = self.classes or (owner,)  # a class cannot name itself in its own body
+
+    def make(self, container: Container) -> ObjectList:
+        parent = container if self.link else None
+        return SpikeTrainList(parent=parent) if self.classes == (SpikeTrain,) else ObjectList(self.classes, parent)
+
+    def __get__(self, container: Container | None, owner: type | None = None) -> Any:
+        if container is None:
+            return self
+        attributes = container.__dict__
+        children = attributes.get(self.slot)
+        if children is None:
+            children = attributes.setdefault(self.slot, self.make(container))
+            children._held = True
+        return children
+
+    def __set__(self, container: Container, objects: Iterable[Any]) -> None:
+        current = self.__get__(container)
+        if objects is current:
+            return
+        if (
+            isinstance(objects, ObjectList)
+            and isinstance(objects, type(current))
+            and objects.allowed_contents == current.allowed_contents
+            and objects.parent is None
+            and not objects._held
+        ):
+            # Taking over a free list keeps whatever it has not built yet unbuilt.
+            objects._held = True
+            objects.parent = current.parent
+            objects._link(objects._built())
+            container.__dict__[self.slot] = objects
+        else:
+            current._replace_all(objects)
+
+
+class Container(BaseNeo):
+    """An object that holds other objects."""
+
+    _container_child_objects: tuple[str, ...] = ()
+    _data_child_objects: tuple[str, ...] = ()
+    _repr_pretty_containers: tuple[str, ...] = ()
+
+    _link_name = "container"  # the attribute by which children point back here; subclasses inherit it
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls._link_name == Container._link_name:
+            cls._link_name = cls.__name__.lower()
+
+    @property
+    def _child_objects(self) -> tuple[str, ...]:
+        return self._container_child_objects + self._data_child_objects
+
+    @property
+    def _container_child_containers(self) -> tuple[str, ...]:
+        return _list_names(self._container_child_objects)
+
+    @property
+    def _data_child_containers(self) -> tuple[str, ...]:
+        return _list_names(self._data_child_objects)
+
+    @property
+    def _child_containers(self) -> tuple[str, ...]:
+        return _list_names(self._child_objects)
+
+    def _members(self, names: Iterable[str]) -> tuple[Any, ...]:
+        return tuple(chain.from_iterable(getattr(self, name) for name in names))
+
+    def _filled_lists(self) -> dict[str, Any]:
+        """Return every list that holds something, including those whose members do not count as children."""
+        declared = (
+            name for cls in type(self).__mro__ for name, value in vars(cls).items() if isinstance(value, ChildList)
+        )
+        lists = {name: getattr(self, name) for name in chain(self._child_containers, declared)}
+        return {name: members for name, members in lists.items() if len(members)}
+
+    def _descendants(self) -> Iterator[Container]:
+        """Yield this container and those below it, depth first."""
+        yield self
+        for child in self.container_children:
+            yield from child._descendants()
+
+    @property
+    def data_children(self) -> tuple[Any, ...]:
+        """The data objects held directly."""
+        return self._members(self._data_child_containers)
+
+    @property
+    def container_children(self) -> tuple[Any, ...]:
+        """The containers held directly."""
+        return self._members(self._container_child_containers)
+
+    @property
+    def children(self) -> tuple[Any, ...]:
+        """Everything held directly: data objects, then containers."""
+        return self.data_children + self.container_children
+
+    @property
+    def data_children_recur(self) -> tuple[Any, ...]:
+        """The data objects at any depth."""
+        return tuple(item for holder in self._descendants() for item in holder.data_children)
+
+    @property
+    def container_children_recur(self) -> tuple[Any, ...]:
+        """The containers at any depth."""
+        return tuple(item for holder in self._descendants() for item in holder.container_children)
+
+    @property
+    def children_recur(self) -> tuple[Any, ...]:
+        """Everything at any depth: data objects, then containers."""
+        return self.data_children_recur + self.container_children_recur
+
+    @property
+    def size(self) -> dict[str, int]:
+        """The length of each list of children, by its name."""
+        return {name: len(getattr(self, name)) for name in self._child_containers}
+
+    def add(self, *objects: Any) -> None:
+        """Append each object to the list for its class. If one is refused, none is added."""
+        batches: dict[str, list[Any]] = {}
+        for item in objects:
+            batches.setdefault(self._list_name_for(item), []).append(item)
+        for name, batch in batches.items():
+            members = getattr(self, name)
+            if isinstance(members, ObjectList):
+                members._check_new(batch, members._identities())
+        for name, batch in batches.items():
+            getattr(self, name).extend(batch)
+
+    def _list_name_for(self, item: Any) -> str:
+        accepted = self._child_objects
+        for cls in (getattr(item, "proxy_for", None) or type(item)).__mro__:
+            if cls.__name__ in accepted:
+                return list_name(cls.__name__)
+        raise TypeError(f"a {type(self).__name__} cannot hold a {type(item).__name__}; it takes {', '.join(accepted)}")
+
+    def filter(
+        self,
+        targdict: Any = None,
+        data: bool = True,
+        container: bool = False,
+        recursive: bool = True,
+        objects: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Return the children whose attributes or annotations match.
+
+        Parameters
+        ----------
+        targdict : dict or list of dict, optional
+            Names, each with a value or a `FilterCondition`. An object passes a dict if any entry matches,
+            and must pass every dict of a list.
+        data, container : bool
+            Whether data objects, and containers, are searched.
+        recursive : bool
+            Whether to search below the direct children.
+        objects : class, class name, or list of them, optional
+            Return only these kinds, subclasses included. It overrides `data` and `container`.
+        **kwargs
+            One more dict to pass.
+
+        Returns
+        -------
+        list, or SpikeTrainList if only spike trains are found
+        """
+        if isinstance(targdict, str):
+            raise TypeError(f"filter by name and value, as in filter(name={targdict!r}), not by a bare string")
+        candidates: list[Any] = []
+        if data or objects:
+            candidates += self.data_children_recur if recursive else self.data_children
+        if container or objects:
+            candidates += self.container_children_recur if recursive else self.container_children
+        found = filterdata(candidates, targdict, objects, **kwargs)
+        return SpikeTrainList() if objects is SpikeTrain and not len(found) else found
+
+    def list_children_by_class(self, cls: type | str) -> list[Any]:
+        """Return the objects of a class, given as such or by name, at any depth."""
+        names = [cls] if isinstance(cls, str) else [base.__name__ for base in cls.__mro__]
+        holders = (self, *self.container_children_recur)
+        for name in map(list_name, names):
+            lists = [getattr(holder, name) for holder in holders if hasattr(holder, name)]
+            if lists:
+                return [item for item in chain.from_iterable(lists) if _is_kind(item, cls)]
+        return []
+
+    def check_relationships(self, recursive: bool = True) -> None:
+        """Raise AttributeError if a child's parent link does not point at the container that owns it."""
+        for holder in self._descendants() if recursive else (self,):
+            for name, position, item in holder._owned():
+                if getattr(item, holder._link_name, None) is not holder:
+                    raise AttributeError(
+                        f"{name}[{position}].{holder._link_name} is not the {type(holder).__name__} that lists it; "
+                        "create_relationship(force=True) repairs that"
+                    )
+
+    def _owned(self) -> Iterator[tuple[str, int, Any]]:
+        for name in self._child_containers:
+            members = getattr(self, name)
+            if getattr(members, "parent", None) is not None:
+                for position, item in enumerate(members):
+                    yield name, position, item
+
+    def create_relationship(self, force: bool = False, recursive: bool = True) -> None:
+        """Set the children's missing parent links; with `force`, also those that point elsewhere."""
+        for holder in self._descendants() if recursive else (self,):
+            link = holder._link_name
+            for item in holder.children:
+                if force or getattr(item, link, holder) is None:
+                    setattr(item, link, holder)
+
+    def merge(self, other: Container) -> None:  # type: ignore[override]
+        """Take in the children and annotations of another container of the same kind.
+
+        Containers of one name are merged in the same way, and named data objects of one name are replaced by
+        their `merge`. Other children are appended, not copied.
+        """
+        if not isinstance(other, Container) or other._link_name != self._link_name:
+            raise TypeError(f"a {type(other).__name__} cannot be merged into a {type(self).__name__}")
+        if other is self:
+            return
+        for name in self._container_child_containers:
+            _merge_containers(getattr(self, name), getattr(other, name, ()))
+        # Merging data can fail, so all of it is done before any list changes.
+        plans = {name: _merged_data(getattr(self, name), getattr(other, name, ())) for name in self._data_child_containers}
+        for name, members in plans.items():
+            getattr(self, name)[:] = members
+        self.merge_annotations(other)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = memo[id(self)] = object.__new__(type(self))
+        for name, value in list(vars(self).items()):
+            try:
+                vars(twin)[name] = deepcopy(value, memo)
+            except TypeError:
+                if isinstance(value, ObjectList | Container):
+                    raise
+                vars(twin)[name] = value  # something a user attached that cannot be copied, such as an open file
+        return twin
+
+    def tree(self) -> str:
+        """Return the hierarchy as text, one object a line. No samples are loaded."""
+        return outline.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return outline.as_html(self)
+
+    def _repr_pretty_(self, pp: Any, cycle: bool) -> None:
+        counts = ", ".join(f"{count} {name}" for name, count in self.size.items() if count)
+        pp.text(f"{type(self).__name__} with {counts or 'no children'}")
+        if self._has_repr_pretty_attrs_():
+            pp.breakable()
+            self._repr_pretty_attrs_(pp, cycle)
+        for name in self._repr_pretty_containers:
+            members = getattr(self, name)
+            pp.breakable()
+            pp.text(f"# {name} (N={len(members)})")
+            for position, item in enumerate(members):
+                pp.breakable()
+                pp.text(f"{position}: ")
+                with pp.indent(3):
+                    pp.pretty(item)
+
+
+def _list_names(class_names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(list_name, class_names)))
+
+
+def _is_kind(item: Any, cls: type | str) -> bool:
+    return isinstance(cls, str) or issubclass(getattr(item, "proxy_for", None) or type(item), cls)
+
+
+def _not_in(ours: Iterable[Any], theirs: Iterable[Any]) -> list[Any]:
+    present = set(map(id, ours))
+    return [item for item in theirs if id(item) not in present]
+
+
+def _merge_containers(ours: Any, theirs: Iterable[Container]) -> None:
+    by_name = {child.name: child for child in ours}
+    for child in _not_in(ours, theirs):
+        namesake = by_name.setdefault(child.name, child)
+        if namesake is child:
+            ours.append(child)
+        else:
+            namesake.merge(child)
+
+
+def _merged_data(ours: Iterable[Any], theirs: Iterable[Any]) -> list[Any]:
+    members = list(ours)
+    # Views and regions inherit a merge that joins annotations only, which would lose the other's selection.
+    places = {item.name: place for place, item in enumerate(members) if item.name is not None and not item.is_view}
+    for item in _not_in(members, theirs):
+        place = places.get(item.name)
+        if place is not None and not hasattr(item, "proxy_for") and not hasattr(members[place], "proxy_for"):
+            try:
+                members[place] = members[place].merge(item)
+                continue
+            except NotImplementedError:
+                pass
+        members.append(item)
+    return members

@@ -1,0 +1,361 @@
+"""The base of all objects that hold data. Their metadata is carried along here, once for every class."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+from quantities import Quantity
+from quantities.dimensionality import Dimensionality
+
+from neofast._core import slicing
+from neofast.core.annotations import IMMUTABLE_TYPES, check_annotations, copy_annotations, copy_value
+from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries
+from neofast.core.base import BaseNeo
+from neofast.core.pickling import FORMAT_VERSION, rebuild_data
+from neofast.core.units import Unit, magnitude_in, parse_unit, rescaled, split_quantity, unit_of, with_unit
+from neofast.core.windows import Window, find_rows, parse_window, parse_windows
+
+ALL = slice(None)
+_NO_ARRAYS: dict[str, ndarray] = {}
+
+
+def prepare_samples(data: Any, units: Any, dtype: Any, copy: bool | None, what: str) -> tuple[ndarray, Unit]:
+    """Return a constructor's data as a plain array and its unit.
+
+    `copy=True` always copies, None copies only to convert, and False refuses to convert an array.
+    """
+    values, unit = split_quantity(data)
+    if units is not None:
+        target = parse_unit(units)
+    elif unit is not None:
+        target = unit
+    else:
+        raise ValueError(f"{what} must have units: give a Quantity, or name the units")
+    samples = np.asarray(values) if unit is None or unit is target else rescaled(values, unit, target)
+    if dtype is not None:
+        samples = np.asarray(samples, dtype)
+    if copy:
+        samples = samples.copy(order="K")
+    elif copy is not None and isinstance(data, ndarray) and (samples.dtype != data.dtype or unit not in (None, target)):
+        raise ValueError(f"changing the units or dtype of {what} needs copy=True")
+    return samples, target
+
+
+class _MadeOnFirstUse:
+    """A default attribute value that each instance gets anew."""
+
+    def __init__(self, factory: type) -> None:
+        self._factory = factory
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return self if instance is None else instance.__dict__.setdefault(self._name, self._factory())
+
+
+class DataObject(BaseNeo, Quantity):
+    """A Quantity array with Neo's metadata, whose first axis is time.
+
+    Parameters
+    ----------
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    array_annotations : dict, optional
+        Arrays with one value for each spike or event, or for each channel of a signal.
+    **annotations
+        Further metadata.
+    """
+
+    # Subclasses keep their other attributes immutable (see ScalarAttribute), and declare these two.
+    # Attributes that hold None or an array with an entry for each row:
+    _row_attrs: tuple[str, ...] = ()
+    # Whether array annotations follow the rows. If not, they follow the last axis.
+    _annotates_rows = True
+
+    name = description = file_origin = None
+    segment: Any = None
+    annotations: Any = _MadeOnFirstUse(dict)
+    _dimensionality: Any = _MadeOnFirstUse(Dimensionality)
+    # A plain dict is never written to and may be shared. The first look at `array_annotations` swaps it for an
+    # ArrayDict of copies, which belongs to the user.
+    _array_annotations = _NO_ARRAYS
+
+    def __init__(
+        self,
+        name: str | None = None,
+        description: str | None = None,
+        file_origin: str | None = None,
+        array_annotations: dict[str, Any] | None = None,
+        **annotations: Any,
+    ) -> None:
+        self._describe(name, description, file_origin, array_annotations, annotations)
+
+    def _describe(
+        self, name: Any, description: Any, file_origin: Any, array_annotations: Any, annotations: dict[str, Any]
+    ) -> None:
+        """Check and store the metadata that every constructor takes."""
+        if annotations:
+            check_annotations(annotations)
+        self.annotations = annotations
+        self.name = name
+        self.description = description
+        self.file_origin = file_origin
+        if array_annotations is not None:
+            self.array_annotations = array_annotations
+
+    @classmethod
+    def _assemble(
+        cls,
+        samples: ndarray,
+        unit: Unit,
+        name: str | None,
+        description: str | None,
+        file_origin: str | None,
+        annotations: dict[str, Any],
+        array_annotations: dict[str, ndarray],
+    ) -> Self:
+        """Build an object from valid parts, without checks, for the `_trusted` constructors that readers use.
+
+        It owns its arguments, except that `array_annotations` may be a plain dict that others share and never change.
+        """
+        self = samples.view(cls)
+        self.__dict__ = {
+            "_dimensionality": unit.dims,
+            "name": name,
+            "description": description,
+            "file_origin": file_origin,
+            "annotations": annotations,
+            "_array_annotations": array_annotations,
+        }
+        return self
+
+    # Array annotations
+
+    @property
+    def array_annotations(self) -> ArrayDict:
+        """Arrays with one value for each spike or event, or for each channel of a signal."""
+        arrays = self._array_annotations
+        if not isinstance(arrays, ArrayDict):
+            shared, arrays = arrays, ArrayDict(self._get_arr_ann_length())
+            dict.update(arrays, take_entries(shared, ALL))
+            self._array_annotations = arrays
+        return arrays
+
+    @array_annotations.setter
+    def array_annotations(self, arrays: Any) -> None:
+        checked = ArrayDict(self._get_arr_ann_length())
+        checked.update(arrays or {})
+        self._array_annotations = checked
+
+    def array_annotate(self, /, **array_annotations: Any) -> None:
+        """Add or replace array annotations."""
+        self.array_annotations.update(array_annotations)
+
+    def array_annotations_at_index(self, index: Any) -> dict[str, Any]:
+        """Return the entries of each array annotation at an index, a slice or a list of indexes."""
+        return {key: array[index] if len(array) else array for key, array in self.array_annotations.items()}
+
+    def _get_arr_ann_length(self) -> int:
+        return self.shape[-1] if self.ndim else 1
+
+    def _join_array_annotations(self, others: Sequence["DataObject"]) -> dict[str, ndarray]:
+        parts = [self, *others]
+        return join_array_annotations(
+            [part._array_annotations for part in parts], [part._get_arr_ann_length() for part in parts]
+        )
+
+    # Making one object from another
+
+    def _derive(self, samples: ndarray, rows: Any = ALL, copy: bool = True) -> Self:
+        """Return a parentless object of this class that holds the plain array `samples` and this one's metadata.
+
+        `rows` tells which of this object's rows the samples stand for; None drops what describes single rows.
+        With `copy=False`, arrays that follow the rows (waveforms, say) are views where possible.
+        """
+        new = samples.view(type(self))
+        new.__dict__ = state = self.__dict__.copy()
+        state["segment"] = None
+        state["annotations"] = copy_annotations(self.annotations)
+        arrays = self._array_annotations
+        if not arrays or (rows is None and self._annotates_rows):
+            state["_array_annotations"] = _NO_ARRAYS
+        elif self._annotates_rows and rows is not ALL:
+            state["_array_annotations"] = take_entries(arrays, rows)
+        elif type(arrays) is not dict:
+            state["_array_annotations"] = take_entries(arrays, ALL)
+        for attribute in self._row_attrs:
+            array = state.get(attribute)
+            if array is not None:
+                state[attribute] = None if rows is None else _take_rows(array, rows, copy)
+        return new
+
+    def _select(self, rows: Any, copy: bool) -> Self:
+        """Return the rows that a slice or an index array picks."""
+        samples = self.view(ndarray)[rows]
+        return self._derive(samples.copy() if copy and type(rows) is slice else samples, rows, copy)
+
+    def _with_samples(self, samples: ndarray, unit: Unit | None = None) -> Self:
+        """Return an object with new values for the same rows, in the same container."""
+        new = self._derive(samples)
+        new.segment = self.segment
+        if unit is not None:
+            new._dimensionality = unit.dims
+        return new
+
+    def __array_finalize__(self, obj: Any) -> None:
+        if type(obj) is ndarray or obj is None:
+            return
+        if not isinstance(obj, DataObject) or obj._parent_objects != self._parent_objects:
+            self._dimensionality = getattr(obj, "_dimensionality", self._dimensionality)
+            return
+        # NumPy does not say what it did, so the rows count as the same only if they lie at the same addresses.
+        same_rows = self.shape[:1] == obj.shape[:1] and self.strides[:1] == obj.strides[:1] and _same_start(self, obj)
+        self.__dict__ = obj._derive(self.view(ndarray), ALL if same_rows else None, copy=False).__dict__
+        self.segment = obj.segment
+        if not (same_rows and self.shape == obj.shape and self.strides == obj.strides):
+            self._array_annotations = _NO_ARRAYS
+
+    def __array_prepare__(self, obj: Any, context: Any = None) -> Any:
+        return obj  # NumPy 1 calls this before a ufunc, and __array_wrap__ after it
+
+    def __array_wrap__(self, obj: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        if obj is self:
+            return Quantity.__array_prepare__(self, obj, context)
+        result = Quantity.__array_prepare__(self.as_quantity(), obj.view(ndarray), context)
+        return result if context is None else self._wrap_result(result)
+
+    def _wrap_result(self, result: Any) -> Any:
+        """Give the result of an element-wise operation as much of this object's metadata as still holds."""
+        return result
+
+    def copy(self, order: Any = "C") -> Self:
+        """Return an independent copy that refers to the same Segment."""
+        return self._with_samples(self.view(ndarray).copy(order))
+
+    def __copy__(self) -> Self:
+        return self.copy("K")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        new = memo[id(self)] = self._derive(self.view(ndarray).copy("K"))
+        state = new.__dict__
+        for key, value in self.__dict__.items():
+            # What _derive left shared, such as attributes that a subclass or a user added.
+            if state[key] is value and type(value) not in IMMUTABLE_TYPES and key not in _SHARED_STATE:
+                state[key] = copy_value(value, memo)
+        if self.segment is not None:
+            new.segment = memo.get(id(self.segment))  # linked only if the Segment is being copied too
+        return new
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self.__reduce__()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {**self.__dict__, "_dimensionality": unit_of(self), "_array_annotations": dict(self._array_annotations)}
+        return rebuild_data, (FORMAT_VERSION, type(self), self.view(ndarray)), state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._dimensionality = state["_dimensionality"].dims
+
+    def astype(self, dtype: Any = None, *args: Any, **kwargs: Any) -> Self:
+        """Return a copy with another dtype."""
+        return self._with_samples(self.view(ndarray).astype(dtype, *args, **kwargs))
+
+    def rescale(self, units: Any = None, dtype: Any = None) -> Self:
+        """Return a copy in other units, and of another dtype if one is given."""
+        unit = unit_of(self)
+        target = unit_of(with_unit(1.0, unit).rescale()) if units is None else parse_unit(units)
+        samples = self.view(ndarray)
+        if dtype is not None:
+            dtype = np.dtype(dtype)
+            samples = samples.astype(np.result_type(samples.dtype, dtype), copy=False)
+        samples = samples.copy() if target is unit else rescaled(samples, unit, target)
+        if dtype is not None and (target is unit or dtype.kind in "fc"):  # as in quantities, fractions are kept
+            samples = samples.astype(dtype, copy=False)
+        return self._with_samples(samples, target)
+
+    def as_array(self, units: Any = None) -> ndarray:
+        """Return the values as a plain array, converted first if units are given."""
+        return self.view(ndarray) if units is None else np.array(magnitude_in(self, parse_unit(units)))
+
+    def as_quantity(self) -> Quantity:
+        """Return a plain Quantity that is a view of the values."""
+        quantity = self.view(ndarray).view(Quantity)
+        quantity._dimensionality = self._dimensionality
+        return quantity
+
+    # Time windows. These defaults serve every class that stores a time for each row.
+
+    def _stamps(self) -> tuple[ndarray, Unit]:
+        """Return the time of each row, as an array and its unit."""
+        return self, unit_of(self)
+
+    def _cut(self, rows: Any, window: Window, unit: Unit, copy: bool) -> Self:
+        """Return the rows that were found in a window."""
+        return self._select(rows, copy)
+
+    def time_slice(self, t_start: Any, t_stop: Any, copy: bool = True) -> Self:
+        """Return the part whose times lie between two times, both included.
+
+        Parameters
+        ----------
+        t_start, t_stop : Quantity or None
+            The edges, in any unit of time. None leaves that end open.
+        copy : bool
+            If False, the result shares this object's memory, provided that the chosen rows are adjacent.
+        """
+        times, unit = self._stamps()
+        window = parse_window(t_start, t_stop, unit)
+        return self._cut(slicing.find_window(times, window[2], window[3]), window, unit, copy)
+
+    def time_slices(self, starts: Any, stops: Any, copy: bool = True) -> list[Self]:
+        """Return the `time_slice` of each pair of edges, reading the times only once.
+
+        Parameters
+        ----------
+        starts, stops : Quantity array or sequence
+            The edges. The windows may overlap and come in any order.
+        copy : bool
+            As for `time_slice`.
+        """
+        times, unit = self._stamps()
+        windows = parse_windows(starts, stops, unit)
+        found = find_rows(times.view(ndarray), windows[2], windows[3])
+        cut = self._cut
+        return [cut(rows, window, unit, copy) for rows, window in zip(found, windows.T.tolist(), strict=True)]
+
+
+_SHARED_STATE = frozenset({"_dimensionality", "_array_annotations", "_t_start", "_t_stop", "_sampling_rate"})
+
+
+def _same_start(a: ndarray, b: ndarray) -> bool:
+    return a.__array_interface__["data"][0] == b.__array_interface__["data"][0]
+
+
+def _take_rows(array: Any, rows: Any, copy: bool) -> Any:
+    if not isinstance(array, ndarray):
+        array = np.asarray(array)
+    values = array.view(ndarray)[rows]
+    if copy and type(rows) is slice:
+        values = values.copy()
+    if isinstance(array, Quantity):
+        values = values.view(Quantity)
+        values._dimensionality = array._dimensionality
+    return values
+
+
+def time_slice_each(objects: Sequence[Any], t_start: Any, t_stop: Any, copy: bool = True) -> list[Any]:
+    """Return the `time_slice` of each of many spike trains, events or epochs, searching them in parallel."""
+    if any(kind.time_slice is not DataObject.time_slice for kind in set(map(type, objects))):
+        extra = {} if copy else {"copy": False}
+        return [obj.time_slice(t_start, t_stop, **extra) for obj in objects]
+    stamps = [obj._stamps() for obj in objects]
+    by_unit = {unit: parse_window(t_start, t_stop, unit) for unit in {unit for _, unit in stamps}}
+    windows = [by_unit[unit] for _, unit in stamps]
+    found = slicing.find_window_in_each([times for times, _ in stamps], windows)
+    return [
+        obj._cut(rows, window, unit, copy)
+        for obj, rows, window, (_, unit) in zip(objects, found, windows, stamps, strict=True)
+    ]

@@ -1,0 +1,138 @@
+"""Labelled periods of time."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+from quantities import Quantity
+
+from neofast.core.arraydict import join_arrays
+from neofast.core.base import MergeError
+from neofast.core.labelled import LabelledTimes, prepare_labelled_times
+from neofast.core.units import parse_unit, require_time, split_quantity, unit_of, with_unit
+
+
+class Epoch(LabelledTimes):
+    """Periods of time, such as trials, each with an onset, a duration and a label.
+
+    `time_slice` selects epochs by their onsets.
+
+    Parameters
+    ----------
+    times : Quantity, array or list, optional
+        The onsets, in any order.
+    durations : Quantity, array, list or float, optional
+        One for each onset, or one for all. Plain numbers are in the unit of the onsets.
+    labels : array or list of str, optional
+        One for each onset.
+    units : str or Quantity, optional
+        The unit of times that have none.
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    array_annotations : dict, optional
+        Arrays with one value for each epoch.
+    **annotations
+        Further metadata.
+    """
+
+    _necessary_attrs = (("times", Quantity, 1), ("durations", Quantity, 1), ("labels", ndarray, 1, np.dtype("U")))
+    _row_attrs = ("_labels", "_durations")
+    _durations: Any = None
+
+    def __new__(
+        cls,
+        times: Any = None,
+        durations: Any = None,
+        labels: Any = None,
+        units: Any = None,
+        name: str | None = None,
+        description: str | None = None,
+        file_origin: str | None = None,
+        array_annotations: dict[str, Any] | None = None,
+        **annotations: Any,
+    ) -> Self:
+        values, unit = prepare_labelled_times(times, units, "epoch times")
+        self = values.view(cls)
+        self._dimensionality = unit.dims
+        self.set_durations(durations)
+        self.set_labels(labels)
+        return self
+
+    def __init__(
+        self,
+        times: Any = None,
+        durations: Any = None,
+        labels: Any = None,
+        units: Any = None,
+        name: str | None = None,
+        description: str | None = None,
+        file_origin: str | None = None,
+        array_annotations: dict[str, Any] | None = None,
+        **annotations: Any,
+    ) -> None:
+        self._describe(name, description, file_origin, array_annotations, annotations)
+
+    @classmethod
+    def _trusted(
+        cls,
+        times: ndarray,
+        units: Any,
+        durations: ndarray,
+        labels: ndarray | None,
+        name: str | None,
+        description: str | None,
+        file_origin: str | None,
+        annotations: dict[str, Any],
+        array_annotations: dict[str, ndarray],
+    ) -> Self:
+        """Build epochs without checks, as `_assemble` does. The durations are in `units`."""
+        unit = parse_unit(units)
+        self = cls._assemble(times, unit, name, description, file_origin, annotations, array_annotations)
+        self._durations = with_unit(durations, unit)
+        if labels is not None and len(labels):
+            self._labels = labels
+        return self
+
+    def get_durations(self) -> Quantity:
+        """Return the duration of each epoch, or an empty array if there are none."""
+        return with_unit(np.empty(0), unit_of(self)) if self._durations is None else self._durations
+
+    def set_durations(self, durations: Any) -> None:
+        """Give each epoch a duration, or all of them the same one."""
+        numbers, unit = split_quantity(() if durations is None else durations)
+        unit = unit or unit_of(self)
+        require_time(unit, "durations")
+        values = np.asarray(numbers)
+        if values.size == 1 and values.shape != self.shape:
+            values = np.full(self.shape, values.reshape(()))
+        if values.shape == self.shape:
+            self._durations = with_unit(values, unit)
+        elif values.size == 0:
+            self._durations = None
+        else:
+            raise ValueError(f"there are {self.size} times but durations of shape {values.shape}")
+
+    durations = property(get_durations, set_durations, doc="The duration of each epoch.")
+
+    def __repr__(self) -> str:
+        entries = zip(self._shown_labels(), self.times.ravel(), self.durations, strict=False)
+        return f"<Epoch: {', '.join(f'{label}@{time} for {duration}' for label, time, duration in entries)}>"
+
+    def _follow_stretch(self, operation: np.ufunc, factor: Any) -> None:
+        if self._durations is not None:
+            self._durations = operation(self._durations, factor)
+
+    def duplicate_with_new_data(self, times: Any, durations: Any, labels: Any, units: Any = None) -> Self:
+        """Return other epochs with this object's metadata, apart from array annotations."""
+        new = self._with_new_times(times, labels, units)
+        new.set_durations(durations)
+        return new
+
+    def merge(self, other: Self) -> Self:  # type: ignore[override]
+        """Return these epochs followed by the other's, in this object's units."""
+        new = super().merge(other)
+        durations = join_arrays([self.durations, other.durations])
+        if len(durations) not in (0, len(new)):
+            raise MergeError("only some of the epochs have durations")
+        new.set_durations(durations)
+        return new

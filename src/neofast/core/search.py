@@ -1,0 +1,46 @@
+"""Selecting objects by class, attributes and annotations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from neofast.core.filters import FilterCondition, same_value
+from neofast.core.spiketrain import SpikeTrain
+from neofast.core.spiketrainlist import SpikeTrainList
+
+_MISSING = object()
+
+
+def filterdata(data: Iterable[Any], targdict: Any = None, objects: Any = None, **kwargs: Any) -> Any:
+    """Return the objects of `data` that match, each once. The arguments are those of `Container.filter`."""
+    found = list({id(item): item for item in data}.values())
+    if objects is not None:
+        kinds = [objects] if isinstance(objects, str | type) else list(objects)
+        wanted = {cls for cls in set(map(type, found)) if _is_among(cls, kinds)}
+        found = [item for item in found if type(item) in wanted]
+    stages = [targdict] if targdict is None or isinstance(targdict, Mapping) else targdict
+    for terms in (*stages, kwargs):
+        if terms:
+            found = [item for item in found if any(_matches(item, *term) for term in terms.items())]
+    if found and all(isinstance(item, SpikeTrain) for item in found):
+        return SpikeTrainList(found)
+    return found
+
+
+def _is_among(cls: type, kinds: list[Any]) -> bool:
+    return any(base in kinds or base.__name__ in kinds for base in cls.__mro__)
+
+
+def _matches(item: Any, name: str, wanted: Any) -> bool:
+    annotation = item.annotations.get(name, _MISSING)
+    if not isinstance(wanted, FilterCondition):
+        values = (annotation, getattr(item, name, _MISSING))
+        return any(value is not _MISSING and same_value(value, wanted) for value in values)
+    if annotation is not _MISSING:
+        return bool(wanted.evaluate(annotation))
+    # Only Neo's own attributes: an array also has a `size` and a `max`, which are likely names for annotations.
+    if any(declared[0] == name for declared in item._all_attrs):
+        attribute = getattr(item, name, None)
+        return attribute is not None and bool(wanted.evaluate(attribute))
+    return False

@@ -1,0 +1,411 @@
+"""The spike times of one unit."""
+
+from typing import Any, Self
+
+import numpy as np
+import quantities as pq
+from numpy import ndarray
+from quantities import Quantity
+
+from neofast._core import merging, slicing
+from neofast.core.annotations import copy_value, same_value
+from neofast.core.arraydict import join_arrays, take_entries
+from neofast.core.base import BaseNeo, MergeError
+from neofast.core.timestamps import TimeStamps, prepare_times
+from neofast.core.units import (
+    CONVERSION_ERROR,
+    HERTZ,
+    SECOND,
+    ZERO_SECONDS,
+    Scalar,
+    ScalarAttribute,
+    Unit,
+    magnitude_in,
+    parse_unit,
+    require_time,
+    rescaled,
+    same_scalar,
+    scalar_in,
+    split_quantity,
+    to_scalar,
+    unit_of,
+)
+from neofast.core.windows import Window
+
+_ONE_HERTZ = 1.0 * pq.Hz
+_FLOAT64 = np.dtype(np.float64)
+
+
+def bound_like(value: float, dtype: np.dtype) -> Any:
+    """Return a bound in the dtype of the spike times, unless that would drop its fraction or overflow."""
+    if dtype.kind == "f":
+        return value if dtype.itemsize == 8 else dtype.type(value)
+    limits = np.iinfo(dtype)
+    return dtype.type(value) if limits.min <= value <= limits.max and value == int(value) else value
+
+
+def _parse_bound(bound: Any, unit: Unit) -> tuple[float, float]:
+    """Return a bound converted just as spike times are, and how far rounding may have moved it."""
+    if not isinstance(bound, Quantity):
+        return float(bound), 0.0
+    given = unit_of(bound)
+    if given is unit:
+        return float(bound.item()), 0.0
+    value = bound.item() * given.factor(unit)
+    return value, CONVERSION_ERROR * abs(value) if -np.inf < value < np.inf else 0.0
+
+
+def fit_bounds(times: ndarray, unit: Unit, t_start: Any, t_stop: Any) -> tuple[Scalar, Scalar]:
+    """Return a train's bounds in the unit of its times, having checked that they enclose those."""
+    if t_stop is None:
+        raise ValueError("a SpikeTrain needs a t_stop")
+    start, start_error = (0.0, 0.0) if t_start is ZERO_SECONDS or t_start is None else _parse_bound(t_start, unit)
+    stop, stop_error = _parse_bound(t_stop, unit)
+    if not start - start_error <= stop + stop_error:
+        raise ValueError(f"a SpikeTrain cannot start at {t_start} and stop at {t_stop}")
+    dtype = times.dtype
+    if dtype is not _FLOAT64 and dtype.kind == "f":
+        start, stop = float(dtype.type(start)), float(dtype.type(stop))
+    first, last = slicing.extent(times)
+    if not (start <= first and last <= stop):
+        if first != first:
+            raise ValueError("spike times cannot be NaN")
+        if first < start - start_error:
+            raise ValueError(f"the spike at {first} {unit} lies before t_start, {start} {unit}")
+        if last > stop + stop_error:
+            raise ValueError(f"the spike at {last} {unit} lies after t_stop, {stop} {unit}")
+        start, stop = min(start, first), max(stop, last)
+    if start > stop:
+        start = stop
+    if dtype is _FLOAT64:
+        return (start, unit), (stop, unit)
+    return (bound_like(start, dtype), unit), (bound_like(stop, dtype), unit)
+
+
+class _Bound(ScalarAttribute):
+    """An end of a train. A plain number is taken in the train's unit."""
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        bound = to_scalar(value, self._name, unit_of(instance))
+        require_time(bound[1], self._name)
+        setattr(instance, self._stored, bound)
+
+
+class SpikeTrain(TimeStamps):
+    """The times at which one unit fired during a period of observation.
+
+    Parameters
+    ----------
+    times : Quantity, array or list
+        The spike times, in any order.
+    t_stop : Quantity or float
+        The end of the period. A plain number is in the unit of the times.
+    units : str or Quantity, optional
+        The unit of the times. Needed if they have none.
+    dtype : dtype, optional
+        The dtype of the times. By default an array keeps its own, and a list gives float64.
+    copy : bool, optional
+        True copies the times, and allows a change of their units or dtype. Otherwise an array is shared.
+    sampling_rate : Quantity
+        The sampling rate of the waveforms.
+    t_start : Quantity or float
+        The beginning of the period.
+    waveforms : Quantity, optional
+        Shaped (spike, channel, sample).
+    left_sweep : Quantity, optional
+        The time from the beginning of a waveform to its spike.
+    name, file_origin, description : str, optional
+        A label, the path or URL that the data came from, and a longer text.
+    array_annotations : dict, optional
+        Arrays with one value for each spike.
+    **annotations
+        Further metadata.
+    """
+
+    _necessary_attrs = (("times", Quantity, 1), ("t_start", Quantity, 0), ("t_stop", Quantity, 0))
+    _recommended_attrs = (
+        ("waveforms", Quantity, 3),
+        ("left_sweep", Quantity, 0),
+        ("sampling_rate", Quantity, 0),
+        *BaseNeo._recommended_attrs,
+    )
+    _row_attrs = ("waveforms",)
+
+    waveforms: Any = None
+    unit: Any = None  # the Unit of earlier object models
+    _t_start: Any = (-np.inf, SECOND)
+    _t_stop: Any = (np.inf, SECOND)
+    _sampling_rate: Any = (1.0, HERTZ)
+    _left_sweep: Any = None
+
+    t_start = _Bound("The beginning of the period of observation.")
+    t_stop = _Bound("The end of the period of observation.")
+    sampling_rate = ScalarAttribute("The sampling rate of the waveforms.", optional=True)
+    left_sweep = ScalarAttribute("The time from the beginning of a waveform to its spike.", optional=True)
+
+    def __new__(
+        cls,
+        times: Any,
+        t_stop: Any,
+        units: Any = None,
+        dtype: Any = None,
+        copy: bool | None = None,
+        sampling_rate: Any = _ONE_HERTZ,
+        t_start: Any = ZERO_SECONDS,
+        waveforms: Any = None,
+        left_sweep: Any = None,
+        name: str | None = None,
+        file_origin: str | None = None,
+        description: str | None = None,
+        array_annotations: dict[str, Any] | None = None,
+        **annotations: Any,
+    ) -> Self:
+        if dtype is None and not hasattr(times, "dtype"):
+            dtype = _FLOAT64
+        values, unit = prepare_times(times, units, dtype, bool(copy), "spike times")
+        self = values.view(cls)
+        self._dimensionality = unit.dims
+        self._t_start, self._t_stop = fit_bounds(values, unit, t_start, t_stop)
+        if sampling_rate is not _ONE_HERTZ:
+            self.sampling_rate = sampling_rate
+        if left_sweep is not None:
+            self.left_sweep = left_sweep
+        if waveforms is not None:
+            self._attach_waveforms(copy_value(waveforms) if copy else waveforms)
+        return self
+
+    def __init__(
+        self,
+        times: Any,
+        t_stop: Any,
+        units: Any = None,
+        dtype: Any = None,
+        copy: bool | None = None,
+        sampling_rate: Any = _ONE_HERTZ,
+        t_start: Any = ZERO_SECONDS,
+        waveforms: Any = None,
+        left_sweep: Any = None,
+        name: str | None = None,
+        file_origin: str | None = None,
+        description: str | None = None,
+        array_annotations: dict[str, Any] | None = None,
+        **annotations: Any,
+    ) -> None:
+        self._describe(name, description, file_origin, array_annotations, annotations)
+
+    @classmethod
+    def _trusted(
+        cls,
+        times: ndarray,
+        units: Any,
+        t_start: float,
+        t_stop: float,
+        name: str | None,
+        description: str | None,
+        file_origin: str | None,
+        annotations: dict[str, Any],
+        array_annotations: dict[str, ndarray],
+    ) -> Self:
+        """Build a train without checks, as `_assemble` does. The bounds are in `units`."""
+        unit = parse_unit(units)
+        self = cls._assemble(times, unit, name, description, file_origin, annotations, array_annotations)
+        self._set_bounds(t_start, t_stop, unit)
+        return self
+
+    def _attach_waveforms(self, waveforms: Any) -> None:
+        if len(self) and len(waveforms) != len(self):
+            raise ValueError(f"there are {len(self)} spikes but {len(waveforms)} waveforms")
+        self.waveforms = waveforms
+
+    def _set_bounds(self, start: float, stop: float, unit: Unit) -> None:
+        self._t_start = (bound_like(start, self.dtype), unit)
+        self._t_stop = (bound_like(stop, self.dtype), unit)
+
+    def _enclose(self, start: float, stop: float) -> None:
+        """Set the bounds after a calculation, moving them out to any spike that rounding has left beyond them."""
+        first, last = slicing.extent(self)
+        self._set_bounds(min(start, first), max(stop, last), unit_of(self))
+
+    def _bounds_in(self, unit: Unit) -> tuple[float, float]:
+        return scalar_in(self._t_start, unit), scalar_in(self._t_stop, unit)
+
+    @property
+    def duration(self) -> Quantity:
+        """The length of the period of observation."""
+        return self.t_stop - self.t_start
+
+    @property
+    def sampling_period(self) -> Any:
+        """The time between two samples of a waveform, or None."""
+        rate = self.sampling_rate
+        return None if rate is None else 1.0 / rate
+
+    @sampling_period.setter
+    def sampling_period(self, period: Any) -> None:
+        self.sampling_rate = None if period is None else 1.0 / period
+
+    @property
+    def spike_duration(self) -> Any:
+        """The length of a waveform in time, or None."""
+        rate = self.sampling_rate
+        return None if self.waveforms is None or rate is None else self.waveforms.shape[2] / rate
+
+    @property
+    def right_sweep(self) -> Any:
+        """`left_sweep` plus `spike_duration`, or None."""
+        left, length = self.left_sweep, self.spike_duration
+        return None if left is None or length is None else left + length
+
+    def __repr__(self) -> str:
+        return f"<SpikeTrain({self.as_quantity()!r}, [{self.t_start}, {self.t_stop}])>"
+
+    def _repr_pretty_(self, pp: Any, cycle: bool) -> None:
+        spikes = f"{self.size} spikes" + ("" if self.waveforms is None else " with waveforms")
+        heading = f"{type(self).__name__} containing {spikes}; units {unit_of(self)}; datatype {self.dtype} "
+        self._print_summary(pp, heading, f"time: {self.t_start} to {self.t_stop}")
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        unit = unit_of(self)
+        numbers, given = split_quantity(value)
+        values = np.asarray(numbers if given is None else rescaled(numbers, given, unit), self.dtype)
+        bounds = fit_bounds(values.reshape(-1), unit, self.t_start, self.t_stop)
+        self.view(ndarray)[key] = values
+        if self._t_start[1] is not unit or self._t_stop[1] is not unit:
+            self._t_start, self._t_stop = bounds
+
+    def _cut(self, rows: Any, window: Window, unit: Unit, copy: bool) -> Self:
+        start, stop, low, high = window
+        first, first_unit = self._t_start
+        last, last_unit = self._t_stop
+        plain = type(first) is float is type(last) and first_unit is unit is last_unit and self.dtype is _FLOAT64
+        if not plain:
+            first, last = self._bounds_in(unit)
+        if low > last or high < first:
+            raise ValueError(f"the window from {start} to {stop} {unit} misses the train, from {first} to {last} {unit}")
+        new = self._select(rows, copy)
+        if plain and low == start and high == stop:
+            if start > first:
+                new._t_start = (start, unit)
+            if stop < last:
+                new._t_stop = (stop, unit)
+        else:
+            stop = max(first, min(stop, last))
+            new._enclose(min(stop, max(start, first)), stop)
+        return new
+
+    def _follow_shift(self, shift: ndarray) -> None:
+        unit = unit_of(self)
+        if shift.size == 1:
+            start, stop = self._bounds_in(unit)
+            self._enclose(start + shift.item(), stop + shift.item())
+        else:
+            self._enclose(*self._bounds_in(unit))
+
+    def _follow_stretch(self, operation: np.ufunc, factor: Any) -> None:
+        self._enclose(*operation(self._bounds_in(unit_of(self)), float(factor)).tolist())
+
+    def astype(self, dtype: Any = None, *args: Any, **kwargs: Any) -> Any:
+        """Return a copy with another dtype: a train if that is a real one, or else a Quantity."""
+        if np.dtype(dtype).kind not in "fiu":
+            return self.as_quantity().astype(dtype, **kwargs)
+        new = super().astype(dtype, *args, **kwargs)
+        new._enclose(*self._bounds_in(unit_of(self)))
+        return new
+
+    def rescale(self, units: Any = None, dtype: Any = None) -> Self:
+        """Return a copy whose times and bounds are in other units."""
+        new = super().rescale(units, dtype)
+        unit = unit_of(new)
+        new._enclose(*(float(value) * given.factor(unit) for value, given in (self._t_start, self._t_stop)))
+        return new
+
+    def duplicate_with_new_data(
+        self,
+        signal: Any,
+        t_start: Any = None,
+        t_stop: Any = None,
+        waveforms: Any = None,
+        deep_copy: bool = True,
+        units: Any = None,
+    ) -> Self:
+        """Return a train with other spike times and this one's metadata, apart from array annotations.
+
+        Bounds and units that are not given are this train's, and so are the waveforms if their number fits.
+        """
+        dtype = None if hasattr(signal, "dtype") else _FLOAT64
+        times, unit = prepare_times(signal, unit_of(self) if units is None else units, dtype, None, "spike times")
+        new = self._derive(times, None)
+        new._dimensionality = unit.dims
+        new._t_start, new._t_stop = fit_bounds(
+            times, unit, self.t_start if t_start is None else t_start, self.t_stop if t_stop is None else t_stop
+        )
+        if waveforms is None and len(times) == len(self):
+            waveforms = self.waveforms
+        if waveforms is not None:
+            new._attach_waveforms(copy_value(waveforms) if deep_copy else waveforms)
+        return new
+
+    def merge(self, *others: "SpikeTrain") -> Self:
+        """Return one train with the spikes of all, in order of time, and add it to their Segment if they have one.
+
+        Equal times keep the order of the arguments. Waveforms and array annotations follow their spikes.
+
+        Raises
+        ------
+        MergeError
+            If the trains differ in bounds, sampling rate, left sweep or Segment, or only some have waveforms.
+        """
+        for other in others:
+            self._check_mergeable(other)
+        trains = [self, *others]
+        unit = unit_of(self)
+        arrays = self._join_array_annotations(others)
+        described = bool(arrays) or self.waveforms is not None
+        times, order = merging.merge([magnitude_in(train, unit) for train in trains], described)
+        new = self._derive(times, None)
+        new._describe_merge(trains)
+        new._array_annotations = take_entries(arrays, order)
+        if self.waveforms is not None:
+            new.waveforms = join_arrays([train.waveforms[: len(train)] for train in trains])[order]
+        start, stop = self._bounds_in(unit)
+        if len(times):
+            start, stop = min(start, float(times[0])), max(stop, float(times[-1]))
+        new._set_bounds(start, stop, unit)
+        if self.segment is not None:
+            new.segment = self.segment
+            self.segment.spiketrains.append(new)
+        return new
+
+    def _check_mergeable(self, other: Any) -> None:
+        if not isinstance(other, SpikeTrain):
+            raise MergeError(f"a SpikeTrain cannot be merged with a {type(other).__name__}")
+        for name in ("_t_start", "_t_stop", "_sampling_rate", "_left_sweep"):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if ours is theirs:
+                continue
+            if not (_same_setting(ours, theirs) if type(ours) is tuple is type(theirs) else same_value(ours, theirs)):
+                name = name[1:]
+                raise MergeError(f"the trains differ in {name}: {getattr(self, name)} and {getattr(other, name)}")
+        if other.segment is not self.segment:
+            raise MergeError("the trains belong to different Segments")
+        if (self.waveforms is None) != (other.waveforms is None):
+            raise MergeError("only some of the trains have waveforms")
+        if self.waveforms is not None and self.waveforms.shape[1:] != other.waveforms.shape[1:]:
+            raise MergeError(f"the waveforms differ in shape: {self.waveforms.shape} and {other.waveforms.shape}")
+
+    @staticmethod
+    def _merge_texts(texts: list[Any]) -> Any:
+        if texts.count(texts[0]) == len(texts):
+            return texts[0]
+        parts: list[str] = []
+        for text in map(str, texts):
+            parts += text[6:-1].split("; ") if text.startswith("merge(") and text.endswith(")") else [text]
+        return f"merge({'; '.join(dict.fromkeys(parts))})"
+
+
+def _same_setting(a: Scalar, b: Scalar) -> bool:
+    """Compare at float32 precision if a value was rounded to that, as the bounds of float32 trains are."""
+    if same_scalar(a, b):
+        return True
+    rounded = np.float32 in (type(a[0]), type(b[0]))
+    return rounded and bool(np.float32(a[0]) == np.float32(scalar_in(b, a[1])))

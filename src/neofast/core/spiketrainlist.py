@@ -1,0 +1,187 @@
+"""A list of spike trains that can also be seen as two arrays: the time and the unit of every spike."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+from quantities import Quantity
+
+from neofast._core import grouping
+from neofast.core.annotations import check_annotations, copy_annotations
+from neofast.core.objectlist import ObjectList
+from neofast.core.spiketrain import SpikeTrain, fit_bounds
+from neofast.core.timestamps import prepare_times
+from neofast.core.units import SECOND, ZERO_SECONDS, magnitude_in, unit_of, with_unit
+
+
+class _NotASpikeTrainError(TypeError, ValueError):
+    """Other lists raise TypeError here, and programs written for Neo catch ValueError."""
+
+
+def is_spiketrain_or_proxy(obj: Any) -> bool:
+    """Tell whether this is a SpikeTrain, or a proxy that loads one."""
+    if isinstance(obj, SpikeTrain):
+        return True
+    stands_for = getattr(obj, "proxy_for", None)
+    return isinstance(stands_for, type) and issubclass(stands_for, SpikeTrain)
+
+
+class SpikeTrainList(ObjectList):
+    """A list of spike trains, or of proxies for them.
+
+    Parameters
+    ----------
+    items : iterable of SpikeTrain, optional
+        The first contents.
+    parent : Segment, optional
+        The Segment to which the trains are linked as they are added.
+    """
+
+    allowed_contents = (SpikeTrain,)
+
+    # Set by from_spike_time_array: the ids as given, and for each spike the place of its train.
+    _given_ids: Any = None
+    _groups: ndarray | None = None
+
+    def __init__(self, items: Iterable[Any] | None = None, parent: Any = None) -> None:
+        self.parent = parent
+        self._items = []
+        if items is not None:
+            trains = list(items)
+            for train in trains:
+                self._check_type(train)
+            self._adopt(trains)
+
+    def _check_type(self, item: Any) -> None:
+        if not is_spiketrain_or_proxy(item):
+            raise _NotASpikeTrainError(f"this list holds SpikeTrain objects, not {type(item).__name__}")
+
+    @classmethod
+    def from_spike_time_array(
+        cls,
+        spike_time_array: Any,
+        channel_id_array: Any,
+        all_channel_ids: Any,
+        t_stop: Any,
+        units: Any = None,
+        t_start: Any = ZERO_SECONDS,
+        **annotations: Any,
+    ) -> Self:
+        """Split the spikes of many units into a train for each, annotated with its `channel_id`.
+
+        Parameters
+        ----------
+        spike_time_array : Quantity or array
+            The time of every spike.
+        channel_id_array : array
+            The id of the unit that fired each spike.
+        all_channel_ids : sequence
+            The units to make trains for, silent ones included. Spikes of other units are left out.
+        t_stop, t_start : Quantity or float
+            The bounds of every train.
+        units : str or Quantity, optional
+            The unit of the times. Needed if they have none.
+        **annotations
+            A sequence with an entry for each unit is dealt out to the trains. Every train gets any other value.
+        """
+        dtype = None if hasattr(spike_time_array, "dtype") else np.float64
+        times, unit = prepare_times(spike_time_array, units, dtype, None, "spike times")
+        ids = np.asarray(channel_id_array)
+        if ids.shape != times.shape:
+            raise ValueError(f"there are {len(times)} spike times but channel ids of shape {ids.shape}")
+        wanted = list(all_channel_ids)
+        count = len(wanted)
+        if len(set(wanted)) != count:
+            raise ValueError("all_channel_ids must name each unit once")
+        check_annotations(annotations)
+        groups = grouping.find_groups(ids, np.asarray(wanted))
+        grouped, edges = grouping.split(times, groups, count)
+        start, stop = fit_bounds(grouped[: edges[count]], unit, t_start, t_stop)
+
+        dealt = {key: value for key, value in annotations.items() if _has_entry_for_each(value, count)}
+        trains = []
+        for place, (first, end) in enumerate(pairwise(edges[:-1].tolist())):
+            own = {**annotations, **{key: value[place] for key, value in dealt.items()}, "channel_id": wanted[place]}
+            train = SpikeTrain._assemble(grouped[first:end], unit, None, None, None, copy_annotations(own), {})
+            train._t_start, train._t_stop = start, stop
+            trains.append(train)
+        self = cls(trains)
+        self._given_ids = all_channel_ids if isinstance(all_channel_ids, tuple) else wanted
+        self._groups = groups if edges[count] == len(groups) else groups[groups < count]
+        return self
+
+    def _train_ids(self) -> list[Any]:
+        return [train.annotations.get("channel_id", place) for place, train in enumerate(self)]
+
+    def _is_as_split(self) -> bool:
+        """Tell whether the list still has the units and spike counts that `from_spike_time_array` gave it."""
+        if self._groups is None or self._train_ids() != list(self._given_ids):
+            return False
+        return np.bincount(self._groups, minlength=len(self)).tolist() == [train.shape[0] for train in self]
+
+    @property
+    def all_channel_ids(self) -> Any:
+        """The `channel_id` annotation of each train, or its place in the list if it has none."""
+        ids = self._train_ids()
+        return tuple(ids) if isinstance(self._given_ids, tuple) else ids
+
+    @property
+    def multiplexed(self) -> tuple[ndarray, Quantity]:
+        """The channel id and the time of every spike, as two new arrays. Times are in the first train's unit.
+
+        The spikes come train by train, except that a list made by `from_spike_time_array` gives them in their
+        first order as long as its units and their spike counts are unchanged.
+        """
+        trains = [train if isinstance(train, SpikeTrain) else train.load() for train in self]
+        if not trains:
+            return np.empty(0, np.int64), with_unit(np.empty(0), SECOND)
+        unit = unit_of(trains[0])
+        times = np.concatenate([magnitude_in(train, unit) for train in trains])
+        ids = np.asarray(self._train_ids())
+        if self._groups is not None and self._is_as_split():
+            return ids[self._groups], with_unit(grouping.weave(times, self._groups, len(trains)), unit)
+        return ids.repeat([len(train) for train in trains]), with_unit(times, unit)
+
+    @property
+    def _spike_time_array(self) -> Quantity:
+        return self.multiplexed[1]
+
+    @property
+    def t_start(self) -> Any:
+        """The earliest start of a train, or None if the list is empty."""
+        return min((train.t_start for train in self), key=_in_seconds, default=None)
+
+    @property
+    def t_stop(self) -> Any:
+        """The latest stop of a train, or None if the list is empty."""
+        return max((train.t_stop for train in self), key=_in_seconds, default=None)
+
+    def __getitem__(self, key: Any) -> Any:
+        found = super().__getitem__(key)
+        return SpikeTrainList(found) if isinstance(key, slice) else found
+
+    def __add__(self, other: Iterable[Any]) -> Any:
+        return _as_train_list(super().__add__(other))
+
+    def __radd__(self, other: Iterable[Any]) -> Any:
+        return _as_train_list(super().__radd__(other))
+
+    def __str__(self) -> str:
+        if self._groups is not None and self._is_as_split():
+            return f"SpikeTrainList containing {len(self._groups)} spikes from {len(self)} neurons"
+        return repr(self)
+
+
+def _in_seconds(time: Quantity) -> float:
+    return float(magnitude_in(time, SECOND))
+
+
+def _has_entry_for_each(value: Any, count: int) -> bool:
+    is_sequence = isinstance(value, (list, tuple)) or (isinstance(value, ndarray) and value.ndim > 0)
+    return is_sequence and len(value) == count
+
+
+def _as_train_list(items: Any) -> Any:
+    return SpikeTrainList(items) if items is not NotImplemented and all(map(is_spiketrain_or_proxy, items)) else items

@@ -1,0 +1,184 @@
+"""What spike trains, events and epochs share: they are one-dimensional arrays of times."""
+
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+from quantities import Quantity
+
+from neofast._core import merging
+from neofast.core.dataobject import DataObject, prepare_samples
+from neofast.core.units import Unit, magnitude_in, require_time, unit_of, with_unit
+
+# NumPy functions whose results are still our objects. All others see plain Quantities.
+_KEEP_METADATA = frozenset(
+    {np.sort, np.copy, np.flip, np.flipud, np.take, np.repeat, np.compress, np.ravel, np.reshape, np.atleast_1d}
+)
+
+
+def prepare_times(times: Any, units: Any, dtype: Any, copy: bool | None, what: str) -> tuple[ndarray, Unit]:
+    """Return a constructor's times as a plain one-dimensional array and its unit."""
+    values, unit = prepare_samples(times, units, dtype, copy, what)
+    require_time(unit, what)
+    if values.ndim != 1:
+        raise ValueError(f"{what} must have one dimension, not {values.ndim}")
+    if values.dtype.kind not in "fiu":
+        raise ValueError(f"{what} must be real numbers, not of dtype {values.dtype}")
+    return values, unit
+
+
+def _without_metadata(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(_without_metadata, value))
+    return value.as_quantity() if isinstance(value, TimeStamps) else value
+
+
+class TimeStamps(DataObject):
+    """Base of the objects whose values are times."""
+
+    _parent_objects = ("Segment",)
+    _parent_attrs = ("segment",)
+    _quantity_attr = "times"
+
+    @property
+    def times(self) -> Quantity:
+        """The times, as a plain Quantity that shares this object's memory."""
+        return self.as_quantity()
+
+    # Picking and ordering
+
+    def __getitem__(self, key: Any) -> Any:
+        values = self.view(ndarray)[key]
+        if values.ndim != 1 or self.ndim != 1:
+            return with_unit(values, unit_of(self))
+        if type(key) is tuple:
+            key = next((part for part in key if part is not Ellipsis), Ellipsis)
+        if type(key) is not slice:
+            key = slice(None) if key is Ellipsis else np.arange(len(self))[key]
+        if np.ndim(key) != 1 and type(key) is not slice:  # as in x[0, None]
+            return with_unit(values, unit_of(self))
+        new = self._derive(values, key, copy=False)
+        new.segment = self.segment
+        return new
+
+    def take(self, indices: Any, axis: Any = None, out: Any = None, mode: Any = "raise") -> Any:
+        """Return the chosen entries with their metadata, as `ndarray.take` picks them."""
+        if out is not None or self.ndim != 1:
+            return self.as_quantity().take(indices, axis, out, mode)
+        return self[np.arange(len(self)).take(indices, axis, None, mode)]
+
+    def repeat(self, repeats: Any, axis: Any = None) -> Any:
+        """Repeat entries together with their metadata."""
+        if self.ndim != 1:
+            return self.as_quantity().repeat(repeats, axis)
+        return self[np.arange(len(self)).repeat(repeats, axis)]
+
+    def compress(self, condition: Any, axis: Any = None, out: Any = None) -> Any:
+        """Return the entries for which the condition holds, with their metadata."""
+        return self.take(np.flatnonzero(condition), axis, out)
+
+    def sort(self, axis: Any = -1, kind: Any = None, order: Any = None, *, stable: Any = None) -> None:
+        """Put the times in order, in place. Equal times keep their order, and all that describes them moves along.
+
+        The arguments are those of `ndarray.sort`, and change nothing.
+        """
+        times = self.view(ndarray)
+        if times.ndim != 1:
+            times.sort(axis, kind, order)
+            return
+        if not times.flags.writeable:
+            raise ValueError(f"cannot sort a read-only {type(self).__name__} in place")
+        arrays = self._array_annotations
+        described = bool(arrays) or any(getattr(self, name) is not None for name in self._row_attrs)
+        rows = merging.sort_in_place(times, described)
+        if rows is not None:
+            moved = self._derive(times, rows)
+            for name in self._row_attrs:
+                setattr(self, name, getattr(moved, name))
+            if type(arrays) is dict:
+                self._array_annotations = moved._array_annotations
+            else:
+                dict.update(arrays, moved._array_annotations)
+
+    def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if func in _KEEP_METADATA:
+            return super().__array_function__(func, types, args, kwargs)
+        if func in (np.delete, np.roll) and args and args[0] is self and self.ndim == 1:
+            return self[func(np.arange(len(self)), *_without_metadata(args[1:]), **kwargs)]
+        plain_kwargs = {key: _without_metadata(value) for key, value in kwargs.items()}
+        return super().__array_function__(func, types, _without_metadata(args), plain_kwargs)
+
+    # Arithmetic. Shifting and stretching give an object of the same class; all else gives a plain Quantity.
+
+    def _follow_shift(self, shift: ndarray) -> None:
+        """Adjust other attributes after `shift`, one number or one for each time, was added to the times."""
+
+    def _follow_stretch(self, operation: np.ufunc, factor: Any) -> None:
+        """Adjust other attributes after the times were multiplied or divided by a positive number."""
+
+    def _shifted(self, shift: Any, sign: int) -> Any:
+        if not isinstance(shift, Quantity):
+            raise ValueError(f"only a time can be added to a {type(self).__name__}, not {shift!r}")
+        offset = magnitude_in(shift, unit_of(self))
+        if sign < 0:
+            offset = -(offset.astype(np.int64) if offset.dtype.kind == "u" else offset)
+        # A Python number leaves float32 times float32, on every version of NumPy.
+        times = self.view(ndarray) + (offset.item() if offset.size == 1 and self.dtype.kind == "f" else offset)
+        if times.shape != self.shape or times.ndim != 1:
+            return with_unit(times, unit_of(self))
+        new = self._with_samples(times)
+        new._follow_shift(offset)
+        return new
+
+    def _stretched(self, operation: np.ufunc, factor: Any) -> Any:
+        if isinstance(factor, Real) and 0 < float(factor) < np.inf and self.ndim == 1:
+            new = self._with_samples(operation(self.view(ndarray), factor))
+            new._follow_stretch(operation, factor)
+            return new
+        return operation(self.as_quantity(), _without_metadata(factor))
+
+    def _become(self, result: Any) -> Any:
+        """Finish an in-place operator. A result that is no longer of this class leaves this object as it was."""
+        if not isinstance(result, TimeStamps):
+            return result
+        np.copyto(self.view(ndarray), result.view(ndarray))
+        kept = {"annotations": self.annotations, "_array_annotations": self._array_annotations}
+        self.__dict__.update(result.__dict__, **kept)
+        return self
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, TimeStamps):
+            raise TypeError(f"cannot add a {type(other).__name__} to a {type(self).__name__}: merge() unites them")
+        return self._shifted(other, 1)
+
+    def __sub__(self, other: Any) -> Any:
+        if isinstance(other, TimeStamps):
+            return self.as_quantity() - other.as_quantity()
+        return self._shifted(other, -1)
+
+    def __mul__(self, other: Any) -> Any:
+        return self._stretched(np.multiply, other)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Any:
+        return self._stretched(np.true_divide, other)
+
+    def __iadd__(self, other: Any) -> Any:
+        return self._become(self + other)
+
+    def __isub__(self, other: Any) -> Any:
+        return self._become(self - other)
+
+    def __imul__(self, other: Any) -> Any:
+        return self._become(self * other)
+
+    def __itruediv__(self, other: Any) -> Any:
+        return self._become(self / other)
+
+    def time_shift(self, t_shift: Any) -> Self:
+        """Return a copy that is later by `t_shift`."""
+        new = self._shifted(t_shift, 1)
+        new.segment = None
+        return new

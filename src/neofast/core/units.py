@@ -1,0 +1,223 @@
+"""Unit arithmetic, done once for each pair of units and then remembered.
+
+A scalar quantity is held as a `Scalar`, the pair (number, Unit). Being immutable, it is shared between objects.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+import quantities as pq
+from quantities import Quantity, UnitQuantity
+from quantities.dimensionality import Dimensionality
+
+from neofast.core.pickling import rebuild_unit
+
+# The relative error that a change of unit may bring: the roundings of the number, the factor and their product.
+CONVERSION_ERROR = 4 * sys.float_info.epsilon
+
+
+class Unit:
+    """A unit with its conversion factors. There is one instance for each unit, so `is` compares them."""
+
+    __slots__ = ("_factors", "_inverse", "_ratios", "dims", "is_time", "scale")
+
+    def __init__(self, dims: Dimensionality) -> None:
+        reference = Quantity(1.0, dims).simplified
+        self.dims = dims.copy()
+        self.scale = float(reference)
+        self.is_time = [(isinstance(unit, pq.UnitTime), power) for unit, power in reference._dimensionality.items()] == [
+            (True, 1)
+        ]
+        self._factors: dict[Unit, float] = {self: 1.0}
+        self._ratios: dict[Unit, tuple[float, float]] = {}
+        self._inverse: Unit | None = None
+
+    def __str__(self) -> str:
+        return self.dims.string
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        powers = tuple(
+            (unit.name if getattr(pq, unit.name, None) is unit else unit, power) for unit, power in self.dims.items()
+        )
+        return rebuild_unit, (powers,)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Unit":
+        return self
+
+    @property
+    def inverse(self) -> "Unit":
+        """One over this unit."""
+        if self._inverse is None:
+            self._inverse = _intern(self.dims**-1)
+        return self._inverse
+
+    def factor(self, target: "Unit") -> float:
+        """Return the number by which quantities multiplies to reach the target unit."""
+        try:
+            return self._factors[target]
+        except KeyError:
+            factor = self._factors[target] = float(Quantity(1.0, self.dims).rescale(target.dims))
+            return factor
+
+    def convert(self, value: Any, target: "Unit") -> Any:
+        """Express a float or an array in the target unit. Whole ratios are exact: 9 ms is 9 / 1000 s."""
+        try:
+            multiplier, divisor = self._ratios[target]
+        except KeyError:
+            multiplier, divisor = self._ratios[target] = _as_ratio(self.factor(target))
+        return value * multiplier / divisor
+
+
+Scalar = tuple[Any, Unit]
+
+_BY_POWERS: dict[Any, Unit] = {}
+_BY_TEXT: dict[str, Unit] = {}
+
+
+def _as_ratio(factor: float) -> tuple[float, float]:
+    size = max(factor, 1 / factor)
+    whole = float(round(size))
+    if abs(size - whole) > CONVERSION_ERROR * size:
+        return factor, 1.0
+    return (whole, 1.0) if factor >= 1 else (1.0, whole)
+
+
+def _intern(dims: Dimensionality) -> Unit:
+    # Quantities, too, tells units apart by name. Hashing the unit objects themselves runs Python code.
+    key: Any = tuple(sorted([(unit._name, power) for unit, power in dims.items()]))
+    if len(key) == 1 and key[0][1] == 1:
+        key = key[0][0]
+    return _BY_POWERS.get(key) or _BY_POWERS.setdefault(key, Unit(dims))
+
+
+def unit_of(quantity: Any) -> Unit:
+    """Return the unit of a Quantity."""
+    try:
+        [(unit, power)] = quantity._dimensionality.items()
+        if power == 1:
+            return _BY_POWERS[unit._name]
+    except (KeyError, ValueError):
+        pass
+    return _intern(quantity._dimensionality)
+
+
+def parse_unit(units: Any) -> Unit:
+    """Return the unit meant by a `units` argument: a name, a unit Quantity or a Dimensionality."""
+    if isinstance(units, UnitQuantity):
+        return _BY_POWERS.get(units._name) or unit_of(units)
+    if isinstance(units, str):
+        return _BY_TEXT.get(units) or _BY_TEXT.setdefault(units, unit_of(Quantity(1.0, units)))
+    if isinstance(units, Quantity) and units.size == 1 and units.item() == 1:
+        return unit_of(units)
+    return units if isinstance(units, Unit) else unit_of(Quantity(1.0, units))
+
+
+def unit_from_powers(powers: tuple[tuple[Any, float], ...]) -> Unit:
+    """Return the product of units, each given as an object or by its name in quantities."""
+    return _intern(Dimensionality({getattr(pq, u) if isinstance(u, str) else u: power for u, power in powers}))
+
+
+SECOND = unit_of(pq.s)
+HERTZ = unit_of(pq.Hz)
+ZERO_SECONDS = 0.0 * pq.s
+
+
+def with_unit(values: Any, unit: Unit) -> Any:
+    """Return a Quantity that shares the memory of a plain array, or holds a number."""
+    quantity = np.asarray(values).view(Quantity)
+    quantity._dimensionality = unit.dims
+    return quantity
+
+
+def rescaled(values: np.ndarray, unit: Unit, target: Unit) -> np.ndarray:
+    """Return a plain array in the target unit, digit for digit as quantities would; itself if the units agree."""
+    return values if unit is target else values * unit.factor(target)
+
+
+def magnitude_in(quantity: Any, target: Unit) -> np.ndarray:
+    """Return the numbers of a Quantity in the target unit, without a copy if it has that unit."""
+    return rescaled(quantity.view(np.ndarray), unit_of(quantity), target)
+
+
+def split_quantity(values: Any) -> tuple[Any, Unit | None]:
+    """Separate numbers from their unit, which is None for plain ones. A list of Quantities takes its first's unit."""
+    if isinstance(values, Quantity):
+        return values.view(np.ndarray), unit_of(values)
+    if isinstance(values, (list, tuple)):
+        have_units = [issubclass(kind, Quantity) for kind in set(map(type, values))]
+        if any(have_units):
+            if not all(have_units):
+                raise ValueError("either all of the values or none of them must have units")
+            unit = unit_of(values[0])
+            return np.array([magnitude_in(value, unit) for value in values]), unit
+    return values, None
+
+
+def require_time(unit: Unit, what: str) -> None:
+    """Raise ValueError unless this is a unit of time."""
+    if not unit.is_time:
+        raise ValueError(f"{what} must be in a unit of time, not {unit}")
+
+
+def to_scalar(value: Any, what: str, default_unit: Unit | None = None) -> Scalar:
+    """Freeze a single quantity, keeping its dtype. A plain number takes the default unit, if there is one."""
+    if isinstance(value, Quantity):
+        unit = unit_of(value)
+    elif default_unit is None or value is None:
+        raise ValueError(f"{what} must be a quantity with units, not {value!r}")
+    else:
+        unit = default_unit
+    array = np.asarray(value)
+    if array.size != 1 or array.dtype.kind not in "fiu":
+        raise ValueError(f"{what} must be a single real number, not {value!r}")
+    return array.flat[0], unit
+
+
+def scalar_in(scalar: Scalar, target: Unit) -> float:
+    """Return the number of a frozen quantity in the target unit."""
+    value, unit = scalar
+    return float(value) if unit is target else unit.convert(float(value), target)
+
+
+def same_scalar(a: Any, b: Any) -> bool:
+    """Tell whether two frozen quantities are equal, but for the rounding that a change of unit brings."""
+    if a[1] is b[1]:
+        return bool(a[0] == b[0])
+    try:
+        return abs(float(a[0]) - scalar_in(b, a[1])) <= CONVERSION_ERROR * abs(float(a[0]))
+    except ValueError:
+        return False
+
+
+class ScalarAttribute:
+    """An attribute that is stored as a `Scalar` under `_name` and read as a new scalar Quantity.
+
+    Parameters
+    ----------
+    doc : str
+        The attribute's docstring.
+    optional : bool
+        Whether None, plain numbers and arrays may be assigned too. They are stored as they are.
+    """
+
+    def __init__(self, doc: str, optional: bool = False) -> None:
+        self.__doc__ = doc
+        self._optional = optional
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+        self._stored = f"_{name}"
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        value = getattr(instance, self._stored)
+        return with_unit(*value) if type(value) is tuple else value
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        if not self._optional or (isinstance(value, Quantity) and value.ndim == 0):
+            value = to_scalar(value, self._name)
+        elif type(value) is tuple:
+            value = list(value)
+        setattr(instance, self._stored, value)

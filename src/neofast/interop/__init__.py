@@ -1,0 +1,1 @@
+"""Working with other packages: standing in for Neo, and converting to and from it."""
