@@ -53,7 +53,10 @@ cdef struct Merge:
 
 
 cdef inline Items skip(Items items, int64_t count) noexcept nogil:
-    return Items(items.times + count, items.origins + count if items.origins else NULL)
+    items.times += count
+    if items.origins:
+        items.origins += count
+    return items
 
 
 cdef inline void copy_items(Items target, Items source, int64_t size) noexcept nogil:
@@ -211,6 +214,7 @@ cdef void merge_stretches(void* context, int64_t begin, int64_t end) noexcept no
     cdef int64_t* cursors = <int64_t*>malloc(merge.run_count * sizeof(int64_t))
     cdef int64_t i, first, filled = 0, room = 0
     cdef double* spare = NULL
+    cdef Items scratch
     if cursors == NULL:
         merge.out_of_memory = True
         return
@@ -227,15 +231,18 @@ cdef void merge_stretches(void* context, int64_t begin, int64_t end) noexcept no
             if spare == NULL:
                 merge.out_of_memory = True
                 break
-        sort_items(
-            skip(merge.out, first), Items(spare, <int64_t*>(spare + room) if merge.out.origins else NULL), filled - first, 1
-        )
+        scratch.times = spare
+        scratch.origins = <int64_t*>(spare + room) if merge.out.origins else NULL
+        sort_items(skip(merge.out, first), scratch, filled - first, 1)
     free(spare)
     free(cursors)
 
 
 cdef Items items_of(cnp.ndarray times, cnp.ndarray origins):
-    return Items(<double*>cnp.PyArray_DATA(times), NULL if origins is None else <int64_t*>cnp.PyArray_DATA(origins))
+    cdef Items items
+    items.times = <double*>cnp.PyArray_DATA(times)
+    items.origins = NULL if origins is None else <int64_t*>cnp.PyArray_DATA(origins)
+    return items
 
 
 cdef cnp.ndarray choose_edges(const Run* runs, int64_t total, int64_t stretches):
