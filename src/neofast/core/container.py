@@ -106,6 +106,11 @@ class Container(BaseNeo):
     def _child_containers(self) -> tuple[str, ...]:
         return _list_names(self._child_objects)
 
+    @classmethod
+    def _is_list_slot(cls, attribute: str) -> bool:
+        """Tell whether an instance keeps one of its lists under this name."""
+        return attribute[:1] == "_" and isinstance(getattr(cls, attribute[1:], None), ChildList)
+
     def _members(self, names: Iterable[str]) -> tuple[Any, ...]:
         return tuple(chain.from_iterable(getattr(self, name) for name in names))
 

@@ -59,6 +59,11 @@ class RegionOfInterest(BaseNeo):
 class _Shape(RegionOfInterest):
     """A region that a kernel can rasterise."""
 
+    @property
+    def _is_rasterised(self) -> bool:
+        """Whether `_spans` describes it. A subclass that lists its own pixels has the last word."""
+        return type(self).pixels_in_region.__module__ == __name__
+
     def _spans(self, window: tuple[int, int, int, int]) -> np.ndarray:
         """Return rows of (y, first x, x past the last) inside the window (left, right, top, bottom)."""
         raise NotImplementedError
