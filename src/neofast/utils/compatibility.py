@@ -1,0 +1,48 @@
+"""Whether a Block has the regular layout that the raw readers can describe."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from neofast._support.errors import NeoReadWriteError
+from neofast.core import Block, Segment
+from neofast.core.filters import same_value
+
+_SIGNAL_TRAITS: dict[str, Callable[[Any], Any]] = {
+    "number of channels": lambda signal: signal.shape[1],
+    "sampling rate": lambda signal: signal.sampling_rate,
+    "units": lambda signal: signal.units,
+}
+
+
+def is_block_rawio_compatible(block: Block, return_problems: bool = False) -> Any:
+    """Tell whether all segments hold the same channels, at the same rates and units, and no irregular signal.
+
+    Parameters
+    ----------
+    block : Block
+        It must have a segment.
+    return_problems : bool
+        If True, return the verdict and a list that describes each obstacle.
+    """
+    if not len(block.segments):
+        raise NeoReadWriteError("a Block without segments has no layout to check")
+    problems = [
+        f"segment {number} {problem}"
+        for number, segment in enumerate(block.segments)
+        for problem in _obstacles(segment, block.segments[0])
+    ]
+    return (not problems, problems) if return_problems else not problems
+
+
+def _obstacles(segment: Segment, first: Segment) -> Iterator[str]:
+    if len(segment.irregularlysampledsignals):
+        yield "holds an IrregularlySampledSignal"
+    for name in ("analogsignals", "spiketrains", "events", "epochs"):
+        count, expected = len(getattr(segment, name)), len(getattr(first, name))
+        if count != expected:
+            yield f"has {count} {name}, and the first has {expected}"
+    if len(segment.analogsignals) == len(first.analogsignals):
+        for place, (signal, model) in enumerate(zip(segment.analogsignals, first.analogsignals, strict=True)):
+            for trait, read in _SIGNAL_TRAITS.items():
+                if not same_value(read(signal), read(model)):
+                    yield f"differs from the first in the {trait} of analogsignals[{place}]"
