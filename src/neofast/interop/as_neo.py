@@ -79,11 +79,15 @@ class _Alias(ModuleType):
         if name in RENAMED.get(self.__name__, ()):
             home, our_name = RENAMED[self.__name__][name]
             return getattr(_import_ours(home), our_name, _MISSING)
-        if name.islower() and _is_known(f"{self.__name__}.{name}"):
-            return importlib.import_module(f"{self.__name__}.{name}")
+        # Neo's top level also offers the submodules of neo.core and neo.io, as in neo.filters.
+        packages = ("neo", "neo.core", "neo.io") if self.__name__ == "neo" else (self.__name__,)
+        for package in packages if name.islower() else ():
+            if _is_known(f"{package}.{name}"):
+                return importlib.import_module(f"{package}.{name}")
         for module in self._homes():
-            # What Neo marks as private, we keep private by leaving it out of a package's __all__.
-            for spelling in (name, name.removeprefix("_")):
+            # Where Neo marks a name as private, we leave it out of __all__ instead; our constants are in capitals.
+            bare = name.removeprefix("_")
+            for spelling in (name, bare, bare.upper()) if name != bare else (name,):
                 value = getattr(module, spelling, _MISSING)
                 if value is not _MISSING:
                     return value

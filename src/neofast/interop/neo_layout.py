@@ -4,7 +4,7 @@
 NEO_VERSION = "0.14.6"
 
 _BASE = ("core.base", "core.annotations", "_support.errors")
-_DATA = ("core.dataobject", "core.array_annotations", "core.basesignal", *_BASE)
+_DATA = ("core.dataobject", "core.arraydict", "core.basesignal", *_BASE)
 
 # Each of Neo's modules, with ours that are searched for a name in it, in order.
 HOMES: dict[str, tuple[str, ...]] = {
@@ -36,7 +36,7 @@ HOMES: dict[str, tuple[str, ...]] = {
     "neo.rawio.baserawio": ("rawio.base",),
     "neo.utils": ("utils",),
     "neo.utils.datasets": ("utils",),
-    "neo.utils.misc": ("utils",),
+    "neo.utils.misc": ("utils", "utils.trials"),
 }
 
 # A format's module is named after its class (neo.io.axonio holds AxonIO), except for these.
@@ -53,9 +53,12 @@ _CATALOGUE = {name: (_SHIMS, name) for name in ("objectlist", "objectnames", "cl
 RENAMED: dict[str, dict[str, tuple[str, str]]] = {
     "neo": _CATALOGUE,
     "neo.core": _CATALOGUE,
-    "neo.core.baseneo": {
-        "_container_name": ("core.container", "list_name"),
-        "_reference_name": (_SHIMS, "reference_name"),
+    "neo.core.analogsignal": {"_get_sampling_rate": ("core.regularsignal", "resolve_sampling_rate")},
+    "neo.core.spiketrain": {
+        "check_has_dimensions_time": (_SHIMS, "check_has_dimensions_time"),
+        "normalize_times_array": (_SHIMS, "normalize_times_array"),
+        "_check_time_in_range": (_SHIMS, "check_time_in_range"),
+        "_new_spiketrain": (_SHIMS, "new_spiketrain"),
     },
     "neo.io.basefromrawio": {"proxyobjectlist": (_SHIMS, "proxyobjectlist")},
     "neo.io.proxyobjects": {"proxyobjectlist": (_SHIMS, "proxyobjectlist")},

@@ -2,7 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+from quantities import Quantity
+
 from neofast import core
+from neofast.core.dataobject import prepare_samples
+from neofast.core.spiketrain import fit_bounds
+from neofast.core.units import require_time, split_quantity, unit_of, with_unit
 
 objectnames = [
     *("Block", "Segment", "AnalogSignal", "IrregularlySampledSignal", "Event", "Epoch", "SpikeTrain", "ImageSequence"),
@@ -12,7 +18,41 @@ objectnames = [
 class_by_name = {name: getattr(core, name) for name in objectnames}
 objectlist = list(class_by_name.values())
 
-reference_name = str.lower
+
+def check_has_dimensions_time(*values: Quantity) -> None:
+    """Raise ValueError unless every value is in a unit of time."""
+    for position, value in enumerate(values):
+        require_time(unit_of(value), f"value {position}")
+
+
+def check_time_in_range(value: Any, t_start: Any, t_stop: Any, view: bool = False) -> None:
+    """Raise ValueError unless the bounds are in order and enclose the times. `view` was a shortcut, and is ignored."""
+    times, unit = split_quantity(value)
+    fit_bounds(np.ravel(times), unit or unit_of(t_start), t_start, t_stop)
+
+
+def normalize_times_array(times: Any, units: Any = None, dtype: Any = None, copy: Any = None) -> tuple[Quantity, Any]:
+    """Return times as a Quantity, and its dimensionality."""
+    if dtype is None and not hasattr(times, "dtype"):
+        dtype = np.float64
+    numbers, unit = prepare_samples(times, units, dtype, copy, "the times")
+    return with_unit(numbers, unit), unit.dims.copy()
+
+
+def new_spiketrain(cls: type, *arguments: Any, **keywords: Any) -> Any:
+    """Build a train as Neo's pickles do: from the constructor's arguments, then annotations, segment and unit."""
+    given = dict(zip(_TRAIN_ARGUMENTS[: len(arguments)], arguments, strict=True)) | keywords
+    annotations, links = given.pop("annotations", None), {name: given.pop(name, None) for name in ("segment", "unit")}
+    train = cls(given.pop("signal"), **given)
+    train.annotations.update(annotations or {})
+    vars(train).update(links)
+    return train
+
+
+_TRAIN_ARGUMENTS = (
+    *("signal", "t_stop", "units", "dtype", "copy", "sampling_rate", "t_start", "waveforms", "left_sweep"),
+    *("name", "file_origin", "description", "array_annotations", "annotations", "segment", "unit"),
+)
 
 
 def __getattr__(name: str) -> Any:
