@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
+from functools import cache
 from itertools import chain
 from typing import Any, Self
 
@@ -122,11 +123,13 @@ class Container(BaseNeo):
         lists = {name: getattr(self, name) for name in chain(self._child_containers, declared)}
         return {name: members for name, members in lists.items() if len(members)}
 
-    def _descendants(self) -> Iterator[Container]:
-        """Yield this container and those below it, depth first."""
+    def _descendants(self, ancestors: tuple[int, ...] = ()) -> Iterator[Container]:
+        """Yield this container and those below it, depth first. A group inside itself is not entered again."""
         yield self
+        ancestors = (*ancestors, id(self))
         for child in self.container_children:
-            yield from child._descendants()
+            if id(child) not in ancestors:
+                yield from child._descendants(ancestors)
 
     @property
     def data_children(self) -> tuple[Any, ...]:
@@ -137,6 +140,10 @@ class Container(BaseNeo):
     def container_children(self) -> tuple[Any, ...]:
         """The containers held directly."""
         return self._members(self._container_child_containers)
+
+    @property
+    def _single_children(self) -> tuple[Any, ...]:
+        return self.children
 
     @property
     def children(self) -> tuple[Any, ...]:
@@ -253,7 +260,7 @@ class Container(BaseNeo):
         for holder in self._descendants() if recursive else (self,):
             link = holder._link_name
             for item in holder.children:
-                if force or getattr(item, link, holder) is None:
+                if hasattr(item, link) and (force or getattr(item, link) is None):
                     setattr(item, link, holder)
 
     def merge(self, other: Container) -> None:  # type: ignore[override]
@@ -294,7 +301,7 @@ class Container(BaseNeo):
 
     def _repr_pretty_(self, pp: Any, cycle: bool) -> None:
         counts = ", ".join(f"{count} {name}" for name, count in self.size.items() if count)
-        pp.text(f"{type(self).__name__} with {counts or 'no children'}")
+        pp.text(f"{type(self).__name__} with {counts}")
         if self._has_repr_pretty_attrs_():
             pp.breakable()
             self._repr_pretty_attrs_(pp, cycle)
@@ -309,6 +316,7 @@ class Container(BaseNeo):
                     pp.pretty(item)
 
 
+@cache
 def _list_names(class_names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(list_name, class_names)))
 

@@ -73,8 +73,10 @@ class ImageSequence(RegularSignal):
     ) -> Self:
         if spatial_scale is None:
             raise ValueError("an ImageSequence needs a spatial_scale, the size of a pixel")
-        if units is pq.dimensionless and _has_units(image_data):
-            units = None
+        if _has_units(image_data):
+            units = None if units is pq.dimensionless else units
+        elif units is None:
+            raise TypeError("units=None needs images that are a Quantity; leave units out for images that have none")
         pixels, unit = prepare_samples(image_data, units, dtype, copy, "the images")
         if pixels.ndim != 3:
             raise ValueError(f"the images must have the three dimensions (frame, row, column), not {pixels.ndim}")

@@ -8,23 +8,19 @@ from copy import deepcopy
 from typing import Any, Self
 
 from neofast.core.base import BaseNeo
+from neofast.core.pickling import FORMAT_VERSION, rebuild_object
 
 
 class _Deferred:
     """Holds the place of an item that nobody has asked for yet."""
 
-    __slots__ = ("_build", "_item")
-
     def __init__(self, build: Callable[[], Any]) -> None:
         self._build = build
-        self._item = None
 
     def item(self) -> Any:
-        if self._item is None:
-            built = self._build()
-            if self._item is None:  # another thread may have finished first
-                self._item = built
-        return self._item
+        made = vars(self)
+        # Of threads that build it at the same time, all get the result of the first.
+        return made["_item"] if "_item" in made else made.setdefault("_item", self._build())
 
 
 class ObjectList:
@@ -151,6 +147,8 @@ class ObjectList:
             position += 1
 
     def __contains__(self, item: object) -> bool:
+        if self._has_deferred and id(item) not in self._identities():
+            self._all()  # a builder may hand out an object that exists already, as a Group's do
         return id(item) in self._identities()
 
     def __getitem__(self, key: Any) -> Any:
@@ -216,12 +214,12 @@ class ObjectList:
 
     def count(self, value: Any) -> int:
         """Return how often this very object is in the list."""
-        return sum(item is value for item in self._items)
+        return sum(item is value for item in self._all())
 
     def index(self, value: Any, start: int = 0, stop: int = sys.maxsize) -> int:
         """Return the position of this very object."""
         for position in range(len(self._items))[start:stop]:
-            if self._items[position] is value:
+            if self._item_at(position) is value:
                 return position
         raise ValueError(f"this {type(value).__name__} is not in the list")
 
@@ -247,12 +245,15 @@ class ObjectList:
         return repr(self._all())
 
     def __getstate__(self) -> dict[str, Any]:
-        self._all()
-        return {name: value for name, value in vars(self).items() if name not in ("_ids", "_has_deferred")}
+        return {name: value for name, value in vars(self).items() if name != "_ids"}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild_object, (FORMAT_VERSION, type(self)), self.__getstate__()
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(self.__getstate__(), _items=list(self._all()), _held=False)
+        items = list(self._all())
+        vars(twin).update(self.__getstate__(), _items=items, _held=False)
         return twin
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -263,6 +264,8 @@ class ObjectList:
             # A data object's copy starts without a parent.
             link = self.parent._link_name
             for item, copied in zip(self._items, twin._items, strict=True):
+                if type(item) is _Deferred:
+                    continue
                 if getattr(item, link, None) is self.parent or getattr(copied, link, None) is None:
                     setattr(copied, link, twin.parent)
         return twin

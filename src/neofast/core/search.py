@@ -29,7 +29,9 @@ def filterdata(data: Iterable[Any], targdict: Any = None, objects: Any = None, *
 
 
 def _is_among(cls: type, kinds: list[Any]) -> bool:
-    return any(base in kinds or base.__name__ in kinds for base in cls.__mro__)
+    """Tell whether a class, or the one that it is a proxy for, is or derives from one of these classes or names."""
+    bases = (*cls.__mro__, *getattr(getattr(cls, "proxy_for", None), "__mro__", ()))
+    return any(base in kinds or base.__name__ in kinds for base in bases)
 
 
 def _matches(item: Any, name: str, wanted: Any) -> bool:
@@ -40,7 +42,8 @@ def _matches(item: Any, name: str, wanted: Any) -> bool:
     if annotation is not _MISSING:
         return bool(wanted.evaluate(annotation))
     # Only Neo's own attributes: an array also has a `size` and a `max`, which are likely names for annotations.
-    if any(declared[0] == name for declared in item._all_attrs):
-        attribute = getattr(item, name, None)
+    attribute = getattr(item, name, None) if any(declared[0] == name for declared in item._all_attrs) else None
+    try:
         return attribute is not None and bool(wanted.evaluate(attribute))
-    return False
+    except TypeError:  # as when a name is compared with a number
+        return False

@@ -20,6 +20,8 @@ from neofast.core.view import ChannelView
 
 _DESCRIPTIVE = ("name", "description", "file_origin", "file_datetime", "rec_datetime", "index")
 _ONLY_IF_FILLED = ("events", "epochs")
+# In the order in which they decide the unit of a bound that several share.
+_TIMED_LISTS = ("analogsignals", "spiketrains", "irregularlysampledsignals", "epochs", "events")
 
 
 class Segment(Container):
@@ -79,19 +81,20 @@ class Segment(Container):
 
     @property
     def t_start(self) -> Any:
-        """The earliest time in any of the data, or None if there is none."""
+        """The earliest time in the data, or None. Image sequences count only if there is nothing else."""
         return self._outermost("t_start", min)
 
     @property
     def t_stop(self) -> Any:
-        """The latest time in any of the data, or None if there is none. Of epochs, only the onsets count."""
+        """The latest time in the data, or None. Of epochs only the onsets count; image sequences as for `t_start`."""
         return self._outermost("t_stop", max)
 
     def _outermost(self, bound: str, pick: Callable[..., Any]) -> Any:
-        # Signals and trains come first, so that a tie gives their unit.
-        names = sorted(self._data_child_containers, key=lambda name: name in _ONLY_IF_FILLED)
-        times = (_bound_of(item, bound) for item in self._members(names))
-        return pick((time for time in times if time is not None), key=_in_seconds, default=None)
+        for names in (_TIMED_LISTS, ("imagesequences",)):
+            times = [time for item in self._members(names) if (time := _bound_of(item, bound)) is not None]
+            if times:
+                return pick(times, key=_in_seconds)
+        return None
 
     def time_slice(
         self, t_start: Any = None, t_stop: Any = None, reset_time: bool = False, *, copy: bool = True, **kwargs: Any
