@@ -23,6 +23,12 @@ _HOMES = {
     **dict.fromkeys(("core", "io", "rawio", "utils", "legacy", "analysis", "sorting", "plot"), ""),
     **dict.fromkeys(_CORE, "core"),
     "install_as_neo": "interop.as_neo",
+    "get_io": "io",
+    "logging_handler": "_support.logs",
+    "show_config": "_core.config",
+    **dict.fromkeys(("NeoReadWriteError", "NeoReadWriteWarning"), "_support.errors"),
+    **dict.fromkeys(("to_neo", "from_neo"), "interop.conversion"),
+    "to_spikeinterface": "interop.spikeinterface",
     "get_num_threads": "_core.runtime",
     "set_num_threads": "_core.runtime",
 }

@@ -1,0 +1,11 @@
+"""Whether files are mapped or read."""
+
+import os
+
+
+def access_mode() -> str:
+    """Return how files are read: "map" or "read"."""
+    mode = os.environ.get("NEOFAST_ACCESS", "").strip().lower() or "map"
+    if mode not in ("map", "read"):
+        raise ValueError(f"NEOFAST_ACCESS must be 'map' or 'read', not {mode!r}")
+    return mode

@@ -1,0 +1,23 @@
+"""Readers and writers of Neo objects. Each format is imported on first use."""
+
+from typing import Any
+
+from neofast._support.lazy import lazy_names
+from neofast.io.catalogue import IO_MODULES, get_io, io_classes, list_candidate_ios
+
+_HOMES = {
+    **IO_MODULES,
+    **dict.fromkeys(("AnalogSignalProxy", "EpochProxy", "EventProxy", "SpikeTrainProxy"), "proxies"),
+    "BaseFromRaw": "fromraw",
+    "BaseIO": "base",
+}
+
+__all__ = ["get_io", "iolist", "list_candidate_ios"]  # noqa: F822
+__all__ += _HOMES
+_find, __dir__ = lazy_names(__name__, _HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "iolist":
+        return io_classes()
+    return _find(name)

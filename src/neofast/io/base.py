@@ -1,0 +1,151 @@
+"""The contract that every IO class keeps."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from neofast._support.logs import class_logger
+from neofast.core.base import BaseProxy
+from neofast.core.block import Block
+from neofast.core.segment import Segment
+
+_KINDS = (
+    "block",
+    "segment",
+    "group",
+    "channelview",
+    "analogsignal",
+    "irregularlysampledsignal",
+    "imagesequence",
+    "spiketrain",
+    "event",
+    "epoch",
+    "rectangularregionofinterest",
+    "circularregionofinterest",
+    "polygonregionofinterest",
+)
+
+
+def check_cascade(cascade: bool | str) -> None:
+    """Raise unless this is a value that `cascade` may have."""
+    if cascade not in (True, False, "lazy"):
+        raise ValueError(f"cascade must be True, False or 'lazy', not {cascade!r}")
+
+
+class BaseIO:
+    """Base of all IO classes. A subclass lists what it can read and write, and has `read_block` and so on for those.
+
+    Attributes
+    ----------
+    mode : {"file", "dir", "database", "fake"}
+        What the constructor's first argument is.
+    extensions : list of str
+    supported_objects : list of classes
+        What the format can hold.
+    readable_objects, writeable_objects : list of classes
+        What has a `read_` or `write_` method, the highest first. `writable_objects` is the same list.
+    """
+
+    is_readable = False
+    is_writable = False
+    supported_objects: list[type] = []
+    readable_objects: list[type] = []
+    writeable_objects: list[type] = []
+    writable_objects: list[type] = writeable_objects
+    support_lazy = False
+    read_params: dict[type, Any] = {}
+    write_params: dict[type, Any] = {}
+
+    name = "BaseIO"
+    description = ""
+    extensions: list[str] = []
+    mode = "file"
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "writable_objects" in vars(cls):
+            cls.writeable_objects = cls.writable_objects
+        cls.writable_objects = cls.writeable_objects
+        for flag, objects in (("is_readable", cls.readable_objects), ("is_writable", cls.writeable_objects)):
+            if objects and flag not in vars(cls):
+                setattr(cls, flag, True)
+
+    def __init__(self, filename: Any = None, **kargs: Any) -> None:
+        self.filename = os.fspath(filename) if isinstance(filename, os.PathLike) else filename
+
+    @property
+    def logger(self) -> logging.Logger:
+        """The logger of this class."""
+        return class_logger(type(self))
+
+    @classmethod
+    def _locate(cls, path: Path) -> Path | None:
+        """Return the constructor's first argument if, by its content, this file or folder is of this format."""
+        return None
+
+    def read(self, lazy: bool = False, **kargs: Any) -> list[Block]:
+        """Return the whole content as a list of Blocks. Other arguments go to the `read_` method that is used."""
+        if lazy and not self.support_lazy:
+            raise ValueError(f"{type(self).__name__} cannot read lazily")
+        if Block in self.readable_objects:
+            if hasattr(self, "read_all_blocks"):
+                return self.read_all_blocks(lazy=lazy, **kargs)
+            return [self.read_block(lazy=lazy, **kargs)]
+        if Segment not in self.readable_objects:
+            raise NotImplementedError(f"{type(self).__name__} reads neither Blocks nor Segments")
+        block = Block(name="One segment only")
+        if kargs.get("cascade", True):
+            block.segments.append(self.read_segment(lazy=lazy, **kargs))
+        return [block]
+
+    def write(self, bl: Any, **kargs: Any) -> None:
+        """Write a list of Blocks, a Block or a Segment. More than the format can hold is a ValueError."""
+        if Block not in self.writeable_objects and Segment not in self.writeable_objects:
+            raise NotImplementedError(f"{type(self).__name__} writes neither Blocks nor Segments")
+        if isinstance(bl, Segment) and Segment in self.writeable_objects:
+            return self.write_segment(bl, **kargs)
+        blocks = [_block_around(bl)] if isinstance(bl, Segment) else [bl] if isinstance(bl, Block) else list(bl)
+        if not all(isinstance(block, Block) for block in blocks):
+            raise TypeError("write takes a Block, a list of Blocks or a Segment")
+        if Block in self.writeable_objects and hasattr(self, "write_all_blocks"):
+            return self.write_all_blocks(blocks, **kargs)
+        if len(blocks) != 1:
+            raise ValueError(f"{type(self).__name__} holds one Block, not {len(blocks)}")
+        if Block in self.writeable_objects:
+            return self.write_block(blocks[0], **kargs)
+        if len(blocks[0].segments) != 1:
+            raise ValueError(f"{type(self).__name__} holds one Segment, not {len(blocks[0].segments)}")
+        return self.write_segment(blocks[0].segments[0], **kargs)
+
+    def load_lazy_object(self, obj: Any) -> Any:
+        """Load an object that was read with `lazy=True`. The result has no parent."""
+        if not isinstance(obj, BaseProxy):
+            raise TypeError(f"a {type(obj).__name__} is not an object that was read with lazy=True")
+        return obj.load()  # type: ignore[attr-defined]
+
+    # Replaced below, like those of the other kinds.
+    read_block: Any
+    read_segment: Any
+    write_block: Any
+    write_segment: Any
+
+
+def _block_around(segment: Segment) -> Block:
+    """Return a Block that holds a Segment without taking it from its own."""
+    block, parent = Block(), segment.block
+    block.segments.append(segment)
+    segment.block = parent
+    return block
+
+
+def _refusal(method: str) -> Any:
+    def refuse(self: BaseIO, *args: Any, **kargs: Any) -> Any:
+        raise NotImplementedError(f"{type(self).__name__} does not offer {method}")
+
+    refuse.__name__, refuse.__doc__ = method, "Not offered by this format."
+    return refuse
+
+
+for _method in (f"{verb}_{kind}" for verb in ("read", "write") for kind in _KINDS):
+    setattr(BaseIO, _method, _refusal(_method))

@@ -1,0 +1,117 @@
+"""The IO contract for formats that are read into objects directly, with no RawIO class."""
+
+from collections.abc import Callable
+from typing import Any
+
+from neofast.core.base import BaseProxy
+from neofast.core.block import Block
+from neofast.core.segment import Segment
+from neofast.io.base import BaseIO, check_cascade
+from neofast.io.proxies.deferred import as_proxy
+from neofast.rawio.engine.reports import parsing
+from neofast.rawio.indexes import check_index
+
+_DATA_LISTS = ("analogsignals", "irregularlysampledsignals", "imagesequences", "spiketrains", "events", "epochs")
+
+
+class ParsedIO(BaseIO):
+    """A subclass implements `_parse`, and gets `read`, `read_block` and `read_segment` with `lazy` and `cascade`."""
+
+    readable_objects = [Block, Segment]
+    support_lazy = True
+
+    def _parse(self, lazy: bool, **options: Any) -> list[Block]:
+        """Return the content. With `lazy` it may hold proxies; what is loaded all the same is wrapped in proxies."""
+        raise NotImplementedError
+
+    def _parsing(self) -> Any:
+        return parsing(getattr(self, "dirname", None) or self.filename, type(self).__name__.removesuffix("IO"))
+
+    def read_all_blocks(self, lazy: bool = False, cascade: bool | str = True, **options: Any) -> list[Block]:
+        """Return every Block.
+
+        Parameters
+        ----------
+        lazy : bool
+            If True, data objects are proxies, whose `load` gives the data.
+        cascade : {True, False, "lazy"}
+            False gives the containers alone.
+        **options
+            What the format needs to be told.
+        """
+        check_cascade(cascade)
+        with self._parsing():
+            blocks = self._parse(lazy or not cascade, **options)
+        self.logger.info("read %d block(s)", len(blocks))
+        for block in blocks:
+            if not cascade:
+                empty(block)
+            elif lazy:
+                replace_data(block, as_proxy)
+        return blocks
+
+    def read(self, lazy: bool = False, **kargs: Any) -> list[Block]:
+        """Return the whole content as a list of Blocks. The arguments are those of `read_all_blocks`."""
+        return self.read_all_blocks(lazy, **kargs)
+
+    def read_block(self, lazy: bool = False, *, block_index: int = 0, **kargs: Any) -> Block:
+        """Return one Block. The other arguments are those of `read_all_blocks`."""
+        blocks = self.read_all_blocks(lazy, **kargs)
+        return blocks[check_index(block_index, len(blocks), "block_index")]
+
+    def read_segment(
+        self, lazy: bool = False, *, block_index: int = 0, seg_index: int = 0, cascade: bool | str = True, **kargs: Any
+    ) -> Segment:
+        """Return one Segment, with no parent. The other arguments are those of `read_all_blocks`."""
+        segments = self.read_block(
+            lazy or not cascade, block_index=block_index, cascade=cascade or True, **kargs
+        ).segments
+        segment = segments[check_index(seg_index, len(segments), "seg_index")]
+        segment.block = None
+        return segment if cascade else empty(segment)
+
+
+def block_of(*segments: Segment, **attributes: Any) -> Block:
+    """Return a Block that holds these Segments."""
+    block = Block(**attributes)
+    block.segments.extend(segments)
+    return block
+
+
+def empty(container: Any) -> Any:
+    """Remove the children of a container, and return it."""
+    for attribute in container._child_containers:
+        getattr(container, attribute).clear()
+    return container
+
+
+def replace_data(block: Block, convert: Callable[[Any], Any]) -> None:
+    """Replace each data object of a Block by what `convert` makes of it, once, wherever it is referred to."""
+    made: dict[int, tuple[Any, Any]] = {}
+
+    def replacement(old: Any) -> Any:
+        if id(old) not in made:
+            made[id(old)] = old, convert(old)
+            if made[id(old)][1] is not old:
+                old.segment = None
+        return made[id(old)][1]
+
+    groups = [group for top in block.groups for group in top.walk()]
+    for container in {id(container): container for container in (*block.segments, *groups)}.values():
+        for attribute in _DATA_LISTS:
+            children = getattr(container, attribute)
+            replaced = [replacement(child) for child in children]
+            children.clear()
+            children.extend(replaced)
+    for group in groups:
+        for view in group.channelviews:
+            view.obj = replacement(view.obj)
+        for region in group.regionsofinterest:
+            region.image_sequence = replacement(region.image_sequence)
+
+
+def loaded(obj: Any) -> Any:
+    """Return a data object as it is, or a proxy's data, waveforms included."""
+    if not isinstance(obj, BaseProxy):
+        return obj
+    return obj.load(load_waveforms=True) if obj.proxy_for.__name__ == "SpikeTrain" else obj.load()  # type: ignore[attr-defined]

@@ -1,0 +1,94 @@
+"""Raw binary signals, as objects, and their writer."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from neofast._support.atomic import replacing
+from neofast.core.analogsignal import AnalogSignal
+from neofast.core.block import Block
+from neofast.core.segment import Segment
+from neofast.io.fromraw import BaseFromRaw
+from neofast.io.proxies import AnalogSignalProxy
+from neofast.io.streaming import piece_ranges, values_of
+from neofast.rawio.engine.files import PathLike
+from neofast.rawio.engine.reports import report
+from neofast.rawio.rawbinary import RawBinarySignalRawIO
+
+
+class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
+    __doc__ = RawBinarySignalRawIO.__doc__
+    supported_objects = [Block, Segment, AnalogSignal]
+    writeable_objects = [Segment]
+
+    def __init__(
+        self,
+        filename: PathLike,
+        dtype: DTypeLike = "int16",
+        sampling_rate: float = 10000.0,
+        nb_channel: int = 2,
+        signal_gain: ArrayLike = 1.0,
+        signal_offset: ArrayLike = 0.0,
+        bytesoffset: int = 0,
+    ) -> None:
+        super().__init__(filename, dtype, sampling_rate, nb_channel, signal_gain, signal_offset, bytesoffset)
+        if os.path.exists(filename):
+            self.parse_header()
+
+    def _parsed(self, key: str) -> Any:
+        if self.header is None:  # made for a file that was still to be written
+            self.parse_header()
+        return self.header[key]
+
+    def get_sub_signal_streams(self, signal_group_mode: str = "group-by-same-units") -> Any:
+        self._parsed("signal_streams")
+        return super().get_sub_signal_streams(signal_group_mode)
+
+    def write_segment(self, segment: Segment) -> None:
+        """Write the signals of a Segment side by side as `(value - signal_offset) / signal_gain`, streaming proxies.
+
+        Integers are rounded to the nearest, and a value that the dtype cannot hold is a ValueError. The file is
+        replaced only once the new one is whole; afterwards this object reads it.
+        """
+        signals = list(segment.analogsignals)
+        if not signals:
+            raise ValueError("the Segment has no AnalogSignal to write")
+        rates = [float(signal.sampling_rate.rescale("Hz")) for signal in signals]
+        if len({signal.shape[0] for signal in signals}) > 1 or not np.allclose(rates, rates[0], rtol=1e-12, atol=0):
+            raise ValueError("the signals of a raw binary file must share one length and one sampling rate")
+        if self.bytesoffset:
+            raise ValueError("a raw binary file is written with no header, so bytesoffset must be 0")
+        if left := len(segment.data_children) - len(signals):
+            report("lost", f"a raw binary file holds only regular signals: {left} other object(s) are not written")
+        width = sum(signal.shape[1] for signal in signals)
+        gains, offsets = (np.broadcast_to(np.asarray(v, float), width) for v in (self.signal_gain, self.signal_offset))
+        edges = np.cumsum([0, *(signal.shape[1] for signal in signals)])
+        with replacing(self.filename) as partial, open(partial, "wb") as file:
+            for start, stop in piece_ranges(signals[0].shape[0], width):
+                rows = np.empty((stop - start, width), self.dtype)
+                for signal, a, b in zip(signals, edges, edges[1:], strict=False):
+                    rows[:, a:b] = _stored(signal, start, stop, rows.dtype, gains[a:b], offsets[a:b])
+                file.write(rows.data)
+        self.nb_channel, self.sampling_rate, self.header = width, rates[0], None
+
+
+def _stored(signal: Any, start: int, stop: int, dtype: np.dtype, gains: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    if isinstance(signal, AnalogSignalProxy):
+        same_scale = np.array_equal(signal._gains, gains) and np.array_equal(signal._offsets, offsets)
+        if same_scale and np.can_cast(signal.dtype, dtype):
+            return signal._source.fetch(start, stop)
+        values = signal._read(start, stop, out=np.empty((stop - start, signal.shape[1])))
+    else:
+        values = values_of(signal, start, stop)
+    with np.errstate(all="ignore"):
+        if (gains != 1).any() or offsets.any():
+            values = (values - offsets) / gains
+        if dtype.kind == "f" or not values.size:
+            return values
+        values = np.rint(values) if values.dtype.kind == "f" else values
+    low, high, limits = values.min().item(), values.max().item(), np.iinfo(dtype)
+    if not limits.min <= low <= high <= limits.max:
+        raise ValueError(f"values from {low} to {high} do not fit in {dtype}: choose another dtype or signal_gain")
+    return values

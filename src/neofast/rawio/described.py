@@ -1,0 +1,198 @@
+"""The reader interface, answered from a format's description of its recording."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from neofast._support.errors import NeoReadWriteError
+from neofast.rawio.base import BaseRawIO
+from neofast.rawio.description import Clock, EventData, Later, Recording, SegmentData, SpikeData
+from neofast.rawio.engine.reports import parsing
+from neofast.rawio.engine.source import Constant, Source
+from neofast.rawio.tabulating import make_header, per_channel
+
+_NOTHING = {"spikes": SpikeData(np.empty(0, np.int64)), "events": EventData(np.empty(0, np.int64))}
+
+
+class DescribedRawIO(BaseRawIO):
+    """Base of readers that only parse headers: a subclass sets `filename` or `dirname` and implements `describe`.
+
+    Whatever exception nonsense in a file causes there reaches the user as a NeoReadWriteError naming the file.
+    """
+
+    rawmode = "one-file"
+    filename: Any
+    dirname: Any
+
+    def describe(self) -> Recording:
+        """Parse the headers, and say what the recording holds and where."""
+        raise NotImplementedError
+
+    def _source_name(self) -> str:
+        return os.fsdecode(self.dirname if self.rawmode == "one-dir" else self.filename)
+
+    def _parsing(self) -> Any:
+        return parsing(self.source_name(), type(self).__name__.removesuffix("IO").removesuffix("Raw"))
+
+    def _parse_header(self) -> None:
+        with self._parsing():
+            self._recording = self.describe()
+            self.header = make_header(self._recording)
+        self.logger.info("opened %s: %s segment(s)", self.source_name(), sum(self.header["nb_segment"]))
+        self._generate_minimal_annotations()
+        for block, block_notes in zip(self._recording.blocks, self.raw_annotations["blocks"], strict=True):
+            _annotate(block_notes, block.annotations)
+            for segment, notes in zip(block.segments, block_notes["segments"], strict=True):
+                self._annotate_segment(segment, notes)
+
+    def _annotate_segment(self, segment: SegmentData, notes: dict[str, Any]) -> None:
+        recording = self._recording
+        _annotate(notes, segment.annotations)
+        for stream, signal, entry in zip(recording.streams, segment.signals, notes["signals"], strict=True):
+            for part in (stream,) if signal is None else (stream, signal):
+                entry.update(part.annotations)
+                entry["__array_annotations__"].update(part.array_annotations)
+        channels = [*recording.spike_channels, *recording.event_channels]
+        for channel, data, entry in zip(
+            channels, [*segment.spikes, *segment.events], notes["spikes"] + notes["events"], strict=True
+        ):
+            entry.update(channel.annotations)  # type: ignore[attr-defined]
+            entry["__array_annotations__"].update(getattr(data, "array_annotations", ()))
+
+    def _segment(self, block_index: int, seg_index: int) -> Any:
+        return self._recording.blocks[block_index].segments[seg_index]
+
+    def _segment_t_start(self, block_index: int, seg_index: int) -> float:
+        return self._segment(block_index, seg_index).t_start
+
+    def _segment_t_stop(self, block_index: int, seg_index: int) -> float:
+        return self._segment(block_index, seg_index).t_stop
+
+    # Signals
+
+    def _has_signal(self, block_index: int, seg_index: int, stream_index: int) -> bool:
+        return self._segment(block_index, seg_index).signals[stream_index] is not None
+
+    def _signal_source(self, block_index: int, seg_index: int, stream_index: int) -> Source:
+        signal = self._segment(block_index, seg_index).signals[stream_index]
+        if signal is None:
+            types = self._field(stream_index, "dtype")
+            return Constant(0, types[0], 0, len(types))
+        return signal.source
+
+    def _calibration(self, block_index: int, seg_index: int, stream_index: int) -> tuple[float, np.ndarray, np.ndarray]:
+        rate, gains, offsets = super()._calibration(block_index, seg_index, stream_index)
+        signal, stream = (
+            self._segment(block_index, seg_index).signals[stream_index],
+            self._recording.streams[stream_index],
+        )
+        if signal is None:
+            return rate, gains, offsets
+        return (
+            rate if signal.rate is None else float(signal.rate),
+            gains if signal.gains is None else per_channel(signal.gains, stream, "gains"),
+            offsets if signal.offsets is None else per_channel(signal.offsets, stream, "offsets"),
+        )
+
+    def _get_signal_size(self, block_index: int, seg_index: int, stream_index: int) -> int:
+        return self._signal_source(block_index, seg_index, stream_index).n_samples
+
+    def _get_signal_t_start(self, block_index: int, seg_index: int, stream_index: int) -> float:
+        segment = self._segment(block_index, seg_index)
+        return float((segment.signals[stream_index] or segment).t_start)
+
+    def has_buffer_description_api(self) -> bool:
+        """Tell whether `get_analogsignal_buffer_description` can describe the signals."""
+        if not len(self._parsed("signal_buffers")) or not all(self.header["signal_streams"]["buffer_id"]):
+            return False
+        segments = [segment for block in self._recording.blocks for segment in block.segments]
+        return all(signal.source.buffer_description() for segment in segments for signal in segment.signals if signal)
+
+    def _get_analogsignal_buffer_description(self, block_index: int, seg_index: int, buffer_id: str | None) -> Any:
+        if buffer_id is None and len(self.header["signal_buffers"]) == 1:
+            buffer_id = self.header["signal_buffers"]["id"][0]
+        streams = np.flatnonzero(self.header["signal_streams"]["buffer_id"] == buffer_id)
+        if not len(streams):
+            raise ValueError(f"buffer_id is {buffer_id!r}, not one of {self.header['signal_buffers']['id'].tolist()}")
+        description = self._signal_source(block_index, seg_index, streams[0]).buffer_description()
+        if description is None:
+            raise NeoReadWriteError(f"buffer {buffer_id!r} of {self.source_name()} is not stored as one plain array")
+        return description
+
+    # Spikes and events
+
+    def _data(self, kind: str, block_index: int, seg_index: int, index: int) -> Any:
+        data = getattr(self._segment(block_index, seg_index), kind)[index]
+        if isinstance(data, Later):
+            with self._parsing():
+                data = data()
+        return data or _NOTHING[kind]
+
+    def _count(self, kind: str, block_index: int, seg_index: int, index: int) -> int:
+        count = getattr(getattr(self._segment(block_index, seg_index), kind)[index], "count", None)
+        return len(self._data(kind, block_index, seg_index, index).ticks) if count is None else int(count)
+
+    def _array_annotations_of(self, kind: str, block_index: int, seg_index: int, index: int) -> dict[str, Any]:
+        arrays = super()._array_annotations_of(kind, block_index, seg_index, index)
+        return (
+            arrays if kind == "signals" else self._data(kind, block_index, seg_index, index).array_annotations | arrays
+        )
+
+    def _spike_count(self, block_index: int, seg_index: int, index: int) -> int:
+        return self._count("spikes", block_index, seg_index, index)
+
+    def _get_spike_timestamps(self, block_index: int, seg_index: int, index: int, *window: float | None) -> np.ndarray:
+        ticks = self._data("spikes", block_index, seg_index, index).ticks
+        return ticks[_within(ticks, self._recording.spike_clock, *window)]
+
+    def _rescale_spike_timestamp(self, ticks: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+        return self._recording.spike_clock.seconds(ticks, dtype)
+
+    def _get_spike_raw_waveforms(self, block_index: int, seg_index: int, index: int, *window: float | None) -> Any:
+        data = self._data("spikes", block_index, seg_index, index)
+        if data.waveforms is None:
+            return None
+        with self._parsing():
+            return data.waveforms(_within(data.ticks, self._recording.spike_clock, *window))
+
+    def rescale_waveforms_to_float(
+        self, raw_waveforms: np.ndarray, dtype: DTypeLike = "float32", spike_channel_index: int = 0
+    ) -> np.ndarray:
+        """Return raw waveforms in the units of the header."""
+        unit = self._recording.spike_channels[spike_channel_index]
+        gain = unit.wf_gain if unit.wf_gains is None else np.asarray(unit.wf_gains)[:, np.newaxis]
+        with np.errstate(all="ignore"):
+            return (np.asarray(raw_waveforms, np.float64) * gain + unit.wf_offset).astype(dtype)
+
+    def _event_count(self, block_index: int, seg_index: int, index: int) -> int:
+        return self._count("events", block_index, seg_index, index)
+
+    def _get_event_timestamps(self, block_index: int, seg_index: int, index: int, *window: float | None) -> Any:
+        data, channel = self._data("events", block_index, seg_index, index), self._recording.event_channels[index]
+        chosen = _within(data.ticks, channel.clock, *window)
+        labels = np.full(len(chosen), "") if data.labels is None else np.asarray(data.labels, str)[chosen]
+        if channel.kind == "event":
+            return data.ticks[chosen], None, labels
+        return data.ticks[chosen], np.zeros(len(chosen)) if data.durations is None else data.durations[chosen], labels
+
+    def _rescale_event_timestamp(self, ticks: np.ndarray, dtype: DTypeLike, index: int) -> np.ndarray:
+        return self._recording.event_channels[index].clock.seconds(ticks, dtype)
+
+    def _rescale_epoch_duration(self, ticks: np.ndarray, dtype: DTypeLike, index: int) -> np.ndarray:
+        return Clock(self._recording.event_channels[index].clock.rate).seconds(ticks, dtype)
+
+
+def _annotate(notes: dict[str, Any], annotations: dict[str, Any]) -> None:
+    """Add a file's annotations, keeping them clear of the keys that hold the tree together."""
+    for key, value in annotations.items():
+        notes[f"{key}_" if key in ("segments", "signals", "spikes", "events") else key] = value
+
+
+def _within(ticks: np.ndarray, clock: Clock, t_start: float | None = None, t_stop: float | None = None) -> np.ndarray:
+    if t_start is None and t_stop is None:
+        return np.arange(len(ticks))
+    times = clock.seconds(ticks)
+    low, high = -np.inf if t_start is None else float(t_start), np.inf if t_stop is None else float(t_stop)
+    return np.flatnonzero((times >= low) & (times <= high))

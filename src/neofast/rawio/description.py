@@ -1,0 +1,160 @@
+"""The terms in which a format describes a recording. Everything in them must be picklable."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from neofast.rawio.engine.source import Source
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a file counts time: `seconds = (ticks - origin) / rate + offset`."""
+
+    rate: float = 1.0
+    origin: int = 0
+    offset: float = 0.0
+
+    def seconds(self, ticks: ArrayLike, dtype: DTypeLike = "float64") -> np.ndarray:
+        """Return ticks as seconds."""
+        ticks = np.asarray(ticks)
+        if self.origin:  # subtract first, in integers: nanoseconds since 1970 do not fit in a float
+            ticks = ticks.astype(np.float64 if ticks.dtype.kind == "f" else np.int64) - self.origin
+        return (ticks.astype(np.float64, copy=False) / self.rate + self.offset).astype(dtype, copy=False)
+
+
+@dataclass
+class Stream:
+    """Channels that share a rate in Hz, a start and a length. A value is `raw * gain + offset`, in `units`.
+
+    `units`, `gains` and `offsets` are each one value or one per channel. Channel ids default to "0", "1", ...
+    and the buffer id to the stream's id.
+    """
+
+    name: str
+    id: str
+    rate: float
+    channel_names: Sequence[str]
+    units: str | Sequence[str] = ""
+    gains: ArrayLike = 1.0
+    offsets: ArrayLike = 0.0
+    channel_ids: Sequence[str] | None = None
+    buffer_id: str | None = None
+    annotations: dict[str, Any] = field(default_factory=dict)
+    array_annotations: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class SignalData:
+    """A stream's samples in one segment. `rate`, `gains` and `offsets` are for segments that differ from the stream."""
+
+    source: Source
+    t_start: float = 0.0
+    annotations: dict[str, Any] = field(default_factory=dict)
+    array_annotations: dict[str, Any] = field(default_factory=dict)
+    rate: float | None = None
+    gains: ArrayLike | None = None
+    offsets: ArrayLike | None = None
+
+
+@dataclass
+class SpikeChannel:
+    """One unit. `wf_left_sweep` is in samples. `wf_gains` is for electrodes whose gains differ: one for each."""
+
+    name: str
+    id: str
+    wf_units: str = ""
+    wf_gain: float = 1.0
+    wf_offset: float = 0.0
+    wf_left_sweep: int = 0
+    wf_sampling_rate: float = 0.0
+    annotations: dict[str, Any] = field(default_factory=dict)
+    wf_gains: Sequence[float] | None = None
+
+
+@dataclass
+class SpikeData:
+    """A unit's spikes in one segment. `waveforms(indexes)` reads those spikes' raw (spike, channel, sample) array."""
+
+    ticks: np.ndarray
+    waveforms: Callable[[np.ndarray], np.ndarray] | None = None
+    array_annotations: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class EventChannel:
+    """A channel of the `kind` "event" or "epoch"."""
+
+    name: str
+    id: str
+    kind: str = "event"
+    clock: Clock = Clock()
+    annotations: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class EventData:
+    """A channel's events or epochs in one segment. Durations are in ticks too."""
+
+    ticks: np.ndarray
+    labels: ArrayLike | None = None
+    durations: np.ndarray | None = None
+    array_annotations: dict[str, Any] = field(default_factory=dict)
+
+
+class Later(Generic[_T]):
+    """`function(*arguments)`, called on first need and kept, though not in pickles.
+
+    It stands for SpikeData or EventData that is costly to read; give `count` if their number is known without that.
+    """
+
+    def __init__(self, function: Callable[..., _T], *arguments: Any, count: int | None = None) -> None:
+        self.function, self.arguments, self.count = function, arguments, count
+
+    def __call__(self) -> _T:
+        if "result" not in vars(self):
+            self.result = self.function(*self.arguments)
+        return self.result
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "result"}
+
+
+@dataclass
+class SegmentData:
+    """One segment: an entry for each stream, spike channel and event channel of the recording, None where absent.
+
+    The bounds, in seconds, default to those of the signals and of the spikes and events that are not `Later`.
+    """
+
+    signals: Sequence[SignalData | None] = ()
+    spikes: Sequence[SpikeData | Later[SpikeData] | None] = ()
+    events: Sequence[EventData | Later[EventData] | None] = ()
+    t_start: float | None = None
+    t_stop: float | None = None
+    annotations: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class BlockData:
+    """One block. The annotations `name`, `description`, `rec_datetime` and `file_datetime` become attributes."""
+
+    segments: Sequence[SegmentData]
+    annotations: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Recording:
+    """All that a format knows of a file or folder. `buffer_names` maps a buffer id to a name other than its stream's."""
+
+    blocks: Sequence[BlockData]
+    streams: Sequence[Stream] = ()
+    spike_channels: Sequence[SpikeChannel] = ()
+    event_channels: Sequence[EventChannel] = ()
+    spike_clock: Clock = Clock()
+    buffer_names: dict[str, str] = field(default_factory=dict)

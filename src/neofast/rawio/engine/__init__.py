@@ -1,0 +1,1 @@
+"""The one engine that reads samples for every format, and the helpers that header parsers share."""

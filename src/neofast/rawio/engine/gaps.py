@@ -1,0 +1,91 @@
+"""Gaps in time, treated alike in every format.
+
+`gap_tolerance_ms=None` starts a new segment at every gap, and warns. With a number, gaps up to that long are closed
+(the samples after one follow directly), longer ones start a new segment, and there is no warning.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neofast._support.errors import NeoReadWriteError
+from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.source import Source
+
+MAX_SEGMENTS = 100_000
+
+
+class Span(NamedTuple):
+    """The stored samples of one segment, the time of the first in seconds, and the runs that it was joined from."""
+
+    start: int
+    stop: int
+    t_start: float
+    runs: range
+
+
+def check_tolerance(gap_tolerance_ms: float | None) -> float | None:
+    """Return the argument as a float or None, having checked it."""
+    if gap_tolerance_ms is None:
+        return None
+    if hasattr(gap_tolerance_ms, "rescale"):
+        gap_tolerance_ms = gap_tolerance_ms.rescale("ms")
+    if not float(gap_tolerance_ms) >= 0:
+        raise ValueError(f"gap_tolerance_ms must be None or at least 0, not {gap_tolerance_ms!r}")
+    return float(gap_tolerance_ms)
+
+
+def find_runs(stamps: Source, step: float, slack: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """Scan a column of timestamps in flat memory. Return the index and the stamp at which each unbroken run begins.
+
+    A run goes on while each stamp is `step` after the last, give or take `slack`.
+    """
+    kind = np.float64 if stamps.dtype.kind == "f" else np.int64
+    indexes, values, last = [np.empty(0, np.int64)], [np.empty(0, kind)], None
+    low, high = (step - slack, step + slack) if kind is np.float64 else (math.ceil(step - slack), int(step + slack))
+    for first, piece in stamps.pieces():
+        ticks = piece[:, 0].astype(kind, copy=False)
+        steps = ticks[1:] - ticks[:-1]
+        unbroken = not len(steps) or (low <= steps.min() and steps.max() <= high)
+        breaks = np.empty(0, np.int64) if unbroken else np.flatnonzero(~((steps >= low) & (steps <= high))) + 1
+        if last is None or not low <= ticks[0] - last <= high:
+            breaks = np.concatenate([[0], breaks])
+        indexes.append(breaks + first)
+        values.append(ticks[breaks])
+        last = ticks[-1]
+    return np.concatenate(indexes), np.concatenate(values)
+
+
+def split_at_gaps(
+    t_starts: ArrayLike, lengths: ArrayLike, rate: float, gap_tolerance_ms: float | None, path: object
+) -> list[Span]:
+    """Group runs of samples, given by start time in seconds and length, into the spans of segments.
+
+    A jump of less than half a sample is no gap. A jump backwards counts by its size.
+    """
+    times, counts = np.asarray(t_starts, np.float64), np.asarray(lengths, np.int64)
+    if not len(times):
+        return []
+    if not (np.isfinite(times).all() and 0 < rate < math.inf):
+        raise NeoReadWriteError(f"cannot read {path}: its timestamps or its sampling rate ({rate}) make no sense")
+    gaps = times[1:] - times[:-1] - counts[:-1] / rate
+    allowed = max(0.5 / rate, (gap_tolerance_ms or 0.0) / 1000 + 1e-3 / rate)
+    splits = np.flatnonzero(np.abs(gaps) > allowed)
+    if len(splits) >= MAX_SEGMENTS:
+        raise NeoReadWriteError(
+            f"cannot read {path}: its {len(splits)} gaps in time would make more than {MAX_SEGMENTS} segments; "
+            f"a gap_tolerance_ms above {np.median(np.abs(gaps[splits])) * 1000:.6g} closes half of them"
+        )
+    if len(splits) and gap_tolerance_ms is None:
+        first = splits[0]
+        report(
+            "gaps",
+            f"{path} has {len(splits)} gap(s) in time, the first of {gaps[first] * 1000:.6g} ms at "
+            f"{times[first] + counts[first] / rate:.6f} s. Each starts a new segment; set gap_tolerance_ms to say "
+            "which may be closed",
+        )
+    edges = np.concatenate([[0], np.cumsum(counts)]).tolist()
+    firsts = [0, *(splits + 1).tolist(), len(times)]
+    return [Span(edges[a], edges[b], float(times[a]), range(a, b)) for a, b in zip(firsts, firsts[1:], strict=False)]
