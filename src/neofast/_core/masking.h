@@ -1,4 +1,5 @@
-/* Sums of the pixels of one region in one frame. Sums are doubles, so no pixel type overflows. */
+/* Sums of the pixels of one region in one frame. Sums are doubles, so no pixel type overflows.
+ * Every path adds in the same order, so neither the strides nor the instruction set change a result. */
 #ifndef NEOFAST_MASKING_H
 #define NEOFAST_MASKING_H
 
@@ -8,15 +9,20 @@
 
 #include "simd.h"
 
+#if NF_X86
+#include <immintrin.h>
+#endif
+
 #define NF_LANES 8
+#define NF_BATCH 32 /* pieces summed between two rounds of prefetching */
 
 enum { NF_U1, NF_I1, NF_U2, NF_I2, NF_U4, NF_I4, NF_U8, NF_I8, NF_F4, NF_F8, NF_F2 };
 
-/* NF_LANES neighbours in a row, at a byte offset in the frame. Those from `first` to before `last` count.
+/* NF_LANES neighbours in a row, at a byte offset in the frame.
  * Fixed-size pieces spare the processor a mispredicted branch at the end of every row of a region. */
 typedef struct {
     int64_t offset;
-    int32_t first, last;
+    int8_t counts[NF_LANES]; /* -1 for a lane that counts, else 0 */
 } nf_piece;
 
 typedef struct {
@@ -26,13 +32,12 @@ typedef struct {
     const nf_piece *pieces;
     const int64_t *piece_ends, *pixel_counts; /* per region */
     int64_t region_count;
+    const int64_t *lines; /* offsets that cover the pieces' cache lines, rising */
+    int64_t line_count;
     double *means; /* (region, frame) */
 } nf_averaging;
 
-typedef double nf_doubles __attribute__((vector_size(32)));
-typedef int64_t nf_bits __attribute__((vector_size(32)));
-
-static const int64_t nf_lane_ramp[2 * NF_LANES] = {0, 0, 0, 0, 0, 0, 0, 0, -1, -1, -1, -1, -1, -1, -1, -1};
+typedef double (*nf_summer)(const nf_averaging *job, const char *frame, const nf_piece *piece, const nf_piece *end);
 
 NF_INLINE double nf_from_half(uint16_t bits) {
     uint32_t moved = (uint32_t)(bits & 0x7fff) << 13;
@@ -42,101 +47,134 @@ NF_INLINE double nf_from_half(uint16_t bits) {
     return bits & 0x8000 ? -value : value;
 }
 
-NF_INLINE void nf_fetch(void *into, const char *from, int bytes, int size, int swapped) {
-    if (!swapped) {
-        memcpy(into, from, bytes);
-        return;
-    }
-    for (int at = 0; at < bytes; at += size) {
-        uint16_t two;
-        uint32_t four;
-        uint64_t eight;
-        if (size == 2) memcpy(&two, from + at, 2), two = __builtin_bswap16(two), memcpy((char *)into + at, &two, 2);
-        if (size == 4) memcpy(&four, from + at, 4), four = __builtin_bswap32(four), memcpy((char *)into + at, &four, 4);
-        if (size == 8)
-            memcpy(&eight, from + at, 8), eight = __builtin_bswap64(eight), memcpy((char *)into + at, &eight, 8);
-    }
+NF_INLINE void nf_fetch(void *into, const char *from, int size, int swapped) {
+    uint16_t two;
+    uint32_t four;
+    uint64_t eight;
+    if (!swapped || size == 1) memcpy(into, from, size);
+    else if (size == 2) memcpy(&two, from, 2), two = __builtin_bswap16(two), memcpy(into, &two, 2);
+    else if (size == 4) memcpy(&four, from, 4), four = __builtin_bswap32(four), memcpy(into, &four, 4);
+    else memcpy(&eight, from, 8), eight = __builtin_bswap64(eight), memcpy(into, &eight, 8);
+}
+
+NF_INLINE double nf_add_lanes(const double *lanes) {
+    return ((lanes[0] + lanes[4]) + (lanes[1] + lanes[5])) + ((lanes[2] + lanes[6]) + (lanes[3] + lanes[7]));
 }
 
 #define NF_AS_IS(value) (value)
 
-/* `via` is a type that holds every `pixel` and that converts to double in one instruction, where there is one. */
-#define NF_DEFINE_SUMS(name, pixel, via, decode)                                                                  \
-    NF_INLINE double nf_wide_##name(const char *frame, int64_t ahead, const nf_piece *piece, const nf_piece *end, \
-                                    int swapped) {                                                                \
-        nf_doubles low = {0}, high = {0};                                                                         \
-        for (; piece < end; piece++) {                                                                            \
-            pixel raw[NF_LANES];                                                                                  \
-            nf_bits from[2], past[2];                                                                             \
-            NF_PREFETCH(frame + ahead + piece->offset);                                                           \
-            nf_fetch(raw, frame + piece->offset, sizeof raw, sizeof(pixel), swapped && sizeof(pixel) > 1);        \
-            typedef via widened __attribute__((vector_size(4 * sizeof(via))));                                    \
-            widened left = {decode(raw[0]), decode(raw[1]), decode(raw[2]), decode(raw[3])};                      \
-            widened right = {decode(raw[4]), decode(raw[5]), decode(raw[6]), decode(raw[7])};                     \
-            for (int half = 0; half < 2; half++) {                                                                \
-                memcpy(&from[half], nf_lane_ramp + NF_LANES + 4 * half - piece->first, sizeof(nf_bits));          \
-                memcpy(&past[half], nf_lane_ramp + NF_LANES + 4 * half - piece->last, sizeof(nf_bits));           \
-            }                                                                                                     \
-            low += (nf_doubles)((nf_bits)(nf_doubles){left[0], left[1], left[2], left[3]} & from[0] & ~past[0]);  \
-            high += (nf_doubles)((nf_bits)(nf_doubles){right[0], right[1], right[2], right[3]} & from[1] & ~past[1]); \
-        }                                                                                                         \
-        low += high;                                                                                              \
-        return (low[0] + low[1]) + (low[2] + low[3]);                                                             \
-    }                                                                                                             \
-    NF_INLINE double nf_narrow_##name(const char *frame, int64_t stride, const nf_piece *piece,                   \
-                                      const nf_piece *end, int swapped) {                                         \
+/* For any stride and byte order. A lane that does not count reads a zero instead, which needs no branch. */
+#define NF_DEFINE_PORTABLE(name, pixel, decode)                                                                   \
+    NF_INLINE double nf_lanes_##name(const char *frame, int64_t stride, int swapped,                              \
+                                     const nf_piece *piece, const nf_piece *end) {                                \
+        static const char zero[8];                                                                                \
         double lanes[NF_LANES] = {0};                                                                             \
-        for (; piece < end; piece++)                                                                              \
-            for (int lane = piece->first; lane < piece->last; lane++) {                                           \
+        for (; piece < end; piece++) {                                                                            \
+            uintptr_t at = (uintptr_t)(frame + piece->offset);                                                    \
+            for (int lane = 0; lane < NF_LANES; lane++, at += stride) {                                           \
+                uintptr_t counts = (uintptr_t)(intptr_t)piece->counts[lane];                                      \
                 pixel raw;                                                                                        \
-                nf_fetch(&raw, frame + piece->offset + lane * stride, sizeof raw, sizeof raw,                     \
-                         swapped && sizeof raw > 1);                                                              \
+                nf_fetch(&raw, (const char *)((at & counts) | ((uintptr_t)zero & ~counts)), sizeof raw, swapped); \
                 lanes[lane] += decode(raw);                                                                       \
             }                                                                                                     \
-        return ((lanes[0] + lanes[4]) + (lanes[1] + lanes[5])) + ((lanes[2] + lanes[6]) + (lanes[3] + lanes[7])); \
+        }                                                                                                         \
+        return nf_add_lanes(lanes);                                                                               \
     }                                                                                                             \
-    NF_INLINE double nf_sum_##name(const nf_averaging *job, const char *frame, int64_t ahead,                     \
-                                   const nf_piece *piece, const nf_piece *end) {                                  \
-        if (!job->whole_pieces) return nf_narrow_##name(frame, job->pixel_stride, piece, end, job->swapped);      \
-        return job->swapped ? nf_wide_##name(frame, ahead, piece, end, 1)                                         \
-                            : nf_wide_##name(frame, ahead, piece, end, 0);                                        \
+    static double nf_portable_##name(const nf_averaging *job, const char *frame,                                  \
+                                     const nf_piece *piece, const nf_piece *end) {                                \
+        return job->swapped ? nf_lanes_##name(frame, job->pixel_stride, 1, piece, end)                            \
+                            : nf_lanes_##name(frame, job->pixel_stride, 0, piece, end);                           \
     }
 
-NF_DEFINE_SUMS(NF_U1, uint8_t, int32_t, NF_AS_IS)
-NF_DEFINE_SUMS(NF_I1, int8_t, int32_t, NF_AS_IS)
-NF_DEFINE_SUMS(NF_U2, uint16_t, int32_t, NF_AS_IS)
-NF_DEFINE_SUMS(NF_I2, int16_t, int32_t, NF_AS_IS)
-NF_DEFINE_SUMS(NF_U4, uint32_t, double, NF_AS_IS)
-NF_DEFINE_SUMS(NF_I4, int32_t, int32_t, NF_AS_IS)
-NF_DEFINE_SUMS(NF_U8, uint64_t, double, NF_AS_IS)
-NF_DEFINE_SUMS(NF_I8, int64_t, double, NF_AS_IS)
-NF_DEFINE_SUMS(NF_F4, float, float, NF_AS_IS)
-NF_DEFINE_SUMS(NF_F8, double, double, NF_AS_IS)
-NF_DEFINE_SUMS(NF_F2, uint16_t, double, nf_from_half)
+NF_DEFINE_PORTABLE(u1, uint8_t, NF_AS_IS)
+NF_DEFINE_PORTABLE(i1, int8_t, NF_AS_IS)
+NF_DEFINE_PORTABLE(u2, uint16_t, NF_AS_IS)
+NF_DEFINE_PORTABLE(i2, int16_t, NF_AS_IS)
+NF_DEFINE_PORTABLE(u4, uint32_t, NF_AS_IS)
+NF_DEFINE_PORTABLE(i4, int32_t, NF_AS_IS)
+NF_DEFINE_PORTABLE(u8, uint64_t, NF_AS_IS)
+NF_DEFINE_PORTABLE(i8, int64_t, NF_AS_IS)
+NF_DEFINE_PORTABLE(f4, float, NF_AS_IS)
+NF_DEFINE_PORTABLE(f8, double, NF_AS_IS)
+NF_DEFINE_PORTABLE(f2, uint16_t, nf_from_half)
 
-#define NF_SUM_CASE(name) \
-    case name: sum = nf_sum_##name(job, frame, ahead, piece, last); break;
+static const nf_summer nf_portable_summers[] = {
+    nf_portable_u1, nf_portable_i1, nf_portable_u2, nf_portable_i2, nf_portable_u4, nf_portable_i4,
+    nf_portable_u8, nf_portable_i8, nf_portable_f4, nf_portable_f8, nf_portable_f2,
+};
 
-NF_INLINE void nf_average_loop(const nf_averaging *job, int64_t begin, int64_t end) {
+#if NF_X86
+#define NF_LOAD_8(at) _mm_loadl_epi64((const __m128i *)(at))
+#define NF_LOAD_16(at) _mm_loadu_si128((const __m128i *)(at))
+#define NF_LOAD_32(at) _mm256_loadu_si256((const __m256i *)(at))
+
+/* The body of a loop over whole pieces; it sees the pixels' address `at` and adds to `low` and `high`. */
+#define NF_DEFINE_WIDE(name, size, ...)                                                                       \
+    NF_TARGET_AVX2 static double nf_wide_##name(const nf_averaging *job, const char *frame,                   \
+                                                const nf_piece *piece, const nf_piece *end) {                 \
+        __m256d low = _mm256_setzero_pd(), high = low;                                                        \
+        __m128i order = _mm_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);                  \
+        __m256i byte_order = _mm256_broadcastsi128_si256(order ^ _mm_set1_epi8(job->swapped ? size - 1 : 0)); \
+        (void)byte_order;                                                                                     \
+        for (; piece < end; piece++) {                                                                        \
+            const char *at = frame + piece->offset;                                                           \
+            __VA_ARGS__                                                                                       \
+        }                                                                                                     \
+        double lanes[NF_LANES];                                                                               \
+        _mm256_storeu_pd(lanes, low);                                                                         \
+        _mm256_storeu_pd(lanes + 4, high);                                                                    \
+        return nf_add_lanes(lanes);                                                                           \
+    }
+
+#define NF_NATIVE_16(at) _mm_shuffle_epi8(NF_LOAD_16(at), _mm256_castsi256_si128(byte_order))
+#define NF_NATIVE_32(at) _mm256_shuffle_epi8(NF_LOAD_32(at), byte_order)
+#define NF_FLOATS_TO_DOUBLES(four) _mm256_cvtps_pd(_mm_castsi128_ps(four))
+#define NF_ADD_EIGHT(eight, to_doubles)                                      \
+    __m256i kept = (eight) & _mm256_cvtepi8_epi32(NF_LOAD_8(piece->counts)); \
+    low += to_doubles(_mm256_castsi256_si128(kept));                         \
+    high += to_doubles(_mm256_extracti128_si256(kept, 1));
+
+NF_DEFINE_WIDE(u1, 1, NF_ADD_EIGHT(_mm256_cvtepu8_epi32(NF_LOAD_8(at)), _mm256_cvtepi32_pd))
+NF_DEFINE_WIDE(i1, 1, NF_ADD_EIGHT(_mm256_cvtepi8_epi32(NF_LOAD_8(at)), _mm256_cvtepi32_pd))
+NF_DEFINE_WIDE(u2, 2, NF_ADD_EIGHT(_mm256_cvtepu16_epi32(NF_NATIVE_16(at)), _mm256_cvtepi32_pd))
+NF_DEFINE_WIDE(i2, 2, NF_ADD_EIGHT(_mm256_cvtepi16_epi32(NF_NATIVE_16(at)), _mm256_cvtepi32_pd))
+NF_DEFINE_WIDE(i4, 4, NF_ADD_EIGHT(NF_NATIVE_32(at), _mm256_cvtepi32_pd))
+NF_DEFINE_WIDE(f4, 4, NF_ADD_EIGHT(NF_NATIVE_32(at), NF_FLOATS_TO_DOUBLES))
+NF_DEFINE_WIDE(f8, 8,
+    __m128i counts = NF_LOAD_8(piece->counts);
+    low += _mm256_castsi256_pd(NF_NATIVE_32(at) & _mm256_cvtepi8_epi64(counts));
+    high += _mm256_castsi256_pd(NF_NATIVE_32(at + 32) & _mm256_cvtepi8_epi64(_mm_srli_si128(counts, 4)));)
+
+static const nf_summer nf_wide_summers[NF_F2 + 1] = {
+    [NF_U1] = nf_wide_u1, [NF_I1] = nf_wide_i1, [NF_U2] = nf_wide_u2, [NF_I2] = nf_wide_i2,
+    [NF_I4] = nf_wide_i4, [NF_F4] = nf_wide_f4, [NF_F8] = nf_wide_f8,
+};
+#endif
+
+static void nf_average_frames(int level, const nf_averaging *job, int64_t begin, int64_t end) {
+    if (!job->region_count) return;
+    nf_summer sum = nf_portable_summers[job->type];
+#if NF_X86
+    if (level >= NF_AVX2 && job->whole_pieces && nf_wide_summers[job->type]) sum = nf_wide_summers[job->type];
+#endif
+    double lines_per_piece = (double)job->line_count / (double)job->piece_ends[job->region_count - 1];
     for (int64_t index = begin; index < end; index++) {
         const char *frame = job->movie + index * job->frame_stride;
-        int64_t ahead = index + 1 < job->frame_count ? job->frame_stride : 0;
-        const nf_piece *piece = job->pieces;
+        const char *next_frame = index + 1 < job->frame_count ? frame + job->frame_stride : frame;
+        int64_t piece = 0, line = 0;
         for (int64_t region = 0; region < job->region_count; region++) {
-            const nf_piece *last = job->pieces + job->piece_ends[region];
-            double sum = 0;
-            switch (job->type) {
-                NF_SUM_CASE(NF_U1) NF_SUM_CASE(NF_I1) NF_SUM_CASE(NF_U2) NF_SUM_CASE(NF_I2)
-                NF_SUM_CASE(NF_U4) NF_SUM_CASE(NF_I4) NF_SUM_CASE(NF_U8) NF_SUM_CASE(NF_I8)
-                NF_SUM_CASE(NF_F4) NF_SUM_CASE(NF_F8) NF_SUM_CASE(NF_F2)
+            double total = 0;
+            while (piece < job->piece_ends[region]) {
+                int64_t past = piece + NF_BATCH < job->piece_ends[region] ? piece + NF_BATCH : job->piece_ends[region];
+                /* Memory is the limit, and delivers soonest in order of address. */
+                for (int64_t due = (int64_t)(past * lines_per_piece); line < due; line++)
+                    __builtin_prefetch(next_frame + job->lines[line], 0, 2);
+                total += sum(job, frame, job->pieces + piece, job->pieces + past);
+                piece = past;
             }
-            job->means[region * job->frame_count + index] = sum / (double)job->pixel_counts[region];
-            piece = last;
+            job->means[region * job->frame_count + index] = total / (double)job->pixel_counts[region];
         }
     }
 }
-
-NF_DISPATCH(void, nf_average_frames, (const nf_averaging *job, int64_t begin, int64_t end), (job, begin, end),
-            nf_average_loop(job, begin, end))
 
 #endif

@@ -1,14 +1,14 @@
 """Rasterising shapes into spans, and averaging sets of spans over the frames of a movie.
 
-A span is a row of three int64: y, the first x, and the x past the last. A window is (left, right, top, bottom),
-with right and bottom left out.
+A span is a row of three int64: y, the first x, and the x past the last. The limits of a window are (left, right, top,
+bottom), with right and bottom left out.
 """
 
 import numpy as np
 
 cimport numpy as cnp
 from libc.math cimport ceil, floor, isfinite, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int8_t, int64_t
 
 from neofast._core.runtime cimport parallel_for, simd_level
 
@@ -19,7 +19,7 @@ cdef extern from "masking.h" nogil:
 
     ctypedef struct nf_piece:
         int64_t offset
-        int32_t first, last
+        int8_t counts[8]
 
     ctypedef struct nf_averaging:
         const char* movie
@@ -29,11 +29,11 @@ cdef extern from "masking.h" nogil:
         const int64_t* piece_ends
         const int64_t* pixel_counts
         int64_t region_count
+        const int64_t* lines
+        int64_t line_count
         double* means
 
     void nf_average_frames(int level, const nf_averaging* job, int64_t begin, int64_t end)
-
-ctypedef (int64_t, int64_t, int64_t, int64_t) Window
 
 # Kind and size of each pixel type, in the order of the enum in masking.h.
 PIXEL_TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8", "f2")
@@ -61,8 +61,9 @@ cdef inline int64_t put_span(int64_t[:, ::1] spans, int64_t count, int64_t y, in
     return count + 1
 
 
-def rectangle_spans(double left, double right, double top, double bottom, Window window):
+def rectangle_spans(double left, double right, double top, double bottom, tuple limits):
     """Return the spans of the pixels with left <= x < right and top <= y < bottom."""
+    cdef int64_t[4] window = limits
     for value in (left, right, top, bottom):
         check_coordinate(value)
     cdef int64_t first = clamp(ceil(top), window[2], window[3]), past = clamp(ceil(bottom), window[2], window[3])
@@ -79,8 +80,9 @@ cdef inline bint in_circle(double across, double down, double radius) noexcept n
     return across * across + down * down <= radius * radius
 
 
-def circle_spans(double x, double y, double radius, Window window):
+def circle_spans(double x, double y, double radius, tuple limits):
     """Return the spans of the pixels no further than `radius` from (x, y)."""
+    cdef int64_t[4] window = limits
     for value in (x, y, radius):
         check_coordinate(value)
     cdef int64_t first = clamp(floor(y - radius) - 1, window[2], window[3])
@@ -136,8 +138,9 @@ cdef Py_ssize_t find_crossings(const double[:, ::1] vertices, double y, double[:
     return count
 
 
-def polygon_spans(const double[:, ::1] vertices, Window window):
+def polygon_spans(const double[:, ::1] vertices, tuple limits):
     """Return the spans of the pixels inside a polygon, by the even-odd rule."""
+    cdef int64_t[4] window = limits
     check_polygon(vertices)
     cdef double[::1] crossings = np.empty(vertices.shape[0])
     cdef int64_t y, left, right
@@ -174,6 +177,12 @@ cdef void average_frames(void* context, int64_t begin, int64_t end) noexcept nog
     nf_average_frames(simd_level(), <nf_averaging*>context, begin, end)
 
 
+cdef cnp.ndarray cache_lines(offsets, int64_t reach):
+    """Return an offset in each cache line that the pieces begin or end in, in rising order."""
+    lines = np.sort(np.concatenate([offsets, offsets + reach]))
+    return lines[np.diff(lines >> 6, prepend=(lines[:1] >> 6) - 1) != 0]
+
+
 def region_means(cnp.ndarray movie not None, const int64_t[:, ::1] spans, const int64_t[::1] span_ends):
     """Return float64 means of shape (region, frame). Region i has the spans from span_ends[i - 1] to span_ends[i].
 
@@ -183,7 +192,7 @@ def region_means(cnp.ndarray movie not None, const int64_t[:, ::1] spans, const 
     if movie.ndim != 3 or pixel_type not in PIXEL_TYPES or spans.shape[1] != 3:
         raise ValueError(f"cannot average spans over a {movie.ndim}-dimensional array of {movie.dtype}")
     cdef int64_t height = movie.shape[1], width = movie.shape[2], region_count = span_ends.shape[0]
-    cdef int64_t region, span, x, start, piece_count = 0
+    cdef int64_t region, span, x, start, lane, piece_count = 0
     for span in range(spans.shape[0]):
         if not (0 <= spans[span, 0] < height and 0 <= spans[span, 1] < spans[span, 2] <= width):
             raise ValueError(f"span {span} is empty or reaches outside the frame")
@@ -206,13 +215,15 @@ def region_means(cnp.ndarray movie not None, const int64_t[:, ::1] spans, const 
             while x < spans[span, 2]:
                 start = max(min(x, width - NF_LANES), 0)  # a piece must not hang over the end of its row
                 pieces[piece_count].offset = spans[span, 0] * movie.strides[1] + start * movie.strides[2]
-                pieces[piece_count].first = x - start
-                pieces[piece_count].last = min(spans[span, 2] - start, NF_LANES)
+                for lane in range(NF_LANES):
+                    pieces[piece_count].counts[lane] = -(x <= start + lane < spans[span, 2])
                 piece_count += 1
                 x += NF_LANES
         piece_ends[region] = piece_count
 
+    cdef cnp.ndarray lines = cache_lines(piece_store[:piece_count, 0], (NF_LANES - 1) * movie.strides[2])
     cdef nf_averaging job
+    job.lines, job.line_count = <const int64_t*>cnp.PyArray_DATA(lines), lines.shape[0]
     job.movie = <const char*>cnp.PyArray_DATA(movie)
     job.frame_count, job.frame_stride, job.pixel_stride = movie.shape[0], movie.strides[0], movie.strides[2]
     job.type = PIXEL_TYPES.index(pixel_type)
