@@ -16,6 +16,9 @@ cdef extern from "slicing.h" nogil:
     bint nf_ascends_f64(int level, const double* x, int64_t n)
     bint nf_ascends_f32(int level, const float* x, int64_t n)
     bint nf_ascends_i64(int level, const int64_t* x, int64_t n)
+    bint nf_range_f64(int level, const double* x, int64_t n, double* least, double* greatest)
+    bint nf_range_f32(int level, const float* x, int64_t n, float* least, float* greatest)
+    bint nf_range_i64(int level, const int64_t* x, int64_t n, int64_t* least, int64_t* greatest)
 
 ctypedef fused stamp:
     double
@@ -239,15 +242,16 @@ def is_sorted(times):
 
 
 cdef (double, double) extent_of(const stamp* times, int64_t size) noexcept nogil:
-    cdef stamp least = times[0], greatest = times[0]
-    cdef int64_t i
-    if ascends(times, size):
-        return times[0], times[size - 1]
-    for i in range(size):
-        if times[i] != times[i]:
-            return NAN, NAN
-        least = min(least, times[i])
-        greatest = max(greatest, times[i])
+    cdef stamp least = 0, greatest = 0
+    cdef bint has_nan
+    if stamp is double:
+        has_nan = nf_range_f64(simd_level(), times, size, &least, &greatest)
+    elif stamp is float:
+        has_nan = nf_range_f32(simd_level(), times, size, &least, &greatest)
+    else:
+        has_nan = nf_range_i64(simd_level(), times, size, &least, &greatest)
+    if has_nan:
+        return NAN, NAN
     return least, greatest
 
 

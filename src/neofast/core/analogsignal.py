@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
+from neofast._core import deriving
 from neofast._support.extras import require
 from neofast.core.base import MergeError
 from neofast.core.basesignal import prepare_signal
@@ -92,10 +93,17 @@ class AnalogSignal(RegularSignal):
         array_annotations: dict[str, ndarray],
     ) -> Self:
         """Build a signal from a two-dimensional array without checks, as `_assemble` does."""
-        self = cls._assemble(samples, parse_unit(units), name, description, file_origin, annotations, array_annotations)
-        self._t_start = (t_start_seconds, SECOND)
-        self._sampling_rate = (rate_hz, HERTZ)
-        return self
+        attributes = {
+            "_dimensionality": parse_unit(units).dims,
+            "name": name,
+            "description": description,
+            "file_origin": file_origin,
+            "annotations": annotations,
+            "_array_annotations": array_annotations,
+            "_t_start": (t_start_seconds, SECOND),
+            "_sampling_rate": (rate_hz, HERTZ),
+        }
+        return deriving.assemble(cls, samples, attributes)
 
     def __repr__(self) -> str:
         if self.ndim == 0:

@@ -14,7 +14,13 @@ from neofast.core.units import magnitude_in, split_quantity, unit_of, with_unit
 def normalize_array_annotations(value: Any, length: int) -> Any:
     """Return an array annotation, or a dict of them, as one-dimensional arrays of this length."""
     if isinstance(value, dict):
-        return {key: normalize_array_annotations(member, length) for key, member in value.items()}
+        return {key: _as_array(member, length) for key, member in value.items()}
+    return _as_array(value, length)
+
+
+def _as_array(value: Any, length: int) -> np.ndarray:
+    if isinstance(value, dict):
+        raise ValueError("an array annotation must be an array, not a dict")
     if value is None:
         raise ValueError("an array annotation cannot be None")
     if isinstance(value, np.ndarray):
@@ -79,11 +85,7 @@ class ArrayDict(dict):
 
     def update(self, /, *args: Any, **kwargs: Any) -> None:
         """Add entries as `dict.update` does: all of them, or none if one is invalid."""
-        entries = dict(*args, **kwargs)
-        for key, value in entries.items():
-            if isinstance(value, dict):
-                raise ValueError(f"the array annotation {key!r} must be an array, not a dict")
-        super().update(self.check_function(entries, self.length))
+        super().update(self.check_function(dict(*args, **kwargs), self.length))
 
     def setdefault(self, key: str, default: Any = None) -> Any:
         """Return an entry, adding it first if it is missing."""

@@ -12,13 +12,15 @@ from neofast.core.annotations import copy_annotations, intersect_annotations
 from neofast.core.arraydict import take_entries
 from neofast.core.base import MergeError
 from neofast.core.dataobject import ALL, DataObject, prepare_samples
-from neofast.core.units import Unit, magnitude_in, unit_of, with_unit
+from neofast.core.units import Unit, magnitude_in, parse_unit, unit_of, with_unit
 
 _INTEGERS = (int, np.integer)
 
 
 def prepare_signal(signal: Any, units: Any, dtype: Any, copy: bool | None) -> tuple[ndarray, Unit]:
     """Return a constructor's samples as a plain (time, channel) array and its unit."""
+    if copy is None and units is not None and isinstance(signal, Quantity):
+        copy = parse_unit(units) is unit_of(signal) or None  # as in Neo, naming the units gives a copy either way
     samples, unit = prepare_samples(signal, units, dtype, copy, "the signal")
     if samples.ndim < 2:
         samples = samples.reshape(samples.size, 1)
@@ -31,6 +33,8 @@ def _operator(name: str, in_place: bool = False) -> Callable[[Any, Any], Any]:
     def operate(self: "BaseSignal", other: Any) -> Any:
         self._check_consistency(other)
         if in_place:
+            if name in ("__imul__", "__itruediv__") and getattr(other, "_dimensionality", None):
+                self._require_own_memory()
             return calculate(self, other)
         plain = other.as_quantity() if isinstance(other, DataObject) else other
         return self._wrap_result(calculate(self.as_quantity(), plain))
@@ -47,6 +51,10 @@ class BaseSignal(DataObject):
     _quantity_attr = "signal"
     _annotates_rows = False
     _dimensions = 2
+    _aware_functions = DataObject._aware_functions | {
+        *(np.fliplr, np.roll, np.diff, np.mean, np.nan_to_num, np.transpose, np.atleast_2d),
+        *(np.zeros_like, np.ones_like, np.empty_like, np.full_like),
+    }
 
     def _timing_difference(self, other: Any) -> str | None:
         """Name the attribute in which another signal's sample times differ from these, if there is one."""
@@ -96,6 +104,8 @@ class BaseSignal(DataObject):
         samples = self.view(ndarray)
         if isinstance(key, ndarray) and key.dtype == bool and key.shape == self.shape and self.ndim == 2:
             return with_unit(_mask_each_channel(samples, key), unit_of(self))
+        if type(key) is tuple and len(key) == 2 == self.ndim and type(key[0]) is slice and key[1] is None:
+            raise IndexError("a signal has its channel axis already: for a third axis, index its magnitude")
         picked = samples[key]
         rows, others = self._split_key(key)
         new = None

@@ -8,9 +8,10 @@ from numpy import ndarray
 from quantities import Quantity
 from quantities.dimensionality import Dimensionality
 
-from neofast._core import slicing
+from neofast._core import deriving, slicing
 from neofast.core.annotations import IMMUTABLE_TYPES, check_annotations, copy_annotations, copy_value
 from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries
+from neofast.core.arrayhooks import ArrayHooks
 from neofast.core.base import BaseNeo
 from neofast.core.pickling import FORMAT_VERSION, rebuild_data
 from neofast.core.units import Unit, magnitude_in, parse_unit, rescaled, split_quantity, unit_of, with_unit
@@ -25,6 +26,8 @@ def prepare_samples(data: Any, units: Any, dtype: Any, copy: bool | None, what: 
 
     `copy=True` always copies, None copies only to convert, and False refuses to convert an array.
     """
+    if type(data) is ndarray and units is not None and dtype is None and not copy:
+        return data, parse_unit(units)
     values, unit = split_quantity(data)
     if units is not None:
         target = parse_unit(units)
@@ -55,7 +58,7 @@ class _MadeOnFirstUse:
         return self if instance is None else instance.__dict__.setdefault(self._name, self._factory())
 
 
-class DataObject(BaseNeo, Quantity):
+class DataObject(BaseNeo, ArrayHooks):
     """A Quantity array with Neo's metadata, whose first axis is time.
 
     Parameters
@@ -120,8 +123,7 @@ class DataObject(BaseNeo, Quantity):
 
         It owns its arguments, except that `array_annotations` may be a plain dict that others share and never change.
         """
-        self = samples.view(cls)
-        self.__dict__ = {
+        attributes = {
             "_dimensionality": unit.dims,
             "name": name,
             "description": description,
@@ -129,7 +131,7 @@ class DataObject(BaseNeo, Quantity):
             "annotations": annotations,
             "_array_annotations": array_annotations,
         }
-        return self
+        return deriving.assemble(cls, samples, attributes)
 
     # Array annotations
 
@@ -138,9 +140,7 @@ class DataObject(BaseNeo, Quantity):
         """Arrays with one value for each spike or event, or for each channel of a signal."""
         arrays = self._array_annotations
         if not isinstance(arrays, ArrayDict):
-            shared, arrays = arrays, ArrayDict(self._get_arr_ann_length())
-            dict.update(arrays, take_entries(shared, ALL))
-            self._array_annotations = arrays
+            arrays = self._own_array_annotations(take_entries(arrays, ALL))
         return arrays
 
     @array_annotations.setter
@@ -148,6 +148,12 @@ class DataObject(BaseNeo, Quantity):
         checked = ArrayDict(self._get_arr_ann_length())
         checked.update(arrays or {})
         self._array_annotations = checked
+
+    def _own_array_annotations(self, arrays: dict[str, ndarray]) -> ArrayDict:
+        """Store valid arrays that no other object refers to."""
+        owned = self._array_annotations = ArrayDict(self._get_arr_ann_length())
+        dict.update(owned, arrays)
+        return owned
 
     def array_annotate(self, /, **array_annotations: Any) -> None:
         """Add or replace array annotations."""
@@ -174,10 +180,17 @@ class DataObject(BaseNeo, Quantity):
         `rows` tells which of this object's rows the samples stand for; None drops what describes single rows.
         With `copy=False`, arrays that follow the rows (waveforms, say) are views where possible.
         """
-        new = samples.view(type(self))
-        new.__dict__ = state = self.__dict__.copy()
-        state["segment"] = None
-        state["annotations"] = copy_annotations(self.annotations)
+        return deriving.derive(self, samples, rows, copy)
+
+    def _select(self, rows: Any, copy: bool) -> Self:
+        """Return the rows that a slice or an index array picks."""
+        return deriving.select(self, rows, copy)
+
+    def _copy_of_annotations(self) -> dict[str, Any]:
+        return copy_annotations(self.annotations)
+
+    def _carry_arrays(self, state: dict[str, Any], rows: Any, copy: bool) -> None:
+        """Replace the arrays in a copy of this object's attributes with those that describe the chosen rows."""
         arrays = self._array_annotations
         if not arrays or (rows is None and self._annotates_rows):
             state["_array_annotations"] = _NO_ARRAYS
@@ -189,12 +202,6 @@ class DataObject(BaseNeo, Quantity):
             array = state.get(attribute)
             if array is not None:
                 state[attribute] = None if rows is None else _take_rows(array, rows, copy)
-        return new
-
-    def _select(self, rows: Any, copy: bool) -> Self:
-        """Return the rows that a slice or an index array picks."""
-        samples = self.view(ndarray)[rows]
-        return self._derive(samples.copy() if copy and type(rows) is slice else samples, rows, copy)
 
     def _with_samples(self, samples: ndarray, unit: Unit | None = None) -> Self:
         """Return an object with new values for the same rows, in the same container."""
@@ -204,35 +211,12 @@ class DataObject(BaseNeo, Quantity):
             new._dimensionality = unit.dims
         return new
 
-    def __array_finalize__(self, obj: Any) -> None:
-        if type(obj) is ndarray or obj is None:
-            return
-        if not isinstance(obj, DataObject) or obj._parent_objects != self._parent_objects:
-            self._dimensionality = getattr(obj, "_dimensionality", self._dimensionality)
-            return
-        # NumPy does not say what it did, so the rows count as the same only if they lie at the same addresses.
-        same_rows = self.shape[:1] == obj.shape[:1] and self.strides[:1] == obj.strides[:1] and _same_start(self, obj)
-        self.__dict__ = obj._derive(self.view(ndarray), ALL if same_rows else None, copy=False).__dict__
-        self.segment = obj.segment
-        if not (same_rows and self.shape == obj.shape and self.strides == obj.strides):
-            self._array_annotations = _NO_ARRAYS
-
-    def __array_prepare__(self, obj: Any, context: Any = None) -> Any:
-        return obj  # NumPy 1 calls this before a ufunc, and __array_wrap__ after it
-
-    def __array_wrap__(self, obj: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        if obj is self:
-            return Quantity.__array_prepare__(self, obj, context)
-        result = Quantity.__array_prepare__(self.as_quantity(), obj.view(ndarray), context)
-        return result if context is None else self._wrap_result(result)
-
-    def _wrap_result(self, result: Any) -> Any:
-        """Give the result of an element-wise operation as much of this object's metadata as still holds."""
-        return result
-
     def copy(self, order: Any = "C") -> Self:
         """Return an independent copy that refers to the same Segment."""
-        return self._with_samples(self.view(ndarray).copy(order))
+        new = ndarray.copy(self, order)
+        if not self._annotates_rows:
+            new._array_annotations = take_entries(self._array_annotations, ALL)
+        return new
 
     def __copy__(self) -> Self:
         return self.copy("K")
@@ -249,7 +233,7 @@ class DataObject(BaseNeo, Quantity):
         return new
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return self.__reduce__()
+        return self.__reduce__()  # ndarray's own would leave the attributes out
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {**self.__dict__, "_dimensionality": unit_of(self), "_array_annotations": dict(self._array_annotations)}
@@ -280,12 +264,6 @@ class DataObject(BaseNeo, Quantity):
         """Return the values as a plain array, converted first if units are given."""
         return self.view(ndarray) if units is None else np.array(magnitude_in(self, parse_unit(units)))
 
-    def as_quantity(self) -> Quantity:
-        """Return a plain Quantity that is a view of the values."""
-        quantity = self.view(ndarray).view(Quantity)
-        quantity._dimensionality = self._dimensionality
-        return quantity
-
     # Time windows. These defaults serve every class that stores a time for each row.
 
     def _stamps(self) -> tuple[ndarray, Unit]:
@@ -294,7 +272,12 @@ class DataObject(BaseNeo, Quantity):
 
     def _cut(self, rows: Any, window: Window, unit: Unit, copy: bool) -> Self:
         """Return the rows that were found in a window."""
-        return self._select(rows, copy)
+        return deriving.select(self, rows, copy)
+
+    def _cut_many(self, found: list[Any], windows: ndarray, unit: Unit, copy: bool) -> list[Self]:
+        """Return the rows that were found in each of many windows."""
+        cut = self._cut
+        return [cut(rows, window, unit, copy) for rows, window in zip(found, windows.T.tolist(), strict=True)]
 
     def time_slice(self, t_start: Any, t_stop: Any, copy: bool = True) -> Self:
         """Return the part whose times lie between two times, both included.
@@ -323,27 +306,22 @@ class DataObject(BaseNeo, Quantity):
         times, unit = self._stamps()
         windows = parse_windows(starts, stops, unit)
         found = find_rows(times.view(ndarray), windows[2], windows[3])
-        cut = self._cut
-        return [cut(rows, window, unit, copy) for rows, window in zip(found, windows.T.tolist(), strict=True)]
+        return self._cut_many(found, windows, unit, copy)
 
 
 _SHARED_STATE = frozenset({"_dimensionality", "_array_annotations", "_t_start", "_t_stop", "_sampling_rate"})
 
 
-def _same_start(a: ndarray, b: ndarray) -> bool:
-    return a.__array_interface__["data"][0] == b.__array_interface__["data"][0]
-
-
 def _take_rows(array: Any, rows: Any, copy: bool) -> Any:
-    if not isinstance(array, ndarray):
-        array = np.asarray(array)
+    if not isinstance(array, Quantity):
+        values = np.asarray(array)[rows]
+        return values.copy() if copy and type(rows) is slice else values
+    if type(rows) is slice and not copy:
+        return array.view(Quantity)[rows]  # quantities then knows it for a view, and guards its unit
     values = array.view(ndarray)[rows]
-    if copy and type(rows) is slice:
-        values = values.copy()
-    if isinstance(array, Quantity):
-        values = values.view(Quantity)
-        values._dimensionality = array._dimensionality
-    return values
+    return deriving.assemble(
+        Quantity, values.copy() if type(rows) is slice else values, {"_dimensionality": array._dimensionality}
+    )
 
 
 def time_slice_each(objects: Sequence[Any], t_start: Any, t_stop: Any, copy: bool = True) -> list[Any]:

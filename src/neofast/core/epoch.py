@@ -9,7 +9,7 @@ from quantities import Quantity
 from neofast.core.arraydict import join_arrays
 from neofast.core.base import MergeError
 from neofast.core.labelled import LabelledTimes, prepare_labelled_times
-from neofast.core.units import parse_unit, require_time, split_quantity, unit_of, with_unit
+from neofast.core.units import magnitude_in, parse_unit, require_time, split_quantity, unit_of, with_unit
 
 
 class Epoch(LabelledTimes):
@@ -26,7 +26,7 @@ class Epoch(LabelledTimes):
     labels : array or list of str, optional
         One for each onset.
     units : str or Quantity, optional
-        The unit of times that have none.
+        The unit of the times. Needed if they have none; otherwise they are converted to it.
     name, description, file_origin : str, optional
         A label, a longer text, and the path or URL that the data came from.
     array_annotations : dict, optional
@@ -104,7 +104,7 @@ class Epoch(LabelledTimes):
         require_time(unit, "durations")
         values = np.asarray(numbers)
         if values.size == 1 and values.shape != self.shape:
-            values = np.full(self.shape, values.reshape(()))
+            values = np.full(self.shape, values.reshape(()), np.result_type(self.dtype, values.dtype))
         if values.shape == self.shape:
             self._durations = with_unit(values, unit)
         elif values.size == 0:
@@ -118,9 +118,27 @@ class Epoch(LabelledTimes):
         entries = zip(self._shown_labels(), self.times.ravel(), self.durations, strict=False)
         return f"<Epoch: {', '.join(f'{label}@{time} for {duration}' for label, time, duration in entries)}>"
 
+    def __getitem__(self, key: Any) -> Any:
+        picked = super().__getitem__(key)
+        if picked.ndim == 0 and self.ndim == 1:  # a single onset still tells its duration and label
+            picked.times = picked.copy()
+            picked.durations = self.durations if self._durations is None else self._durations[key]
+            picked.labels = self.labels if self._labels is None else self._labels[key]
+        return picked
+
+    def rescale(self, units: Any = None, dtype: Any = None) -> Self:
+        """Return a copy whose onsets and durations are in other units."""
+        new = super().rescale(units, dtype)
+        if new._durations is not None:
+            new._durations = with_unit(magnitude_in(new._durations, unit_of(new)), unit_of(new))
+        return new
+
     def _follow_stretch(self, operation: np.ufunc, factor: Any) -> None:
         if self._durations is not None:
             self._durations = operation(self._durations, factor)
+
+    def _repr_pretty_(self, pp: Any, cycle: bool) -> None:
+        self._print_contents(pp, "epochs")
 
     def duplicate_with_new_data(self, times: Any, durations: Any, labels: Any, units: Any = None) -> Self:
         """Return other epochs with this object's metadata, apart from array annotations."""

@@ -21,7 +21,7 @@ class Event(LabelledTimes):
     labels : array or list of str, optional
         One for each time.
     units : str or Quantity, optional
-        The unit of times that have none.
+        The unit of the times. Needed if they have none; otherwise they are converted to it.
     name, description, file_origin : str, optional
         A label, a longer text, and the path or URL that the data came from.
     array_annotations : dict, optional
@@ -83,6 +83,9 @@ class Event(LabelledTimes):
     def __repr__(self) -> str:
         entries = (f"{label}@{time}" for label, time in zip(self._shown_labels(), self.times.ravel(), strict=False))
         return f"<Event: {', '.join(entries)}>"
+
+    def _repr_pretty_(self, pp: Any, cycle: bool) -> None:
+        self._print_contents(pp, "events")
 
     def duplicate_with_new_data(self, times: Any, labels: Any, units: Any = None) -> Self:
         """Return events with other times and labels and this object's metadata, apart from array annotations."""

@@ -26,7 +26,7 @@ class IrregularlySampledSignal(BaseSignal):
     dtype : dtype, optional
         The dtype of the samples.
     copy : bool, optional
-        True copies samples and times. By default arrays are shared unless they must be converted; False forbids that.
+        True copies samples and times, and False shares both. By default the samples are shared where possible.
     name, file_origin, description : str, optional
         A label, the path or URL that the data came from, and a longer text.
     array_annotations : dict, optional
@@ -54,7 +54,8 @@ class IrregularlySampledSignal(BaseSignal):
         **annotations: Any,
     ) -> Self:
         samples, unit = prepare_signal(signal, units, dtype, copy)
-        stamps, time_unit = prepare_times(times, time_units, None, copy, "sample times")
+        copy_times = isinstance(times, Quantity) or None if copy is None else copy
+        stamps, time_unit = prepare_times(times, time_units, None, copy_times, "sample times")
         if len(stamps) != len(samples):
             raise ValueError(f"there are {len(stamps)} times but {len(samples)} samples")
         self = samples.view(cls)
@@ -96,13 +97,6 @@ class IrregularlySampledSignal(BaseSignal):
         self.times = with_unit(times, parse_unit(time_units))
         return self
 
-    def __array_finalize__(self, obj: Any) -> None:
-        if type(obj) is not ndarray:
-            super().__array_finalize__(obj)
-            times = getattr(obj, "times", None)
-            if self.times is None and times is not None and self.shape[:1] == times.shape:
-                self.times = times.copy()  # as for numpy.zeros_like
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__}({self.as_quantity()!r} at times {self.times})>"
 
@@ -130,6 +124,8 @@ class IrregularlySampledSignal(BaseSignal):
         return with_unit(np.diff(self.times.view(ndarray)), unit_of(self.times))
 
     def _stamps(self) -> tuple[ndarray, Unit]:
+        if self.times is None:
+            raise ValueError("this signal lost its sample times when it was reshaped")
         return self.times, unit_of(self.times)
 
     def _timing_difference(self, other: Any) -> str | None:

@@ -12,10 +12,10 @@ from neofast.core.units import SECOND, Unit, magnitude_in, unit_of
 
 
 def prepare_labelled_times(times: Any, units: Any, what: str) -> tuple[ndarray, Unit]:
-    """Return the times of events or epochs and their unit. A Quantity keeps its own; no times are seconds."""
+    """Return the times of events or epochs and their unit. A Quantity is copied; no times are seconds."""
     if times is None:
         return prepare_times(np.empty(0), SECOND if units is None else units, None, None, what)
-    return prepare_times(times, None if isinstance(times, Quantity) else units, None, None, what)
+    return prepare_times(times, units, None, isinstance(times, Quantity) or None, what)
 
 
 class LabelledTimes(TimeStamps):
@@ -43,8 +43,7 @@ class LabelledTimes(TimeStamps):
     def _shown_labels(self) -> list[Any]:
         return [label.decode(errors="replace") if isinstance(label, bytes) else label for label in self.labels]
 
-    def _repr_pretty_(self, pp: Any, cycle: bool) -> None:
-        noun = "epochs" if "_durations" in self._row_attrs else "events"
+    def _print_contents(self, pp: Any, noun: str) -> None:
         contents = f"{self.size} {noun}" + ("" if self._labels is None else " with labels")
         kind = type(self).__name__
         self._print_summary(pp, f"{kind} containing {contents}; time units {unit_of(self)}; datatype {self.dtype} ")

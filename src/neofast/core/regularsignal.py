@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
+from neofast._core import deriving
 from neofast.core.basesignal import BaseSignal
 from neofast.core.units import (
     HERTZ,
@@ -42,7 +43,7 @@ class RegularSignal(BaseSignal):
     """Base of the signals whose rows are equally far apart in time."""
 
     _t_start: Scalar = (0.0, SECOND)
-    _sampling_rate: Scalar = (1.0, HERTZ)
+    _sampling_rate: Scalar = (np.nan, HERTZ)  # what a mere view of another array has
 
     t_start = ScalarAttribute("The time of the first sample.")
     sampling_rate = ScalarAttribute("The number of samples in a unit of time.")
@@ -53,6 +54,8 @@ class RegularSignal(BaseSignal):
             # Zero is the same time in every unit.
             self.t_start = ZERO_SECONDS if isinstance(t_start, (int, float)) and t_start == 0 else t_start
         self.sampling_rate = resolve_sampling_rate(sampling_rate, sampling_period)
+        if self._sampling_rate[0] == 0:
+            raise ValueError("the sampling rate cannot be zero")
 
     @property
     def sampling_period(self) -> Quantity:
@@ -124,12 +127,13 @@ class RegularSignal(BaseSignal):
         return new
 
     def _cut_samples(self, first: int, end: int, copy: bool) -> Self:
-        new = self._select(slice(first, end), copy)
+        new = deriving.select(self, slice(first, end), copy)
         if first:
             new._t_start = (self._time_of(first), self._t_start[1])
         return new
 
     def _window_error(self, t_start: Any, t_stop: Any) -> ValueError:
+        t_start, t_stop = (with_unit(*edge) if type(edge) is tuple else edge for edge in (t_start, t_stop))
         return ValueError(
             f"the window from {t_start} to {t_stop} does not run forwards within the signal, "
             f"which lasts from {self.t_start} to {self.t_stop}"

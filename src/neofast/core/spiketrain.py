@@ -1,5 +1,6 @@
 """The spike times of one unit."""
 
+from math import ulp
 from typing import Any, Self
 
 import numpy as np
@@ -7,9 +8,9 @@ import quantities as pq
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import merging, slicing
+from neofast._core import deriving, merging, slicing
 from neofast.core.annotations import copy_value, same_value
-from neofast.core.arraydict import join_arrays, take_entries
+from neofast.core.arraydict import join_arrays
 from neofast.core.base import BaseNeo, MergeError
 from neofast.core.timestamps import TimeStamps, prepare_times
 from neofast.core.units import (
@@ -29,6 +30,7 @@ from neofast.core.units import (
     split_quantity,
     to_scalar,
     unit_of,
+    with_unit,
 )
 from neofast.core.windows import Window
 
@@ -83,9 +85,18 @@ def fit_bounds(times: ndarray, unit: Unit, t_start: Any, t_stop: Any) -> tuple[S
 
 
 class _Bound(ScalarAttribute):
-    """An end of a train. A plain number is taken in the train's unit."""
+    """An end of a train. A plain number is taken in the train's unit, and None leaves that end open."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        bound = instance.__dict__.get(self._stored)
+        return None if bound is None else with_unit(*bound)
 
     def __set__(self, instance: Any, value: Any) -> None:
+        if value is None:
+            instance.__dict__.pop(self._stored, None)
+            return
         bound = to_scalar(value, self._name, unit_of(instance))
         require_time(bound[1], self._name)
         setattr(instance, self._stored, bound)
@@ -163,9 +174,8 @@ class SpikeTrain(TimeStamps):
         if dtype is None and not hasattr(times, "dtype"):
             dtype = _FLOAT64
         values, unit = prepare_times(times, units, dtype, bool(copy), "spike times")
-        self = values.view(cls)
-        self._dimensionality = unit.dims
-        self._t_start, self._t_stop = fit_bounds(values, unit, t_start, t_stop)
+        start, stop = fit_bounds(values, unit, t_start, t_stop)
+        self = deriving.assemble(cls, values, {"_dimensionality": unit.dims, "_t_start": start, "_t_stop": stop})
         if sampling_rate is not _ONE_HERTZ:
             self.sampling_rate = sampling_rate
         if left_sweep is not None:
@@ -230,9 +240,10 @@ class SpikeTrain(TimeStamps):
         return scalar_in(self._t_start, unit), scalar_in(self._t_stop, unit)
 
     @property
-    def duration(self) -> Quantity:
-        """The length of the period of observation."""
-        return self.t_stop - self.t_start
+    def duration(self) -> Any:
+        """The length of the period of observation, or None if an end is open."""
+        start, stop = self.t_start, self.t_stop
+        return None if start is None or stop is None else stop - start
 
     @property
     def sampling_period(self) -> Any:
@@ -268,7 +279,7 @@ class SpikeTrain(TimeStamps):
         unit = unit_of(self)
         numbers, given = split_quantity(value)
         values = np.asarray(numbers if given is None else rescaled(numbers, given, unit), self.dtype)
-        bounds = fit_bounds(values.reshape(-1), unit, self.t_start, self.t_stop)
+        bounds = fit_bounds(values.reshape(-1), unit, with_unit(*self._t_start), with_unit(*self._t_stop))
         self.view(ndarray)[key] = values
         if self._t_start[1] is not unit or self._t_stop[1] is not unit:
             self._t_start, self._t_stop = bounds
@@ -277,21 +288,31 @@ class SpikeTrain(TimeStamps):
         start, stop, low, high = window
         first, first_unit = self._t_start
         last, last_unit = self._t_stop
-        plain = type(first) is float is type(last) and first_unit is unit is last_unit and self.dtype is _FLOAT64
+        plain = type(first) is float is type(last) and first_unit is unit is last_unit and self.dtype == _FLOAT64
         if not plain:
             first, last = self._bounds_in(unit)
         if low > last or high < first:
             raise ValueError(f"the window from {start} to {stop} {unit} misses the train, from {first} to {last} {unit}")
-        new = self._select(rows, copy)
+        new = deriving.select(self, rows, copy)
         if plain and low == start and high == stop:
             if start > first:
                 new._t_start = (start, unit)
             if stop < last:
                 new._t_stop = (stop, unit)
         else:
-            stop = max(first, min(stop, last))
-            new._enclose(min(stop, max(start, first)), stop)
+            stop = max(first, min(stop if high == stop else _tidy(stop), last))
+            new._enclose(min(stop, max(start if low == start else _tidy(start), first)), stop)
         return new
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, SpikeTrain):
+            raise TypeError("spike trains cannot be added: merge() unites them")
+        return super().__add__(other)
+
+    def __sub__(self, other: Any) -> Any:
+        if isinstance(other, SpikeTrain) and other.shape != self.shape:
+            raise TypeError(f"cannot subtract a train of {other.size} spikes from one of {self.size}")
+        return super().__sub__(other)
 
     def _follow_shift(self, shift: ndarray) -> None:
         unit = unit_of(self)
@@ -336,9 +357,9 @@ class SpikeTrain(TimeStamps):
         times, unit = prepare_times(signal, unit_of(self) if units is None else units, dtype, None, "spike times")
         new = self._derive(times, None)
         new._dimensionality = unit.dims
-        new._t_start, new._t_stop = fit_bounds(
-            times, unit, self.t_start if t_start is None else t_start, self.t_stop if t_stop is None else t_stop
-        )
+        t_start = with_unit(*self._t_start) if t_start is None else t_start
+        t_stop = with_unit(*self._t_stop) if t_stop is None else t_stop
+        new._t_start, new._t_stop = fit_bounds(times, unit, t_start, t_stop)
         if waveforms is None and len(times) == len(self):
             waveforms = self.waveforms
         if waveforms is not None:
@@ -364,9 +385,10 @@ class SpikeTrain(TimeStamps):
         times, order = merging.merge([magnitude_in(train, unit) for train in trains], described)
         new = self._derive(times, None)
         new._describe_merge(trains)
-        new._array_annotations = take_entries(arrays, order)
+        if arrays:
+            new._own_array_annotations({key: _in_order(array, order) for key, array in arrays.items()})
         if self.waveforms is not None:
-            new.waveforms = join_arrays([train.waveforms[: len(train)] for train in trains])[order]
+            new.waveforms = _in_order(join_arrays([train.waveforms[: len(train)] for train in trains]), order)
         start, stop = self._bounds_in(unit)
         if len(times):
             start, stop = min(start, float(times[0])), max(stop, float(times[-1]))
@@ -401,6 +423,16 @@ class SpikeTrain(TimeStamps):
         for text in map(str, texts):
             parts += text[6:-1].split("; ") if text.startswith("merge(") and text.endswith(")") else [text]
         return f"merge({'; '.join(dict.fromkeys(parts))})"
+
+
+def _in_order(array: ndarray, order: ndarray) -> ndarray:
+    return array.take(order, axis=0, mode="wrap")  # the fastest gather, since it need not report a bad index
+
+
+def _tidy(value: float) -> float:
+    """Return the short decimal that a change of unit missed in the last digit: 0.00012 s are 0.12 ms."""
+    short = float(f"{value:.12g}")
+    return short if abs(short - value) <= ulp(value) else value
 
 
 def _same_setting(a: Scalar, b: Scalar) -> bool:

@@ -8,30 +8,21 @@ from numpy import ndarray
 from quantities import Quantity
 
 from neofast._core import merging
+from neofast.core.arrayhooks import without_metadata
 from neofast.core.dataobject import DataObject, prepare_samples
 from neofast.core.units import Unit, magnitude_in, require_time, unit_of, with_unit
-
-# NumPy functions whose results are still our objects. All others see plain Quantities.
-_KEEP_METADATA = frozenset(
-    {np.sort, np.copy, np.flip, np.flipud, np.take, np.repeat, np.compress, np.ravel, np.reshape, np.atleast_1d}
-)
 
 
 def prepare_times(times: Any, units: Any, dtype: Any, copy: bool | None, what: str) -> tuple[ndarray, Unit]:
     """Return a constructor's times as a plain one-dimensional array and its unit."""
     values, unit = prepare_samples(times, units, dtype, copy, what)
-    require_time(unit, what)
+    if not unit.is_time:
+        require_time(unit, what)
     if values.ndim != 1:
         raise ValueError(f"{what} must have one dimension, not {values.ndim}")
     if values.dtype.kind not in "fiu":
         raise ValueError(f"{what} must be real numbers, not of dtype {values.dtype}")
     return values, unit
-
-
-def _without_metadata(value: Any) -> Any:
-    if type(value) in (list, tuple):
-        return type(value)(map(_without_metadata, value))
-    return value.as_quantity() if isinstance(value, TimeStamps) else value
 
 
 class TimeStamps(DataObject):
@@ -40,6 +31,7 @@ class TimeStamps(DataObject):
     _parent_objects = ("Segment",)
     _parent_attrs = ("segment",)
     _quantity_attr = "times"
+    _aware_functions = DataObject._aware_functions | {np.sort}
 
     @property
     def times(self) -> Quantity:
@@ -54,29 +46,13 @@ class TimeStamps(DataObject):
             return with_unit(values, unit_of(self))
         if type(key) is tuple:
             key = next((part for part in key if part is not Ellipsis), Ellipsis)
-        if type(key) is not slice:
-            key = slice(None) if key is Ellipsis else np.arange(len(self))[key]
-        if np.ndim(key) != 1 and type(key) is not slice:  # as in x[0, None]
+        if key is Ellipsis:
+            key = slice(None)
+        elif type(key) is not slice and np.ndim(key) != 1:  # as in x[0, None]
             return with_unit(values, unit_of(self))
         new = self._derive(values, key, copy=False)
         new.segment = self.segment
         return new
-
-    def take(self, indices: Any, axis: Any = None, out: Any = None, mode: Any = "raise") -> Any:
-        """Return the chosen entries with their metadata, as `ndarray.take` picks them."""
-        if out is not None or self.ndim != 1:
-            return self.as_quantity().take(indices, axis, out, mode)
-        return self[np.arange(len(self)).take(indices, axis, None, mode)]
-
-    def repeat(self, repeats: Any, axis: Any = None) -> Any:
-        """Repeat entries together with their metadata."""
-        if self.ndim != 1:
-            return self.as_quantity().repeat(repeats, axis)
-        return self[np.arange(len(self)).repeat(repeats, axis)]
-
-    def compress(self, condition: Any, axis: Any = None, out: Any = None) -> Any:
-        """Return the entries for which the condition holds, with their metadata."""
-        return self.take(np.flatnonzero(condition), axis, out)
 
     def sort(self, axis: Any = -1, kind: Any = None, order: Any = None, *, stable: Any = None) -> None:
         """Put the times in order, in place. Equal times keep their order, and all that describes them moves along.
@@ -101,13 +77,14 @@ class TimeStamps(DataObject):
             else:
                 dict.update(arrays, moved._array_annotations)
 
+    def partition(self, kth: Any, axis: Any = -1, kind: Any = "introselect", order: Any = None) -> None:
+        """Sort in place, which is a partition at every index that keeps the metadata in step."""
+        self.sort(axis)
+
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if func in _KEEP_METADATA:
-            return super().__array_function__(func, types, args, kwargs)
         if func in (np.delete, np.roll) and args and args[0] is self and self.ndim == 1:
-            return self[func(np.arange(len(self)), *_without_metadata(args[1:]), **kwargs)]
-        plain_kwargs = {key: _without_metadata(value) for key, value in kwargs.items()}
-        return super().__array_function__(func, types, _without_metadata(args), plain_kwargs)
+            return self[func(np.arange(len(self)), *without_metadata(args[1:]), **kwargs)]
+        return super().__array_function__(func, types, args, kwargs)
 
     # Arithmetic. Shifting and stretching give an object of the same class; all else gives a plain Quantity.
 
@@ -132,24 +109,25 @@ class TimeStamps(DataObject):
         return new
 
     def _stretched(self, operation: np.ufunc, factor: Any) -> Any:
+        if isinstance(factor, ndarray) and factor.ndim == 0 and not getattr(factor, "_dimensionality", None):
+            factor = factor.item()
         if isinstance(factor, Real) and 0 < float(factor) < np.inf and self.ndim == 1:
             new = self._with_samples(operation(self.view(ndarray), factor))
             new._follow_stretch(operation, factor)
             return new
-        return operation(self.as_quantity(), _without_metadata(factor))
+        return operation(self.as_quantity(), without_metadata(factor))
 
     def _become(self, result: Any) -> Any:
         """Finish an in-place operator. A result that is no longer of this class leaves this object as it was."""
         if not isinstance(result, TimeStamps):
             return result
         np.copyto(self.view(ndarray), result.view(ndarray))
-        kept = {"annotations": self.annotations, "_array_annotations": self._array_annotations}
-        self.__dict__.update(result.__dict__, **kept)
+        self._take_over(result)
         return self
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, TimeStamps):
-            raise TypeError(f"cannot add a {type(other).__name__} to a {type(self).__name__}: merge() unites them")
+            return self.as_quantity() + other.as_quantity()
         return self._shifted(other, 1)
 
     def __sub__(self, other: Any) -> Any:

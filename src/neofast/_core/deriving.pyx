@@ -1,0 +1,121 @@
+"""Makes instances of array subclasses that carry attributes, with no Python frame for the common case.
+
+Cutting a short window costs less than describing it, so the description is copied here. A source has the attributes
+`annotations` and `_array_annotations` (dicts), `_row_attrs` (names of further arrays), and a method `_carry_arrays`
+that is called only if there are such arrays.
+"""
+
+cimport numpy as cnp
+from cpython.object cimport Py_TYPE, PyObject, PyTypeObject
+from cpython.ref cimport Py_INCREF
+from cpython.slice cimport PySlice_GetIndicesEx
+from libc.string cimport memcpy
+
+cnp.import_array()
+
+cdef extern from "Python.h":
+    dict PyObject_GenericGetDict(object instance, void* context)
+    int PyObject_GenericSetDict(object instance, object attributes, void* context) except -1
+
+cdef extern from "numpy/arrayobject.h":
+    object PyArray_NewFromDescr(
+        PyTypeObject* cls, cnp.dtype dtype, int ndim, cnp.npy_intp* shape, cnp.npy_intp* strides, void* data, int flags,
+        PyObject* parent
+    )
+    object PyArray_View(cnp.ndarray array, void* dtype, PyTypeObject* cls)
+
+cdef enum:
+    MOST_DIMENSIONS = 8
+    SMALL_BYTES = 1 << 18  # not worth releasing the GIL for
+
+cdef object ndarray = cnp.ndarray
+
+
+cdef inline object view_as(cnp.ndarray array, object cls):
+    return PyArray_View(array, NULL, <PyTypeObject*>cls)
+
+
+cdef object copy_rows(cnp.ndarray source, Py_ssize_t first, Py_ssize_t count):
+    """Return adjacent rows of a C-contiguous array in a new one of its class, which owns them."""
+    cdef cnp.npy_intp[MOST_DIMENSIONS] shape
+    cdef int axis, ndim = cnp.PyArray_NDIM(source)
+    for axis in range(ndim):
+        shape[axis] = cnp.PyArray_DIM(source, axis)
+    shape[0] = count
+    cdef cnp.dtype dtype = source.descr
+    Py_INCREF(dtype)  # the new array takes this reference
+    cdef cnp.ndarray new = PyArray_NewFromDescr(Py_TYPE(source), dtype, ndim, shape, NULL, NULL, 0, NULL)
+    cdef Py_ssize_t size = cnp.PyArray_NBYTES(new)
+    if size == 0:
+        return new
+    cdef void* target = cnp.PyArray_DATA(new)
+    cdef const char* rows = <char*>cnp.PyArray_DATA(source) + first * (size // count)
+    if size <= SMALL_BYTES:
+        memcpy(target, rows, size)
+    else:
+        with nogil:
+            memcpy(target, rows, size)
+    return new
+
+
+cdef object pick_rows(cnp.ndarray source, object rows, bint copy):
+    cdef Py_ssize_t first = 0, end = 0, step = 0, count = 0
+    cdef bint plain = (
+        cnp.PyArray_IS_C_CONTIGUOUS(source)
+        and 0 < cnp.PyArray_NDIM(source) <= MOST_DIMENSIONS
+        and cnp.PyArray_ISNUMBER(source)
+    )
+    copy = copy and type(rows) is slice
+    if copy and plain:
+        PySlice_GetIndicesEx(rows, cnp.PyArray_DIM(source, 0), &first, &end, &step, &count)
+        if step == 1:
+            return copy_rows(source, first, count)
+    samples = view_as(source, ndarray)[rows]
+    return view_as(samples.copy() if copy else samples, type(source))
+
+
+cdef bint is_flat(dict annotations) noexcept:
+    for value in annotations.values():
+        kind = type(value)
+        if not (kind is str or kind is int or kind is float or kind is bool or value is None):
+            return False
+    return True
+
+
+cdef object inherit(object new, object source, object rows, bint copy):
+    cdef dict state = PyObject_GenericGetDict(source, NULL).copy()
+    state["segment"] = None
+    annotations = state.get("annotations")
+    if type(annotations) is dict and is_flat(annotations):
+        state["annotations"] = (<dict>annotations).copy()
+    else:
+        state["annotations"] = source._copy_of_annotations()
+    PyObject_GenericSetDict(new, state, NULL)
+    # An empty dict subclass counts: it belongs to the source's user, who may still fill it.
+    arrays = state.get("_array_annotations")
+    cdef bint has_arrays = arrays is not None and (type(arrays) is not dict or len(<dict>arrays) > 0)
+    if not has_arrays:
+        for name in source._row_attrs:
+            has_arrays = has_arrays or state.get(name) is not None
+    if has_arrays:
+        source._carry_arrays(state, rows, copy)
+    return new
+
+
+def assemble(cls, cnp.ndarray samples not None, dict attributes not None):
+    """Return a view of the samples that has this class and takes this dict as its own."""
+    if not issubclass(cls, ndarray):
+        raise TypeError(f"{cls!r} is not a class of arrays")
+    new = view_as(samples, cls)
+    PyObject_GenericSetDict(new, attributes, NULL)
+    return new
+
+
+def derive(cnp.ndarray source not None, cnp.ndarray samples not None, rows, bint copy):
+    """Return a view of a plain array that has the source's class and a copy of its attributes."""
+    return inherit(view_as(samples, type(source)), source, rows, copy)
+
+
+def select(cnp.ndarray source not None, rows, bint copy):
+    """Return the rows that a slice or an index array picks, with a copy of the source's attributes."""
+    return inherit(pick_rows(source, rows, copy), source, rows, copy)

@@ -1,0 +1,112 @@
+"""How data objects answer NumPy: they keep their metadata where it still holds, and else become plain Quantities."""
+
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+from quantities import Quantity
+
+
+def without_metadata(value: Any) -> Any:
+    """Return a data object as a plain Quantity, also within lists and tuples, and anything else as it is."""
+    if type(value) in (list, tuple):
+        return type(value)(map(without_metadata, value))
+    return value.as_quantity() if isinstance(value, ArrayHooks) else value
+
+
+class ArrayHooks(Quantity):
+    """The part of `DataObject` that NumPy calls."""
+
+    # NumPy functions that see the object itself, because they work through its indexing or leave its rows in place.
+    _aware_functions = frozenset(
+        {np.copy, np.flip, np.flipud, np.take, np.repeat, np.compress, np.ravel, np.reshape, np.atleast_1d}
+    )
+
+    def as_quantity(self) -> Quantity:
+        """Return a plain Quantity that is a view of the values."""
+        return self.view(Quantity)
+
+    def __array_finalize__(self, obj: Any) -> None:
+        if obj is None or type(obj) is ndarray:
+            return
+        if not isinstance(obj, ArrayHooks) or obj._necessary_attrs != self._necessary_attrs:
+            self._dimensionality = getattr(obj, "_dimensionality", self._dimensionality)
+            return
+        # Whatever reorders rows is handled before it gets here, so equally many rows are the same rows.
+        same_rows = self.shape[:1] == obj.shape[:1] and self.ndim == obj.ndim
+        self.__dict__ = obj._derive(self.view(ndarray), slice(None) if same_rows else None, self.flags.owndata).__dict__
+        self.segment = obj.segment
+        if not self._annotates_rows:  # a transposed view gets its shape only after this call
+            self._array_annotations = {}
+
+    def __array_prepare__(self, obj: Any, context: Any = None) -> Any:
+        return obj  # NumPy 1 calls this before a ufunc, and __array_wrap__ after it
+
+    def __array_wrap__(self, obj: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        if obj is self:
+            return Quantity.__array_prepare__(self, obj, context)
+        result = Quantity.__array_prepare__(self.as_quantity(), np.asarray(obj), context)
+        return result if context is None else self._wrap_result(result)
+
+    def _wrap_result(self, result: Any) -> Any:
+        """Give the result of an element-wise operation as much of this object's metadata as still holds."""
+        return result
+
+    def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if func not in self._aware_functions:
+            args, kwargs = without_metadata(args), {key: without_metadata(value) for key, value in kwargs.items()}
+        return super().__array_function__(func, types, args, kwargs)
+
+    def _pick_along(self, axis: Any, method: str, *arguments: Any, **options: Any) -> Any:
+        """Do by indexing what a method of ndarray picks along an axis, so that the metadata follows."""
+        if axis is None and self.ndim != 1:
+            return getattr(self.as_quantity(), method)(*arguments, **options)
+        axis = range(self.ndim)[axis or 0]
+        places = getattr(np.arange(self.shape[axis]), method)(*arguments, **options)
+        if places.ndim != 1:
+            return self.as_quantity()[(slice(None),) * axis + (places, ...)].copy()
+        return self[(slice(None),) * axis + (places,)]
+
+    def take(self, indices: Any, axis: Any = None, out: Any = None, mode: Any = "raise") -> Any:
+        """Return the chosen entries with their metadata, as `ndarray.take` picks them."""
+        if out is not None:
+            return self.as_quantity().take(indices, axis, out, mode)
+        return self._pick_along(axis, "take", indices, mode=mode)
+
+    def repeat(self, repeats: Any, axis: Any = None) -> Any:
+        """Repeat entries together with their metadata."""
+        return self._pick_along(axis, "repeat", repeats)
+
+    def compress(self, condition: Any, axis: Any = None, out: Any = None) -> Any:
+        """Return the entries for which the condition holds, with their metadata."""
+        return self.take(np.flatnonzero(condition), axis, out)
+
+    def _require_own_memory(self) -> None:
+        """Refuse a change of unit in place that would falsify another array on the same memory."""
+        if not self.flags.owndata:
+            raise ValueError(
+                f"this {type(self).__name__} may share its memory, so its units cannot change in place: "
+                "use rescale(), or work on a copy()"
+            )
+
+    @property
+    def units(self) -> Quantity:
+        """The unit of the values."""
+        return Quantity.units.fget(self)
+
+    @units.setter
+    def units(self, units: Any) -> None:
+        self._require_own_memory()
+        converted = self.rescale(units)
+        np.copyto(self.view(ndarray), converted.view(ndarray))
+        self._take_over(converted)
+
+    def _take_over(self, other: Any) -> None:
+        """Take the attributes of an object that was derived from this one, keeping what the user may hold on to."""
+        kept = {"annotations": self.annotations, "_array_annotations": self._array_annotations}
+        self.__dict__.update(other.__dict__, **kept)
+
+    def __ipow__(self, other: Any) -> Any:
+        if self._dimensionality:
+            self._require_own_memory()
+        return super().__ipow__(other)
