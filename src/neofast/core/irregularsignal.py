@@ -231,7 +231,13 @@ class IrregularlySampledSignal(BaseSignal):
             raise MergeError(f"the signals differ in their number of channels: {self.shape[1]} and {other.shape[1]}")
         time_unit = unit_of(self.times)
         ours, theirs = self.times.view(ndarray), magnitude_in(other.times, time_unit)
-        if not allow_overlap and ours.size and theirs.size and ours.min() <= theirs.max() and theirs.min() <= ours.max():
+        if (
+            not allow_overlap
+            and ours.size
+            and theirs.size
+            and ours.min() <= theirs.max()
+            and theirs.min() <= ours.max()
+        ):
             raise ValueError("the signals overlap in time: pass allow_overlap=True to interleave their samples")
         times = np.concatenate([ours, theirs])
         order = np.argsort(times, kind="stable")

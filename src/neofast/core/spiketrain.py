@@ -292,7 +292,9 @@ class SpikeTrain(TimeStamps):
         if not plain:
             first, last = self._bounds_in(unit)
         if low > last or high < first:
-            raise ValueError(f"the window from {start} to {stop} {unit} misses the train, from {first} to {last} {unit}")
+            raise ValueError(
+                f"the window from {start} to {stop} {unit} misses the train, from {first} to {last} {unit}"
+            )
         new = deriving.select(self, rows, copy)
         if plain and low == start and high == stop:
             if start > first:

@@ -26,9 +26,9 @@ class Unit:
         reference = Quantity(1.0, dims).simplified
         self.dims = dims.copy()
         self.scale = float(reference)
-        self.is_time = [(isinstance(unit, pq.UnitTime), power) for unit, power in reference._dimensionality.items()] == [
-            (True, 1)
-        ]
+        self.is_time = [
+            (isinstance(unit, pq.UnitTime), power) for unit, power in reference._dimensionality.items()
+        ] == [(True, 1)]
         self._factors: dict[Unit, float] = {self: 1.0}
         self._ratios: dict[Unit, tuple[float, float]] = {}
         self._inverse: Unit | None = None

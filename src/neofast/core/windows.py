@@ -54,12 +54,16 @@ def parse_windows(t_starts: Any, t_stops: Any, unit: Unit) -> np.ndarray:
     starts, start_errors = _parse_edges(t_starts, unit, -inf)
     stops, stop_errors = _parse_edges(t_stops, unit, inf)
     if max(starts.ndim, stops.ndim) != 1 or (starts.ndim and stops.ndim and starts.shape != stops.shape):
-        raise ValueError(f"starts and stops must be sequences of one length, not of shapes {starts.shape}, {stops.shape}")
+        raise ValueError(
+            f"starts and stops must be sequences of one length, not of shapes {starts.shape}, {stops.shape}"
+        )
     windows = np.array(np.broadcast_arrays(starts, stops, starts - start_errors, stops + stop_errors))
     valid = windows[2] <= windows[3]
     if not valid.all():
         first = int(valid.argmin())
-        raise ValueError(f"window {first} cannot start at {windows[0, first]} {unit} and stop at {windows[1, first]} {unit}")
+        raise ValueError(
+            f"window {first} cannot start at {windows[0, first]} {unit} and stop at {windows[1, first]} {unit}"
+        )
     return windows
 
 

@@ -1,0 +1,64 @@
+import copy
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from neofast._core import deriving
+from tests._core.layouts import time_arrays
+
+
+class Described(np.ndarray):
+    _row_attrs = ("weights",)
+
+    def _copy_of_annotations(self):
+        return copy.deepcopy(self.annotations)
+
+    def _carry_arrays(self, state, rows, copy):
+        state["weights"] = self.weights[rows]
+
+
+@given(time_arrays(), st.data(), st.booleans(), st.booleans())
+def test_select(values, data, copied, as_column):
+    values = values[:, np.newaxis] if as_column else values
+    rows = data.draw(st.slices(len(values)) | st.just(np.arange(len(values))[::-2]))
+    source = deriving.assemble(Described, values, {"annotations": {"a": 1}, "segment": "parent", "name": "x"})
+    picked = deriving.select(source, rows, copied)
+    assert type(picked) is Described
+    assert picked.dtype == values.dtype
+    assert_array_equal(picked, values[rows])
+    assert np.shares_memory(picked, values) == (not copied and isinstance(rows, slice) and picked.size > 0)
+    assert vars(picked) == {"annotations": {"a": 1}, "segment": None, "name": "x"}
+    assert picked.annotations is not source.annotations
+
+
+def test_a_large_copy():
+    values = np.arange(100_000.0).reshape(-1, 4)
+    assert_array_equal(
+        deriving.select(deriving.assemble(Described, values, {"annotations": {}}), slice(3, -3), True), values[3:-3]
+    )
+
+
+def test_nested_annotations_and_row_arrays_go_through_the_source():
+    source = deriving.assemble(Described, np.arange(3), {"annotations": {"a": [1]}, "weights": np.array([5, 6, 7])})
+    new = deriving.derive(source, np.zeros(2), slice(1, None), True)
+    new.annotations["a"].append(2)
+    assert source.annotations == {"a": [1]}
+    assert new.weights.tolist() == [6, 7]
+
+
+def test_no_reference_is_leaked_or_lost():
+    dtype = np.dtype(">f8")
+    source = deriving.assemble(Described, np.zeros(5, dtype), {"annotations": {}})
+    before = [sys.getrefcount(thing) for thing in (dtype, source, vars(source))]
+    for copied in (True, False) * 50:
+        deriving.select(source, slice(1, 3), copied)
+    assert [sys.getrefcount(thing) for thing in (dtype, source, vars(source))] == before
+
+
+def test_only_array_classes_are_assembled():
+    with pytest.raises(TypeError, match="not a class of arrays"):
+        deriving.assemble(dict, np.zeros(1), {})

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from neofast._core import slicing
+from tests._core.layouts import time_arrays
+
+EDGES = st.integers(-8, 170).map(lambda n: n / 8) | st.sampled_from([-np.inf, np.inf])
+
+
+def slow_rows(times, low, high):
+    return [row for row, time in enumerate(times.tolist()) if low <= time <= high]
+
+
+def listed(rows, times):
+    return np.arange(len(times))[rows].tolist()
+
+
+@given(time_arrays(), EDGES, EDGES)
+def test_find_window(simd, times, low, high):
+    rows = slicing.find_window(times, low, high)
+    expected = slow_rows(times, low, high)
+    assert listed(rows, times) == expected
+    assert isinstance(rows, slice) == (not expected or expected[-1] - expected[0] == len(expected) - 1)
+
+
+@given(time_arrays(), st.lists(st.tuples(EDGES, EDGES), max_size=4))
+def test_find_sorted_windows(simd, times, windows):
+    lows, highs = np.array(windows).reshape(-1, 2).T
+    found = slicing.find_sorted_windows(times, lows, highs)
+    if times.tolist() == sorted(times.tolist()):
+        assert [listed(rows, times) for rows in found] == [slow_rows(times, *window) for window in windows]
+    else:
+        assert found is None
+
+
+@given(time_arrays())
+def test_order_and_extent(simd, times):
+    values = times.tolist()
+    assert slicing.is_sorted(times) == (values == sorted(values))
+    assert slicing.extent(times) == (min(values, default=np.inf), max(values, default=-np.inf))
+
+
+def test_many_arrays_at_once(threads):
+    rng = np.random.default_rng(0)
+    arrays = [rng.uniform(0, 10, size) for size in (0, 1, 150_000, 7, 150_000, 150_000)]
+    arrays[2].sort()
+    windows = [(i, i + 0.5) for i in range(len(arrays))]
+    for times, (low, high), rows in zip(arrays, windows, slicing.find_window_in_each(arrays, windows), strict=True):
+        assert_array_equal(times[rows], times[(times >= low) & (times <= high)])
+
+
+@pytest.mark.parametrize("place", [0, 1, 63, 64, 4095, 4096, 4097, 9998, 9999])
+@pytest.mark.parametrize("dtype", ["f8", "f4"])
+def test_one_stray_time_is_noticed_anywhere(simd, place, dtype):
+    times = np.arange(10_000, dtype=dtype)
+    times[place] = 5000.5
+    assert not slicing.is_sorted(times)
+    assert listed(slicing.find_window(times, 5000, 5001), times) == sorted([5000, 5001, place])
+    times[place] = np.nan
+    assert not slicing.is_sorted(times)
+    assert np.isnan(slicing.extent(times)).all()
+    assert place not in listed(slicing.find_window(times, -np.inf, np.inf), times)
+
+
+def test_float32_times_meet_the_decimal_that_they_print_as():
+    times = np.array([0.1, 0.3, 0.7], np.float32)  # the first two round up, and the last down
+    assert slicing.find_window(times, 0.1, 0.3) == slice(0, 2)
+    assert slicing.find_window(times, 0.7, 1.0) == slice(2, 3)
+    assert slicing.find_window(times, 0.0, 0.300000001) == slice(0, 1)
+
+
+def test_large_integers_are_compared_exactly():
+    times = 2**60 + np.arange(-1, 2)
+    assert slicing.find_window(times, 2.0**60, 2.0**60) == slice(1, 2)
+    assert slicing.find_window(times, -1e30, 1e30) == slice(0, 3)
+
+
+def test_bad_arguments():
+    with pytest.raises(ValueError, match="one-dimensional"):
+        slicing.find_window(np.zeros((2, 2)), 0, 1)
+    with pytest.raises(ValueError, match="two edges"):
+        slicing.find_sorted_windows(np.zeros(2), np.zeros(2), np.zeros(1))
+    with pytest.raises(ValueError, match="one window"):
+        slicing.find_window_in_each([np.zeros(2)], [])
