@@ -116,6 +116,19 @@ def test_arithmetic_and_merging_need_the_same_pixel_size(movie):
         movie.merge(finer)
 
 
+def test_concatenate(movie):
+    assert_frames_of(movie[3:].concatenate(movie[:1], movie[1:3].rescale("mV")), movie, slice(None))
+    slower = movie_of(movie.magnitude, sampling_rate=1 * pq.Hz)
+    for other, cause in [
+        (movie[2:], "gap"),
+        (movie[:1], "overlap"),
+        (movie[1:, 1:], "frame"),
+        (slower, "sampling_rate"),
+    ]:
+        with pytest.raises(MergeError, match=cause):
+            movie[:1].concatenate(other)
+
+
 def test_summary_names_the_width_and_height(movie):
     assert "4 frames with width 4 px and height 3 px; units V" in pretty(movie)
 
@@ -130,7 +143,11 @@ def test_x_is_the_column(movie):
 
 
 def test_only_pixels_inside_the_frame_count(movie):
-    over_the_edges = Rectangle(movie, 0, 0, 3, 3), Circle(movie, 3, 2, 1), Polygon(movie, (-9, -9), (9, -9), (9, 1), (-9, 1))
+    over_the_edges = (
+        Rectangle(movie, 0, 0, 3, 3),
+        Circle(movie, 3, 2, 1),
+        Polygon(movie, (-9, -9), (9, -9), (9, 1), (-9, 1)),
+    )
     assert_allclose(means(movie[:1], *over_the_edges), [[(0 + 1 + 4 + 5) / 4], [(7 + 10 + 11) / 3], [1.5]])
     assert means(movie[:1], Circle(movie, 0, 0, 1e9)) == [[5.5]]
 
@@ -207,7 +224,10 @@ BLANKS = [movie_of(np.zeros((1, 1, 1)), package) for package in (neofast, neo)]
 
 @given(quarters, quarters, quarters, quarters)
 def test_rectangles_are_neos(x, y, width, height):
-    ours, theirs = Rectangle(BLANKS[0], x, y, width, height), neo.RectangularRegionOfInterest(BLANKS[1], x, y, width, height)
+    ours, theirs = (
+        Rectangle(BLANKS[0], x, y, width, height),
+        neo.RectangularRegionOfInterest(BLANKS[1], x, y, width, height),
+    )
     assert ours.pixels_in_region() == theirs.pixels_in_region()
     assert [ours.is_inside(a, a / 2) for a in range(12)] == [theirs.is_inside(a, a / 2) for a in range(12)]
 

@@ -31,7 +31,12 @@ def test_resample_uses_the_sample_times():
 
 @pytest.mark.parametrize(
     ("method", "expected"),
-    [("linear", [0, 2, 4, 6, 8]), ("nearest", [0, 0, 0, 8, 8]), ("previous", [0, 0, 0, 0, 8]), ("pchip", [0, 2, 4, 6, 8])],
+    [
+        ("linear", [0, 2, 4, 6, 8]),
+        ("nearest", [0, 0, 0, 8, 8]),
+        ("previous", [0, 0, 0, 0, 8]),
+        ("pchip", [0, 2, 4, 6, 8]),
+    ],
 )
 def test_methods_by_hand(method, expected):
     assert_allclose(column(signal([1, 5], [0, 8]).resample(5, method)), expected)
@@ -76,14 +81,18 @@ def test_interpolate_keeps_the_order_and_unit_of_the_times():
     assert (result.times.units, result.times.magnitude.tolist()) == (pq.ms, [1500, 250])
 
 
-@pytest.mark.parametrize(("times", "expected"), [(1.5 * pq.s, [1.5]), ([1], [1]), ([1 * pq.s, 500 * pq.ms], [1, 0.5]), ([], [])])
+@pytest.mark.parametrize(
+    ("times", "expected"), [(1.5 * pq.s, [1.5]), ([1], [1]), ([1 * pq.s, 500 * pq.ms], [1, 0.5]), ([], [])]
+)
 def test_forms_of_times(times, expected):
     assert_allclose(column(signal([0, 2]).interpolate(times)), expected)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_outside_the_signal_is_nan(method):
-    assert_array_equal(column(signal([1, 2]).interpolate([0.999, 1, 2, 2.001, np.nan], method)), [np.nan, 1, 2, np.nan, np.nan])
+    assert_array_equal(
+        column(signal([1, 2]).interpolate([0.999, 1, 2, 2.001, np.nan], method)), [np.nan, 1, 2, np.nan, np.nan]
+    )
     assert_array_equal(column(signal([1]).interpolate([1, 2], method)), [1, np.nan])
     assert_array_equal(column(signal([]).interpolate([1], method)), [np.nan])
 

@@ -10,10 +10,11 @@ from typing import Any, Self
 
 from neofast.core import outline
 from neofast.core.base import BaseNeo
-from neofast.core.objectlist import ObjectList
+from neofast.core.objectlist import ObjectList, kind_of
 from neofast.core.search import filterdata
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.spiketrainlist import SpikeTrainList
+from neofast.core.versioned import Versioned
 
 
 def unique_objs(objs: Iterable[Any]) -> list[Any]:
@@ -77,7 +78,7 @@ class ChildList:
             current._replace_all(objects)
 
 
-class Container(BaseNeo):
+class Container(BaseNeo, Versioned):
     """An object that holds other objects."""
 
     _container_child_objects: tuple[str, ...] = ()
@@ -184,7 +185,7 @@ class Container(BaseNeo):
 
     def _list_name_for(self, item: Any) -> str:
         accepted = self._child_objects
-        for cls in (getattr(item, "proxy_for", None) or type(item)).__mro__:
+        for cls in kind_of(item).__mro__:
             if cls.__name__ in accepted:
                 return list_name(cls.__name__)
         raise TypeError(f"a {type(self).__name__} cannot hold a {type(item).__name__}; it takes {', '.join(accepted)}")
@@ -268,6 +269,12 @@ class Container(BaseNeo):
 
         Containers of one name are merged in the same way, and named data objects of one name are replaced by
         their `merge`. Other children are appended, not copied.
+
+        Raises
+        ------
+        MergeError
+            If data objects of one name cannot be merged, as signals and trains of different segments cannot.
+            Their container stays as it was; containers that were merged before it stay merged.
         """
         if not isinstance(other, Container) or other._link_name != self._link_name:
             raise TypeError(f"a {type(other).__name__} cannot be merged into a {type(self).__name__}")
@@ -276,7 +283,9 @@ class Container(BaseNeo):
         for name in self._container_child_containers:
             _merge_containers(getattr(self, name), getattr(other, name, ()))
         # Merging data can fail, so all of it is done before any list changes.
-        plans = {name: _merged_data(getattr(self, name), getattr(other, name, ())) for name in self._data_child_containers}
+        plans = {
+            name: _merged_data(getattr(self, name), getattr(other, name, ())) for name in self._data_child_containers
+        }
         for name, members in plans.items():
             getattr(self, name)[:] = members
         self.merge_annotations(other)
@@ -322,7 +331,7 @@ def _list_names(class_names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _is_kind(item: Any, cls: type | str) -> bool:
-    return isinstance(cls, str) or issubclass(getattr(item, "proxy_for", None) or type(item), cls)
+    return isinstance(cls, str) or issubclass(kind_of(item), cls)
 
 
 def _not_in(ours: Iterable[Any], theirs: Iterable[Any]) -> list[Any]:

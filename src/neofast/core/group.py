@@ -11,6 +11,7 @@ from neofast.core.epoch import Epoch
 from neofast.core.event import Event
 from neofast.core.imagesequence import ImageSequence
 from neofast.core.irregularsignal import IrregularlySampledSignal
+from neofast.core.objectlist import kind_of
 from neofast.core.regions import RegionOfInterest
 from neofast.core.segment import Segment
 from neofast.core.spiketrain import SpikeTrain
@@ -76,7 +77,7 @@ class Group(Container):
             self.add(*objects)
 
     def _list_name_for(self, item: Any) -> str:
-        cls = getattr(item, "proxy_for", None) or type(item)
+        cls = kind_of(item)
         if self.allowed_types and not issubclass(cls, self.allowed_types):
             allowed = ", ".join(kind.__name__ for kind in self.allowed_types)
             raise TypeError(f"this group takes only {allowed}, not {cls.__name__}")

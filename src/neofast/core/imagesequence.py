@@ -16,7 +16,7 @@ from neofast.core.annotations import same_value
 from neofast.core.base import MergeError
 from neofast.core.dataobject import prepare_samples
 from neofast.core.regularsignal import RegularSignal
-from neofast.core.units import ZERO_SECONDS, ScalarAttribute, unit_of
+from neofast.core.units import SECOND, ZERO_SECONDS, ScalarAttribute, magnitude_in, unit_of
 
 
 class ImageSequence(RegularSignal):
@@ -131,6 +131,31 @@ class ImageSequence(RegularSignal):
             if not same_value(self.spatial_scale, other.spatial_scale):
                 raise MergeError("the image sequences differ in spatial_scale")
         return super().merge(other)
+
+    def concatenate(self, *signals: ImageSequence) -> Self:
+        """Return the frames of sequences that follow on from each other, in order of time and in this one's units.
+
+        Raises
+        ------
+        MergeError
+            If they differ in rate, frame shape or pixel size, or there is a gap or an overlap between them.
+        """
+        for other in signals:
+            if not isinstance(other, ImageSequence) or other.shape[1:] != self.shape[1:]:
+                raise MergeError("only image sequences with frames of one shape can be concatenated")
+            for name in ("sampling_rate", "spatial_scale"):
+                if not same_value(getattr(self, name), getattr(other, name)):
+                    raise MergeError(f"the image sequences differ in {name}")
+        parts = sorted([self, *signals], key=lambda part: (float(magnitude_in(part.t_start, SECOND)), len(part)))
+        for part, expected in zip(parts[1:], accumulate(map(len, parts)), strict=False):
+            if parts[0].time_index(part.t_start) != expected:
+                raise MergeError(
+                    f"there is a gap or an overlap before the image sequence that starts at {part.t_start}"
+                )
+        joined = self._derive(np.concatenate([magnitude_in(part, unit_of(self)) for part in parts]), None)
+        joined.t_start = parts[0].t_start
+        joined._describe_concatenation([self, *signals])
+        return joined
 
     def signal_from_region(self, *region: Any) -> list[AnalogSignal]:
         """Return for each region an AnalogSignal of its mean in every frame. The frames are read once for all.

@@ -8,7 +8,13 @@ from copy import deepcopy
 from typing import Any, Self
 
 from neofast.core.base import BaseNeo
-from neofast.core.pickling import FORMAT_VERSION, rebuild_object
+from neofast.core.versioned import Versioned
+
+
+def kind_of(item: Any) -> type:
+    """Return the class of an object, or the class that it loads if it is a proxy."""
+    stands_for = getattr(item, "proxy_for", None)
+    return stands_for if isinstance(stands_for, type) and not isinstance(item, type) else type(item)
 
 
 class _Deferred:
@@ -23,7 +29,7 @@ class _Deferred:
         return made["_item"] if "_item" in made else made.setdefault("_item", self._build())
 
 
-class ObjectList:
+class ObjectList(Versioned):
     """A list that takes only objects of given classes (or their proxies), each at most once.
 
     Adding an object points its parent link (`segment` or `block`) at `parent`, if there is one.
@@ -103,10 +109,7 @@ class ObjectList:
             self._ids = None
 
     def _check_type(self, item: Any) -> None:
-        if isinstance(item, self.allowed_contents):
-            return
-        stands_for = getattr(item, "proxy_for", None)
-        if not (isinstance(stands_for, type) and issubclass(stands_for, self.allowed_contents)):
+        if not (isinstance(item, self.allowed_contents) or issubclass(kind_of(item), self.allowed_contents)):
             wanted = " or ".join(cls.__name__ for cls in self.allowed_contents)
             raise TypeError(f"this list holds {wanted} objects, not {type(item).__name__}")
 
@@ -246,9 +249,6 @@ class ObjectList:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_ids"}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return rebuild_object, (FORMAT_VERSION, type(self)), self.__getstate__()
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

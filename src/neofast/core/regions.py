@@ -13,12 +13,14 @@ import numpy as np
 from neofast._core import masking
 from neofast.core.base import BaseNeo
 from neofast.core.imagesequence import ImageSequence
+from neofast.core.objectlist import kind_of
+from neofast.core.versioned import Versioned
 
 _FAR = 2**40
 _EVERYWHERE = (-_FAR, _FAR, -_FAR, _FAR)
 
 
-class RegionOfInterest(BaseNeo):
+class RegionOfInterest(BaseNeo, Versioned):
     """A part of the frames of an ImageSequence. A subclass for another shape defines `pixels_in_region`."""
 
     _parent_objects = ("Group",)
@@ -176,7 +178,7 @@ class PolygonRegionOfInterest(_Shape):
 
 
 def _is_movie(candidate: Any) -> bool:
-    return issubclass(getattr(candidate, "proxy_for", None) or type(candidate), ImageSequence)
+    return issubclass(kind_of(candidate), ImageSequence)
 
 
 def _in_pixels(*values: Any) -> tuple[Any, ...]:

@@ -101,4 +101,6 @@ def _values_at(times: ndarray, samples: ndarray, targets: ndarray, method: str, 
         return kernel.interpolate(times, samples, targets, method, *slack)
     # The real and the imaginary part go through as two channels.
     part, whole = (np.float32, np.complex64) if samples.dtype.itemsize == 8 else (np.float64, np.complex128)
-    return kernel.interpolate(times, np.ascontiguousarray(samples, whole).view(part), targets, method, *slack).view(whole)
+    return kernel.interpolate(times, np.ascontiguousarray(samples, whole).view(part), targets, method, *slack).view(
+        whole
+    )

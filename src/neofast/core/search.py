@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from neofast.core.filters import FilterCondition, same_value
+from neofast.core.objectlist import kind_of
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.spiketrainlist import SpikeTrainList
 
@@ -17,8 +18,9 @@ def filterdata(data: Iterable[Any], targdict: Any = None, objects: Any = None, *
     found = list({id(item): item for item in data}.values())
     if objects is not None:
         kinds = [objects] if isinstance(objects, str | type) else list(objects)
-        wanted = {cls for cls in set(map(type, found)) if _is_among(cls, kinds)}
-        found = [item for item in found if type(item) in wanted]
+        classes = [(type(item), kind_of(item)) for item in found]
+        wanted = {pair for pair in set(classes) if any(_is_among(cls, kinds) for cls in pair)}
+        found = [item for item, pair in zip(found, classes, strict=True) if pair in wanted]
     stages = [targdict] if targdict is None or isinstance(targdict, Mapping) else targdict
     for terms in (*stages, kwargs):
         if terms:
@@ -29,9 +31,7 @@ def filterdata(data: Iterable[Any], targdict: Any = None, objects: Any = None, *
 
 
 def _is_among(cls: type, kinds: list[Any]) -> bool:
-    """Tell whether a class, or the one that it is a proxy for, is or derives from one of these classes or names."""
-    bases = (*cls.__mro__, *getattr(getattr(cls, "proxy_for", None), "__mro__", ()))
-    return any(base in kinds or base.__name__ in kinds for base in bases)
+    return any(base in kinds or base.__name__ in kinds for base in cls.__mro__)
 
 
 def _matches(item: Any, name: str, wanted: Any) -> bool:

@@ -10,9 +10,11 @@ from neofast.core.analogsignal import AnalogSignal
 from neofast.core.arraydict import ArrayDict
 from neofast.core.base import BaseNeo
 from neofast.core.irregularsignal import IrregularlySampledSignal
+from neofast.core.objectlist import kind_of
+from neofast.core.versioned import Versioned
 
 
-class ChannelView(BaseNeo):
+class ChannelView(BaseNeo, Versioned):
     """Some of the channels of a signal, named without copying their samples.
 
     Parameters
@@ -46,8 +48,8 @@ class ChannelView(BaseNeo):
         array_annotations: dict[str, Any] | None = None,
         **annotations: Any,
     ) -> None:
-        if not issubclass(getattr(obj, "proxy_for", None) or type(obj), AnalogSignal | IrregularlySampledSignal):
-            raise ValueError(f"a ChannelView picks channels of a signal, not of a {type(obj).__name__}")
+        if not issubclass(kind_of(obj), AnalogSignal | IrregularlySampledSignal):
+            raise ValueError(f"a ChannelView needs a signal to pick channels from, not {type(obj).__name__}")
         super().__init__(name, description, file_origin, **annotations)
         self.obj = obj
         self.index = _channel_numbers(index, obj.shape[-1])

@@ -1,0 +1,138 @@
+"""A segment's extent in time, and cutting it."""
+
+import neo
+import numpy as np
+import pytest
+import quantities as pq
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import neofast
+from neofast import AnalogSignal, Block, Epoch, Event, ImageSequence, Segment, SpikeTrain
+from tests.core.stand_ins import StandIn
+
+
+def session(package=neofast):
+    """Ten seconds of every kind of data, with no time on a quarter second but the signal's."""
+    rng = np.random.default_rng(0)
+    times = np.arange(0.11, 10, 0.2)
+    spikes = np.sort(rng.uniform(0, 10, 30))
+    waveforms = rng.normal(size=(30, 1, 2)) * pq.uV
+    segment = package.Segment("session", "notes", index=3, tags=["awake"])
+    segment.add(
+        package.AnalogSignal(rng.normal(size=(40, 2)), "mV", sampling_rate=4 * pq.Hz, name="lfp"),
+        package.IrregularlySampledSignal(times, rng.normal(size=50), "mV", "s"),
+        package.SpikeTrain(spikes, 10, "s", waveforms=waveforms, array_annotations={"size": np.arange(30)}),
+        package.SpikeTrain([7100, 300, 4900], 10_000, "ms", name="unsorted"),
+        package.Event([2.1, 6.1] * pq.s, ["go", "stop"]),
+        package.Epoch([3.1, 8.1] * pq.s, [100, 200] * pq.ms, ["a", "b"]),
+    )
+    return segment
+
+
+def assert_same_data(ours, theirs):
+    assert ours.size == theirs.size
+    for item, expected in zip(ours.children, theirs.children, strict=True):
+        assert (item.name, item.units, item.segment) == (expected.name, expected.units, ours)
+        assert_allclose(item.magnitude, expected.magnitude, atol=1e-9)
+        for name in ("times", "t_start", "t_stop", "durations", "waveforms"):
+            if getattr(expected, name, None) is not None:
+                wanted = getattr(expected, name)
+                assert_allclose(getattr(item, name).rescale(wanted.units).magnitude, wanted.magnitude, atol=1e-9)
+        assert list(getattr(item, "labels", ())) == list(getattr(expected, "labels", ()))
+        assert list(item.array_annotations.get("size", ())) == list(expected.array_annotations.get("size", ()))
+
+
+OURS, THEIRS = session(neofast), session(neo)
+windows = st.lists(st.integers(0, 40), min_size=2, max_size=2, unique=True).map(lambda edges: np.sort(edges) / 4 * pq.s)
+
+
+@given(windows, st.sampled_from(["s", "ms"]), st.booleans())
+def test_time_slice_is_neos(window, unit, reset_time):
+    start, stop = window.rescale(unit)
+    assert_same_data(OURS.time_slice(start, stop, reset_time), THEIRS.time_slice(start, stop, reset_time))
+
+
+@given(st.lists(windows, max_size=4), st.booleans(), st.booleans())
+def test_time_slices_are_the_time_slice_of_each_window(edges, copy, reset_time):
+    starts, stops = np.reshape(edges, (-1, 2)).T * pq.s
+    pieces = OURS.time_slices(starts, stops.rescale("ms"), copy, reset_time=reset_time)
+    for piece, (start, stop) in zip(pieces, edges, strict=True):
+        assert_same_data(piece, OURS.time_slice(start, stop, reset_time))
+
+
+@pytest.mark.parametrize("reset_time", [False, True])
+def test_forms_of_edges(reset_time):
+    second, fifth = 2 * pq.s, 5 * pq.s
+    for starts, stops, pairs in [
+        (None, [2, 5] * pq.s, [(None, second), (None, fifth)]),
+        (second, (stop for stop in (fifth, None)), [(second, fifth), (second, None)]),
+        (Event([2] * pq.s), [5000 * pq.ms], [(second, fifth)]),
+    ]:
+        for piece, pair in zip(OURS.time_slices(starts, stops, reset_time=reset_time), pairs, strict=True):
+            assert_same_data(piece, OURS.time_slice(*pair, reset_time))
+
+
+def test_an_open_end_suits_objects_of_different_lengths():
+    segment = Segment()
+    segment.add(SpikeTrain([1, 3], 9, "s"), AnalogSignal(np.arange(4), "V", t_start=2 * pq.s, sampling_rate=1 * pq.Hz))
+    piece = segment.time_slice(None, 4 * pq.s)
+    assert (piece.analogsignals[0].shape, len(piece.spiketrains[0])) == ((2, 1), 2)
+    assert_same_data(segment.time_slice(), segment)
+
+
+def test_metadata_is_copied_and_can_be_replaced():
+    segment = session()
+    Block().add(segment)
+    piece = segment.time_slice(1 * pq.s, 2 * pq.s, name="early", outcome="hit")
+    assert (piece.name, piece.description, piece.index, piece.block) == ("early", "notes", 3, None)
+    piece.annotations["tags"].append("cut")
+    assert (piece.annotations, segment.annotations) == (
+        {"tags": ["awake", "cut"], "outcome": "hit"},
+        {"tags": ["awake"]},
+    )
+    assert (len(piece.events), len(piece.epochs), len(segment.events)) == (0, 0, 1)
+    segment.check_relationships()
+
+
+@pytest.mark.parametrize(
+    ("copy", "reset_time", "shared"),
+    [(True, False, False), (False, False, True), (False, True, False), (True, True, False)],
+)
+def test_copies_and_views(copy, reset_time, shared):
+    one = OURS.time_slice(1 * pq.s, 9 * pq.s, reset_time, copy=copy)
+    [other] = OURS.time_slices([1] * pq.s, [9] * pq.s, copy, reset_time=reset_time)
+    for piece in (one, other):
+        for item, source in zip(piece.children, OURS.children, strict=True):
+            assert np.shares_memory(item, source) == (shared and source.name != "unsorted")
+        assert np.shares_memory(piece.spiketrains[0].waveforms, OURS.spiketrains[0].waveforms) == shared
+        assert np.shares_memory(piece.epochs[0].durations, OURS.epochs[0].durations) == shared
+
+
+@pytest.mark.parametrize("reset_time", [False, True])
+def test_proxies_are_loaded(reset_time):
+    lazy = Segment()
+    lazy.add(*(item if item.name == "unsorted" else StandIn(item) for item in session().children))
+    expected = OURS.time_slice(2 * pq.s, 4 * pq.s, reset_time)
+    assert_same_data(lazy.time_slice(2 * pq.s, 4 * pq.s, reset_time, copy=False), expected)
+    assert_same_data(lazy.time_slices([2] * pq.s, [4] * pq.s, reset_time=reset_time)[0], expected)
+
+
+def test_bad_windows():
+    for cut in (lambda: OURS.time_slice(3 * pq.s, 1 * pq.s), lambda: OURS.time_slices([3] * pq.s, [1] * pq.s)):
+        with pytest.raises(ValueError, match="window"):
+            cut()
+    with pytest.raises(ValueError, match="one length"):
+        OURS.time_slices([1, 2] * pq.s, [3] * pq.s)
+
+
+def test_bounds():
+    assert (OURS.t_start, OURS.t_stop) == (THEIRS.t_start, THEIRS.t_stop)
+    segment = Segment()
+    segment.add(Event(), Epoch())
+    assert segment.t_start is segment.t_stop is None
+    segment.add(ImageSequence(np.ones((9, 1, 1)), sampling_rate=1 * pq.Hz, spatial_scale=1 * pq.um))
+    assert segment.t_stop == 9 * pq.s
+    segment.add(Event([5, np.nan, 2, 3] * pq.s), StandIn(SpikeTrain([], 4000, "ms", t_start=1500)))
+    assert (segment.t_start, segment.t_stop) == (1500 * pq.ms, 5 * pq.s)
