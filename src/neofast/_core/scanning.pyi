@@ -1,0 +1,3 @@
+import numpy as np
+
+def find_changes(words: np.ndarray, previous: int, mask: int) -> np.ndarray: ...

@@ -1,0 +1,69 @@
+"""The gains of a Neuropixels probe's channels. They come from the header, so new part numbers need no change here."""
+
+from pathlib import Path
+
+import numpy as np
+
+from neofast.rawio.engine.reports import report
+from neofast.rawio.spikeglx.meta import Meta, count, positive
+
+# Gain and largest sample by probe type, for headers written before SpikeGLX stated them.
+_FIXED = {"21": (80.0, 8192), "24": (80.0, 8192), "2003": (100.0, 2048), "2013": (100.0, 2048), "2020": (100.0, 2048)}
+_LARGEST_OF_10_BITS = 512
+_GAIN_FIELD = {"AP": 3, "LF": 4}  # in a row of the readout table, or in its heading if all channels share the gain
+
+
+class Readout:
+    """The readout table, `imroTbl`, whose form tells the family of the probe."""
+
+    def __init__(self, meta: Meta) -> None:
+        self.heading, rows = meta.table("imroTbl")
+        self.rows = [row.split() for row in rows]
+        self.probe_type = meta.get("imDatPrb_type") or (self.heading or [""])[0]
+        fields = len(self.rows[0]) if self.rows else 0
+        self.gain_in_heading = len(self.heading) == 6
+        is_prototype = len(self.heading) == 3 or self.probe_type == "0"  # their rows lack the filter switch
+        self.gain_in_rows = fields >= 6 or (fields == 5 and is_prototype)
+
+    def row(self, channel: int) -> list[str]:
+        """Return the fields of one channel."""
+        row = self.rows[channel] if channel < len(self.rows) else []
+        if not row or len(row) != len(self.rows[0]) or count(row[0], "a channel in imroTbl") != channel:
+            raise ValueError(f"imroTbl has no whole row for channel {channel}")
+        return row
+
+
+def microvolts_per_bit(meta: Meta, kinds: list[str], numbers: list[int], path: Path) -> np.ndarray:
+    """Return each column's scale. Sync words get a gain of one, as in Neo."""
+    readout = Readout(meta)
+    if readout.gain_in_rows:
+        texts = [
+            "1" if kind == "SY" else readout.row(channel)[_GAIN_FIELD[kind]]
+            for kind, channel in zip(kinds, numbers, strict=True)
+        ]
+        values = {text: positive(text, "a gain in imroTbl") for text in set(texts)}
+        gains = [values[text] for text in texts]
+    else:
+        shared = {kind: _shared_gain(meta, readout, kind, path) for kind in dict.fromkeys(kinds)}
+        gains = [shared[kind] for kind in kinds]
+    if readout.gain_in_rows or readout.gain_in_heading:
+        largest: float | None = _LARGEST_OF_10_BITS
+    else:
+        largest = _FIXED[readout.probe_type][1] if readout.probe_type in _FIXED else None
+    return 1e6 * meta.positive("imAiRangeMax") / meta.positive("imMaxInt", largest) / np.array(gains)
+
+
+def _shared_gain(meta: Meta, readout: Readout, kind: str, path: Path) -> float:
+    if kind == "SY":
+        return 1.0
+    if readout.gain_in_heading:
+        return positive(readout.heading[_GAIN_FIELD[kind]], "a gain in imroTbl")
+    if readout.probe_type in _FIXED:
+        return meta.positive("imChan0apGain", _FIXED[readout.probe_type][0])
+    # A probe with one band has no LF gain: its LF files were filtered from the AP band.
+    key = "imChan0lfGain" if kind == "LF" and "imChan0lfGain" in meta else "imChan0apGain"
+    if key not in meta:
+        raise ValueError(f"neither imroTbl nor {key} tells the gain of this probe (type {readout.probe_type[:20]!r})")
+    if not readout.rows:
+        report("gain", f"{path} has no imroTbl, so the gain of channel 0 is taken for all channels")
+    return meta.positive(key)
