@@ -1,0 +1,204 @@
+/* Filters along time and across channels. Sums run in a fixed order, so every SIMD level gives the same bits. */
+#ifndef NEOFAST_FILTERING_H
+#define NEOFAST_FILTERING_H
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "simd.h"
+#include "weighing.h"
+
+#define NF_STRIP 32 /* channels that are filtered side by side */
+#define NF_MAX_SECTIONS 16
+#define NF_MAX_PAD (3 * (2 * NF_MAX_SECTIONS + 1))
+#define NF_ROWS 16 /* samples whose medians are found side by side */
+
+typedef struct {
+    float *samples; /* (sample, channel) */
+    int64_t length, channels, pad, sections;
+    const double *coefficients; /* (section, 6) */
+    double dc_gain;
+} nf_filtering;
+
+typedef double nf_filter_state[NF_MAX_SECTIONS][2][NF_STRIP];
+
+NF_INLINE void nf_filter_step(const nf_filtering *job, nf_filter_state state, double *restrict value, int lanes) {
+    for (int64_t section = 0; section < job->sections; section++) {
+        const double *c = job->coefficients + 6 * section;
+        double b0 = c[0], b1 = c[1], b2 = c[2], a1 = c[4], a2 = c[5];
+        double *restrict near = state[section][0], *restrict far = state[section][1];
+        for (int lane = 0; lane < lanes; lane++) {
+            double in = value[lane], out = b0 * in + near[lane];
+            near[lane] = (b1 * in + far[lane]) - a1 * out;
+            far[lane] = b2 * in - a2 * out;
+            value[lane] = out;
+        }
+    }
+}
+
+/* Where a channel goes flat its state would decay into subnormal numbers, which are very slow. */
+NF_INLINE void nf_flush_state(const nf_filtering *job, nf_filter_state state) {
+    double *values = &state[0][0][0];
+    for (int64_t at = 0; at < job->sections * 2 * NF_STRIP; at++) values[at] = fabs(values[at]) < 1e-36 ? 0 : values[at];
+}
+
+NF_INLINE void nf_prefetch_strip(const float *row, int width) {
+    NF_PREFETCH(row), NF_PREFETCH(row + width / 2), NF_PREFETCH(row + width - 1);
+}
+
+/* Each direction filters the difference from its first value, which equals starting in the steady state
+ * and leaves a constant channel exactly constant. The ends are extended by point reflection. */
+NF_INLINE void nf_filter_strip(const nf_filtering *job, float *top, int width) {
+    nf_filter_state state;
+    double tail[NF_MAX_PAD + 1][NF_STRIP], value[NF_STRIP] = {0}, level[NF_STRIP] = {0}, turn[NF_STRIP] = {0};
+    int64_t step = job->channels, length = job->length, pad = job->pad;
+    const float *bottom = top + (length - 1) * step;
+
+    for (int lane = 0; lane < width; lane++) level[lane] = 2.0 * top[lane] - top[pad * step + lane];
+    for (int64_t row = 1; row <= pad; row++)
+        for (int lane = 0; lane < width; lane++)
+            tail[row][lane] = 2.0 * bottom[lane] - bottom[lane - row * step] - level[lane];
+    memset(state, 0, job->sections * sizeof state[0]);
+    for (int64_t row = pad; row > 0; row--) {
+        for (int lane = 0; lane < width; lane++) value[lane] = 2.0 * top[lane] - top[row * step + lane] - level[lane];
+        nf_filter_step(job, state, value, width);
+    }
+    for (int64_t row = 0; row < length; row++) {
+        float *at = top + row * step;
+        if (row + 12 < length) nf_prefetch_strip(at + 12 * step, width);
+        for (int lane = 0; lane < width; lane++) value[lane] = at[lane] - level[lane];
+        nf_filter_step(job, state, value, width);
+        for (int lane = 0; lane < width; lane++) at[lane] = (float)value[lane];
+        if (row % 256 == 0) nf_flush_state(job, state);
+    }
+    for (int64_t row = 1; row <= pad; row++) nf_filter_step(job, state, tail[row], width);
+
+    for (int lane = 0; lane < width; lane++) {
+        turn[lane] = pad ? tail[pad][lane] : bottom[lane];
+        level[lane] = (level[lane] * job->dc_gain + turn[lane]) * job->dc_gain;
+    }
+    memset(state, 0, job->sections * sizeof state[0]);
+    for (int64_t row = pad; row > 0; row--) {
+        for (int lane = 0; lane < width; lane++) value[lane] = tail[row][lane] - turn[lane];
+        nf_filter_step(job, state, value, width);
+    }
+    for (int64_t row = length - 1; row >= 0; row--) {
+        float *at = top + row * step;
+        if (row >= 12) nf_prefetch_strip(at - 12 * step, width);
+        for (int lane = 0; lane < width; lane++) value[lane] = at[lane] - turn[lane];
+        nf_filter_step(job, state, value, width);
+        for (int lane = 0; lane < width; lane++) at[lane] = (float)(value[lane] + level[lane]);
+        if (row % 256 == 0) nf_flush_state(job, state);
+    }
+}
+
+NF_INLINE void nf_filter_loop(const nf_filtering *job, int64_t begin, int64_t end) {
+    for (int64_t strip = begin; strip < end; strip++) {
+        float *top = job->samples + strip * NF_STRIP;
+        int64_t left = job->channels - strip * NF_STRIP;
+        if (left >= NF_STRIP) nf_filter_strip(job, top, NF_STRIP);
+        else if (left == 4) nf_filter_strip(job, top, 4); /* a tetrode */
+        else nf_filter_strip(job, top, (int)left);
+    }
+}
+
+NF_DISPATCH(void, nf_filter_strips, (const nf_filtering *job, int64_t begin, int64_t end), (job, begin, end),
+            nf_filter_loop(job, begin, end))
+
+typedef float nf_four __attribute__((vector_size(16)));
+
+/* to[column * to_step + row] = from[row * from_step + column] */
+NF_INLINE void nf_transpose(const float *from, int64_t from_step, float *to, int64_t to_step, int64_t rows,
+                            int64_t columns) {
+    int64_t whole_rows = rows & ~3, whole_columns = columns & ~3;
+    for (int64_t row = 0; row < whole_rows; row += 4)
+        for (int64_t column = 0; column < whole_columns; column += 4) {
+            nf_four in[4];
+            for (int i = 0; i < 4; i++) memcpy(&in[i], from + (row + i) * from_step + column, sizeof(nf_four));
+            nf_four a = {in[0][0], in[1][0], in[0][1], in[1][1]}, b = {in[0][2], in[1][2], in[0][3], in[1][3]};
+            nf_four c = {in[2][0], in[3][0], in[2][1], in[3][1]}, d = {in[2][2], in[3][2], in[2][3], in[3][3]};
+            nf_four out[4] = {{a[0], a[1], c[0], c[1]}, {a[2], a[3], c[2], c[3]},
+                              {b[0], b[1], d[0], d[1]}, {b[2], b[3], d[2], d[3]}};
+            for (int i = 0; i < 4; i++) memcpy(to + (column + i) * to_step + row, &out[i], sizeof(nf_four));
+        }
+    for (int64_t row = 0; row < rows; row++)
+        for (int64_t column = row < whole_rows ? whole_columns : 0; column < columns; column++)
+            to[column * to_step + row] = from[row * from_step + column];
+}
+
+typedef struct {
+    float *samples;
+    int64_t length, channels, exchange_count;
+    const int32_t *exchanges; /* pairs of channels: a network that puts the middle values in their sorted places */
+    int failed;
+} nf_referencing;
+
+NF_INLINE void nf_exchange(float *restrict low, float *restrict high) {
+    _Pragma("GCC unroll 1") /* unrolled first, the comparisons would become branches */
+    for (int row = 0; row < NF_ROWS; row++) {
+        float a = low[row], b = high[row];
+        low[row] = a < b ? a : b;
+        high[row] = b < a ? a : b;
+    }
+}
+
+NF_INLINE void nf_median_loop(const nf_referencing *job, float *tile, int64_t begin, int64_t end) {
+    int64_t channels = job->channels;
+    for (int64_t first = begin * NF_ROWS; first < end * NF_ROWS; first += NF_ROWS) {
+        float *top = job->samples + first * channels;
+        int64_t rows = job->length - first < NF_ROWS ? job->length - first : NF_ROWS;
+        nf_transpose(top, channels, tile, NF_ROWS, rows, channels);
+        for (const int32_t *pair = job->exchanges, *last = pair + 2 * job->exchange_count; pair < last; pair += 2)
+            nf_exchange(tile + pair[0] * NF_ROWS, tile + pair[1] * NF_ROWS);
+        for (int64_t row = 0; row < rows; row++) {
+            float median = 0.5f * (tile[(channels - 1) / 2 * NF_ROWS + row] + tile[channels / 2 * NF_ROWS + row]);
+            for (int64_t channel = 0; channel < channels; channel++) top[row * channels + channel] -= median;
+        }
+    }
+}
+
+NF_DISPATCH(void, nf_subtract_medians, (const nf_referencing *job, float *tile, int64_t begin, int64_t end),
+            (job, tile, begin, end), nf_median_loop(job, tile, begin, end))
+
+typedef struct {
+    const float *samples; /* (sample, channel) */
+    int64_t length, channels, outputs, terms;
+    const int64_t *offsets; /* (output, term): NF_RUN times a channel */
+    const float *weights;
+    float *out; /* (output, sample) */
+    int failed;
+} nf_mixing;
+
+static void nf_mix_runs(int level, const nf_mixing *job, float *tile, int64_t begin, int64_t end) {
+    nf_weigher *weigh = nf_weigher_for(level);
+    for (int64_t first = begin * NF_RUN; first < end * NF_RUN; first += NF_RUN) {
+        int64_t rows = job->length - first < NF_RUN ? job->length - first : NF_RUN;
+        nf_transpose(job->samples + first * job->channels, job->channels, tile, NF_RUN, rows, job->channels);
+        for (int64_t output = 0; output < job->outputs; output++) {
+            float *sums = tile + job->channels * NF_RUN, *out = job->out + output * job->length + first;
+            if (first + 2 * NF_RUN <= job->length)
+                for (int i = 0; i < NF_RUN; i += 16) NF_PREFETCH(out + NF_RUN + i);
+            memset(sums, 0, NF_RUN * sizeof(float));
+            weigh(tile, job->offsets + output * job->terms, job->weights + output * job->terms, job->terms, sums, NF_RUN);
+            if (rows == NF_RUN) memcpy(out, sums, NF_RUN * sizeof(float));
+            else memcpy(out, sums, rows * sizeof(float));
+        }
+    }
+}
+
+NF_INLINE int nf_finite_loop(const float *values, int64_t count) {
+    uint32_t largest = 0;
+    for (int64_t at = 0; at < count; at++) {
+        uint32_t bits;
+        memcpy(&bits, values + at, 4);
+        bits &= 0x7fffffff;
+        largest = bits > largest ? bits : largest;
+    }
+    return largest < 0x7f800000;
+}
+
+NF_DISPATCH(int, nf_all_finite, (const float *values, int64_t count), (values, count),
+            return nf_finite_loop(values, count))
+
+#endif

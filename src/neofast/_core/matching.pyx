@@ -1,0 +1,156 @@
+"""Template matching: finding spikes of known shapes, overlapping ones too, in traces shaped (channel, sample)."""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
+
+from neofast._core.runtime cimport parallel_for, simd_level
+
+cnp.import_array()
+
+cdef extern from "matching.h" nogil:
+    const int NF_RUN
+
+    ctypedef struct nf_bank:
+        int64_t count, span
+        const int64_t* channel_ends
+        const int64_t* component_ends
+        const int64_t* weight_ends
+        const int64_t* pair_ends
+        const int32_t* channels
+        const int32_t* partners
+        const float* weights
+        const float* courses
+        const float* correlations
+        const float* energies
+        const float* floors
+        const float* costs
+        float stiffness
+
+    ctypedef struct nf_spike:
+        pass
+
+    ctypedef struct nf_matching:
+        const nf_bank* bank
+        const float* traces
+        int64_t channels, length, first, last, tile, margin, capacity
+        nf_spike* spikes
+        int64_t* counts
+        float* spreads
+        int level, failed
+
+    void nf_match_tiles(int level, nf_matching* job, int64_t begin, int64_t end)
+    void nf_subtract_spikes(int level, const nf_bank* bank, const float* rows, const nf_spike* spikes, int64_t count,
+                            float* traces, int64_t length)
+
+SPIKE = np.dtype([("start", np.int32), ("template", np.int32), ("shift", np.float32), ("amplitude", np.float32)])
+
+cdef int64_t TILE = 4096
+
+
+cdef void match_tiles(void* context, int64_t begin, int64_t end) noexcept nogil:
+    nf_match_tiles(simd_level(), <nf_matching*>context, begin, end)
+
+
+cdef int64_t whole_runs(int64_t count) noexcept:
+    return (count + NF_RUN - 1) // NF_RUN * NF_RUN
+
+
+def _ends(sizes):
+    return np.cumsum([0, *sizes])
+
+
+cdef class Bank:
+    """Templates that are ready for matching. All arguments but the last have an entry for each template.
+
+    Template i is `weights[i].T @ courses[i]` on `channels[i]`. `correlations[i][j]` holds its inner products with
+    template `partners[i][j]` when that starts -span - 1 to span + 1 samples later. A spike needs a score above its
+    template's floor, and must lower the squared error plus `stiffness * (amplitude - 1) ** 2` by more than its cost.
+    """
+
+    cdef nf_bank bank
+    cdef const float* rows
+    cdef int64_t channel_count
+    cdef list arrays
+
+    def __cinit__(self, channels, weights, courses, partners, correlations, floors, costs, float stiffness):
+        count = len(channels)
+        if not count or any(len(part) != count for part in (weights, courses, partners, correlations, floors, costs)):
+            raise ValueError("a bank needs templates, and every argument an entry for each")
+        span = courses[0].shape[1]
+        waveforms = []
+        for index in range(count):
+            if not (
+                weights[index].shape == (len(courses[index]), len(channels[index]))
+                and courses[index].shape[1:] == (span,)
+                and correlations[index].shape == (len(partners[index]), 2 * span + 3)
+                and np.ndim(channels[index]) == np.ndim(partners[index]) == 1
+                and 0 <= np.min(channels[index])
+                and 0 <= np.min(partners[index]) <= np.max(partners[index]) < count
+                and floors[index] > 0
+            ):
+                raise ValueError(f"the parts of template {index} do not fit together")
+            waveforms.append(weights[index].T @ courses[index])
+        self.arrays = []
+        self.channel_count = np.concatenate(channels).max() + 1
+        self.bank.count, self.bank.span, self.bank.stiffness = count, span, stiffness
+        self.bank.channel_ends = <int64_t*>self.keep(_ends(map(len, channels)), np.int64)
+        self.bank.component_ends = <int64_t*>self.keep(_ends(map(len, courses)), np.int64)
+        self.bank.weight_ends = <int64_t*>self.keep(_ends(map(np.size, weights)), np.int64)
+        self.bank.pair_ends = <int64_t*>self.keep(_ends(map(len, partners)), np.int64)
+        self.bank.channels = <int32_t*>self.keep(np.concatenate(channels), np.int32)
+        self.bank.partners = <int32_t*>self.keep(np.concatenate(partners), np.int32)
+        self.bank.weights = <float*>self.keep(np.concatenate(weights, axis=None), np.float32)
+        self.bank.courses = <float*>self.keep(np.concatenate(courses), np.float32)
+        self.bank.correlations = <float*>self.keep(np.concatenate(correlations), np.float32)
+        self.bank.energies = <float*>self.keep([np.square(waveform).sum() for waveform in waveforms], np.float32)
+        self.bank.floors = <float*>self.keep(floors, np.float32)
+        self.bank.costs = <float*>self.keep(costs, np.float32)
+        self.rows = <float*>self.keep(np.pad(np.concatenate(waveforms), ((0, 0), (2, 2))), np.float32)
+
+    cdef void* keep(self, values, dtype) except NULL:
+        cdef cnp.ndarray array = np.array(values, dtype, order="C")
+        self.arrays.append(array)
+        return cnp.PyArray_DATA(array)
+
+    def match(self, const float[:, ::1] traces, int64_t first, int64_t last):
+        """Return the spikes, in order, that start from sample `first` to before `last`, and the scores' spreads.
+
+        Spikes have the dtype SPIKE. A spread is the mean size of a template's scores once the spikes are out.
+        Threads take fixed tiles of time, each with a margin, so their number does not change the result.
+        """
+        if not (0 <= first < last <= traces.shape[1] < 2**30 and traces.shape[0] >= self.channel_count):
+            raise ValueError("the traces must hold the samples to search and every template's channels")
+        cdef nf_matching job
+        job.bank, job.traces, job.channels, job.length = &self.bank, &traces[0, 0], self.channel_count, traces.shape[1]
+        job.first, job.last, job.level, job.failed = first, last, simd_level(), False
+        job.tile, job.margin = min(TILE, whole_runs(last - first)), whole_runs(3 * self.bank.span // 2 + 1)
+        job.capacity = (job.tile + 2 * job.margin) * (self.bank.count + 4) // 64
+        cdef int64_t tiles = (last - first - 1) // job.tile + 1
+        cdef cnp.ndarray spikes = np.empty((tiles, job.capacity), SPIKE)
+        cdef cnp.ndarray counts = np.empty(tiles, np.int64), spreads = np.empty((tiles, self.bank.count), np.float32)
+        job.spikes = <nf_spike*>cnp.PyArray_DATA(spikes)
+        job.counts, job.spreads = <int64_t*>cnp.PyArray_DATA(counts), <float*>cnp.PyArray_DATA(spreads)
+        with nogil:
+            parallel_for(tiles, 1, match_tiles, &job)
+        if job.failed:
+            raise MemoryError
+        return np.concatenate([row[:count] for row, count in zip(spikes, counts)]), spreads.mean(axis=0)
+
+    def subtract(self, float[:, ::1] traces, spikes):
+        """Take spikes out of the traces, in place. One more sample must exist at each end of each."""
+        cdef cnp.ndarray table = np.ascontiguousarray(spikes, SPIKE)
+        cdef int64_t count = table.size
+        if not count:
+            return
+        starts, templates = table["start"], table["template"]
+        if not (
+            traces.shape[0] >= self.channel_count
+            and 1 <= starts.min() <= starts.max() < traces.shape[1] - self.bank.span
+            and 0 <= templates.min() <= templates.max() < self.bank.count
+        ):
+            raise ValueError("a spike lies outside the traces or has no template")
+        cdef const nf_spike* first = <nf_spike*>cnp.PyArray_DATA(table)
+        with nogil:
+            nf_subtract_spikes(simd_level(), &self.bank, self.rows, first, count, &traces[0, 0], traces.shape[1])
