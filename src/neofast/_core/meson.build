@@ -1,5 +1,17 @@
 kernels = [
+  'decoding',
+  'deriving',
+  'detecting',
+  'filtering',
+  'grouping',
+  'mapping',
+  'masking',
+  'matching',
+  'merging',
+  'resampling',
   'runtime',
+  'scanning',
+  'slicing',
 ]
 
 numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()

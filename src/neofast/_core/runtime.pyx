@@ -44,7 +44,7 @@ def set_num_threads(count):
 
 def get_num_threads():
     """Return how many threads the kernels may use."""
-    return pool_size
+    return 1 if nf_serial_depth else pool_size
 
 
 def thread_count_origin():

@@ -373,16 +373,6 @@ class BaseRawIO:
     def _has_signal(self, block_index: int, seg_index: int, stream_index: int) -> bool:
         return True
 
-    def _annotations_of(self, kind: str, block_index: int, seg_index: int, index: int) -> dict[str, Any]:
-        return self.raw_annotations["blocks"][block_index]["segments"][seg_index][kind][index]
-
-    def _array_annotations_of(self, kind: str, block_index: int, seg_index: int, index: int) -> dict[str, Any]:
-        return self._annotations_of(kind, block_index, seg_index, index).get("__array_annotations__", {})
-
-    def _scaled_waveforms(self, place: tuple[int, int, int], t_start: float | None, t_stop: float | None) -> Any:
-        raw = self.get_spike_raw_waveforms(*place, t_start, t_stop)
-        return None if raw is None else self.rescale_waveforms_to_float(raw, "float32", place[2])
-
     # What a reader written for Neo fills in, with Neo's arguments.
 
     def _missing(self, *arguments: Any, **keywords: Any) -> Any:

@@ -134,12 +134,6 @@ class DescribedRawIO(BaseRawIO):
         count = getattr(getattr(self._segment(block_index, seg_index), kind)[index], "count", None)
         return len(self._data(kind, block_index, seg_index, index).ticks) if count is None else int(count)
 
-    def _array_annotations_of(self, kind: str, block_index: int, seg_index: int, index: int) -> dict[str, Any]:
-        arrays = super()._array_annotations_of(kind, block_index, seg_index, index)
-        return (
-            arrays if kind == "signals" else self._data(kind, block_index, seg_index, index).array_annotations | arrays
-        )
-
     def _spike_count(self, block_index: int, seg_index: int, index: int) -> int:
         return self._count("spikes", block_index, seg_index, index)
 

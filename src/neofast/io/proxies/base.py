@@ -70,6 +70,11 @@ class BaseProxy(base.BaseProxy):
         return f"<{type(self).__name__} {self.name!r}>"
 
 
+def notes_of(rawio: Any, kind: str, block_index: int, seg_index: int, index: int) -> dict[str, Any]:
+    """Return a reader's entry for one of a segment's "signals", "spikes" or "events"."""
+    return rawio.raw_annotations["blocks"][block_index]["segments"][seg_index][kind][index]
+
+
 def fit_window(time_slice: tuple[Any, Any], first: float, last: float, strict: bool) -> Window:
     """Return a window in seconds whose edges lie between two times. If it is not `strict`, they are moved there."""
     start, stop, low, high = parse_window(*time_slice, SECOND)

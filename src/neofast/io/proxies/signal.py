@@ -12,7 +12,7 @@ from neofast.core.annotations import copy_annotations
 from neofast.core.arraydict import take_entries
 from neofast.core.units import HERTZ, SECOND, ScalarAttribute, Unit, parse_unit, scalar_in, split_quantity, with_unit
 from neofast.core.windows import parse_edge
-from neofast.io.proxies.base import ALL, BaseProxy, TimeSlice, fit_window, outside_error
+from neofast.io.proxies.base import ALL, BaseProxy, TimeSlice, fit_window, notes_of, outside_error
 from neofast.io.unitnames import unit_or_none
 from neofast.rawio.engine.source import Channels, Source
 from neofast.rawio.indexes import check_channels
@@ -70,8 +70,9 @@ class AnalogSignalProxy(BaseProxy):
         unit, unit_notes = unit_or_none(units.pop(), rawio.logger)
         self._bind(source if channels is None else source.pick(channels), unit, gains[chosen], offsets[chosen])
         self._t_start, self._sampling_rate = (float(rawio._get_signal_t_start(*place)), SECOND), (rate, HERTZ)
-        self._take_notes(rawio._annotations_of("signals", *place) | unit_notes)
-        arrays = rawio._array_annotations_of("signals", *place)
+        notes = notes_of(rawio, "signals", *place)
+        self._take_notes(notes | unit_notes)
+        arrays = notes.get("__array_annotations__", {})
         self._array_annotations = {key: np.asanyarray(values)[chosen] for key, values in arrays.items()}
 
     @classmethod

@@ -12,8 +12,9 @@ from neofast.core.epoch import Epoch
 from neofast.core.event import Event
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import HERTZ, SECOND, ScalarAttribute, scalar_in, with_unit
-from neofast.io.proxies.base import ALL, BaseProxy, TimeSlice, fit_window
+from neofast.io.proxies.base import ALL, BaseProxy, TimeSlice, fit_window, notes_of
 from neofast.io.unitnames import unit_or_none
+from neofast.rawio.described import DescribedRawIO
 
 
 class _TimesProxy(BaseProxy):
@@ -26,14 +27,16 @@ class _TimesProxy(BaseProxy):
 
     def _bind(self, rawio: Any, place: tuple[int, int, int]) -> None:
         self._rawio, self._place = rawio, place
-        self._t_start = (float(rawio._segment_t_start(*place[:2])), SECOND)
-        self._t_stop = (float(rawio._segment_t_stop(*place[:2])), SECOND)
-        self._take_notes(rawio._annotations_of(self._kind, *place))
+        self._t_start = (float(rawio.segment_t_start(*place[:2])), SECOND)
+        self._t_stop = (float(rawio.segment_t_stop(*place[:2])), SECOND)
+        self._take_notes(notes_of(rawio, self._kind, *place))
 
     def _arrays(self) -> dict[str, Any]:
         if self._array_annotations is not None:
             return self._array_annotations
-        arrays = self._rawio._array_annotations_of(self._kind, *self._place)
+        arrays = notes_of(self._rawio, self._kind, *self._place).get("__array_annotations__", {})
+        if isinstance(self._rawio, DescribedRawIO):  # those that are read along with the times
+            arrays = self._rawio._data(self._kind, *self._place).array_annotations | arrays
         return {key: np.asanyarray(values) for key, values in arrays.items()}
 
     def _select(self, times: np.ndarray, time_slice: TimeSlice, strict: bool) -> tuple[Any, float, float, Any]:
@@ -72,7 +75,7 @@ class SpikeTrainProxy(_TimesProxy):
     def __init__(
         self, rawio: Any = None, spike_channel_index: int | None = None, block_index: int = 0, seg_index: int = 0
     ) -> None:
-        self._bind(rawio, rawio._spikes_at(block_index, seg_index, spike_channel_index or 0))
+        self._bind(rawio, (block_index, seg_index, spike_channel_index or 0))
         channel = rawio.header["spike_channels"][self._place[2]]
         rate = float(channel["wf_sampling_rate"])
         has_rate = 0 < rate < np.inf
@@ -82,7 +85,7 @@ class SpikeTrainProxy(_TimesProxy):
     @property
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]
         """The number of spikes, as a shape."""
-        return (int(self._rawio._spike_count(*self._place)),)
+        return (int(self._rawio.spike_count(*self._place)),)
 
     def load(
         self,
@@ -113,7 +116,8 @@ class SpikeTrainProxy(_TimesProxy):
         if time_slice is not None:
             train._enclose(start, stop)
         train.sampling_rate, train.left_sweep = self.sampling_rate, self.left_sweep
-        if load_waveforms and (waveforms := rawio._scaled_waveforms(self._place, *searched)) is not None:
+        if load_waveforms and (raw := rawio.get_spike_raw_waveforms(*self._place, *searched)) is not None:
+            waveforms = rawio.rescale_waveforms_to_float(raw, "float32", self._place[2])
             text = str(rawio.header["spike_channels"]["wf_units"][self._place[2]])
             train._attach_waveforms(with_unit(waveforms, unit_or_none(text, rawio.logger)[0]))
         return train
@@ -126,12 +130,12 @@ class _LabelledProxy(_TimesProxy):
     def __init__(
         self, rawio: Any = None, event_channel_index: int | None = None, block_index: int = 0, seg_index: int = 0
     ) -> None:
-        self._bind(rawio, rawio._events_at(block_index, seg_index, event_channel_index or 0))
+        self._bind(rawio, (block_index, seg_index, event_channel_index or 0))
 
     @property
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]
         """The number of entries, as a shape."""
-        return (int(self._rawio._event_count(*self._place)),)
+        return (int(self._rawio.event_count(*self._place)),)
 
     def load(self, time_slice: TimeSlice = None, strict_slicing: bool = True) -> Any:
         """Read the entries, in seconds.
