@@ -44,15 +44,16 @@ def test_segment_time_slice(race, sessions):
 
 
 @pytest.mark.parametrize("reset_time", [False, True])
-def test_cut_into_trials(race, sessions, reset_time):
-    def cutter(package, segment):
-        trials = package.Epoch(np.arange(10.0) * 100 * pq.s, 1.5 * pq.s)
+def test_cut_into_trials(race, reset_time):
+    def cutter(package):
+        segment = segment_of_trains(package, 10, 10_000)
+        trials = package.Epoch(np.arange(50.0) * 20 * pq.s, 1.5 * pq.s)
         return lambda: package.utils.cut_segment_by_epoch(segment, trials, reset_time)
 
-    ours, theirs = map(cutter, (neofast, neo), sessions)
+    ours, theirs = cutter(neofast), cutter(neo)
     for trial, expected in zip(ours(), theirs(), strict=True):
         assert_same_trains(trial, expected)
-    title = "`cut_segment_by_epoch`, 300 trains into 10 trials" + (", times reset" if reset_time else "")
+    title = "`cut_segment_by_epoch`, 10 trains into 50 trials" + (", times reset" if reset_time else "")
     race(title, ours, {"Neo": (theirs, None)}, turns=2)
 
 

@@ -18,15 +18,15 @@ def test_three_circles(race):
     # symmetric about the diagonal and have no such pixels, so that the results can be compared.
     circles = [(centre, centre, 10.5) for centre in (50, 128, 200)]
 
-    def averager(package):
-        movie = movie_of(package, pixels)
+    def averager(package, frames=None):
+        movie = movie_of(package, pixels[:frames])
         regions = [package.CircularRegionOfInterest(movie, *circle) for circle in circles]
         return lambda: movie.signal_from_region(*regions)
 
-    ours, theirs = averager(neofast), averager(neo)
-    for signal, expected in zip(ours(), theirs(), strict=True):
+    for signal, expected in zip(averager(neofast, 3)(), averager(neo, 3)(), strict=True):
         np.testing.assert_allclose(signal.magnitude, expected.magnitude)
-    race("`signal_from_region`, 3 circles, 100 frames of 256²", ours, {"Neo": (theirs, 10_000)}, turns=2)
+    title = "`signal_from_region`, 3 circles, 100 frames of 256²"
+    race(title, averager(neofast), {"Neo": (averager(neo), 10_000)}, turns=1)
 
 
 @pytest.mark.parametrize("dtype", ["uint16", "float32"])

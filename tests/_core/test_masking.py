@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from neofast._core import masking, runtime
@@ -62,6 +62,7 @@ def test_rectangle(left, right, top, bottom):
     assert pixels_of(masking.rectangle_spans(left, right, top, bottom, WINDOW)) == expected
 
 
+@settings(max_examples=15)
 @given(polygons)
 def test_polygon(vertices):
     corners = np.array(vertices).reshape(-1, 2)

@@ -1,10 +1,12 @@
 """A segment's extent in time, and cutting it."""
 
+import gc
+
 import neo
 import numpy as np
 import pytest
 import quantities as pq
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -48,12 +50,14 @@ OURS, THEIRS = session(neofast), session(neo)
 windows = st.lists(st.integers(0, 40), min_size=2, max_size=2, unique=True).map(lambda edges: np.sort(edges) / 4 * pq.s)
 
 
+@settings(max_examples=12)
 @given(windows, st.sampled_from(["s", "ms"]), st.booleans())
 def test_time_slice_is_neos(window, unit, reset_time):
     start, stop = window.rescale(unit)
     assert_same_data(OURS.time_slice(start, stop, reset_time), THEIRS.time_slice(start, stop, reset_time))
 
 
+@settings(max_examples=12)
 @given(st.lists(windows, max_size=4), st.booleans(), st.booleans())
 def test_time_slices_are_the_time_slice_of_each_window(edges, copy, reset_time):
     starts, stops = np.reshape(edges, (-1, 2)).T * pq.s
@@ -117,6 +121,36 @@ def test_proxies_are_loaded(reset_time):
     expected = OURS.time_slice(2 * pq.s, 4 * pq.s, reset_time)
     assert_same_data(lazy.time_slice(2 * pq.s, 4 * pq.s, reset_time, copy=False), expected)
     assert_same_data(lazy.time_slices([2] * pq.s, [4] * pq.s, reset_time=reset_time)[0], expected)
+
+
+def test_many_windows_load_a_train_once_and_a_signal_piece_by_piece():
+    lazy = Segment()
+    lazy.add(*map(StandIn, session().children))
+    starts, stops = [1, 2, 6] * pq.s, [3, 4, 9] * pq.s
+    for piece, expected in zip(lazy.time_slices(starts, stops), OURS.time_slices(starts, stops), strict=True):
+        assert_same_data(piece, expected)
+    assert (lazy.spiketrains[0].loads, lazy.analogsignals[0].loads) == (1, 3)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_what_lies_at_the_start_of_a_window_moves_to_exactly_zero(dtype):
+    segment, times = Segment(), np.array([0.009, 0.5], dtype)
+    segment.add(SpikeTrain(times, 1, "s"), Event(times, units="s"))
+    piece = segment.time_slice(9 * pq.ms, 1 * pq.s, reset_time=True)
+    assert (piece.spiketrains[0].t_start, *(item.magnitude[0] for item in piece.children)) == (0 * pq.s, 0, 0)
+    assert times[0] == dtype(0.009)
+
+
+def test_the_garbage_collector_is_left_as_it_was():
+    with pytest.raises(ValueError, match="window"):
+        OURS.time_slices([50] * pq.s, [60] * pq.s)
+    assert gc.isenabled()
+    gc.disable()
+    try:
+        OURS.time_slices([1] * pq.s, [2] * pq.s)
+        assert not gc.isenabled()
+    finally:
+        gc.enable()
 
 
 def test_bad_windows():

@@ -115,7 +115,7 @@ class Segment(Container):
             Attributes and annotations of the new segment, in place of this one's.
         """
         piece = self._blank(kwargs)
-        origin = (self.t_start if t_start is None else t_start) if reset_time else None
+        origin = cutting.Origin(self.t_start if t_start is None else t_start) if reset_time else None
         for name, members in self._data_lists():
             piece._fill(name, cutting.cut_each(members, t_start, t_stop, origin, copy))
         return piece
@@ -134,11 +134,12 @@ class Segment(Container):
         """
         windows = cutting.Windows(starts, stops)
         origins = windows.origins(lambda: self.t_start) if reset_time else None
-        pieces = [self._blank(kwargs) for _ in range(len(windows))]
-        for name, members in self._data_lists():
-            by_member = [cutting.cut_many(member, windows, origins, copy) for member in members]
-            for piece, parts in zip(pieces, zip(*by_member, strict=True), strict=True):
-                piece._fill(name, parts)
+        with cutting.collector_paused():
+            pieces = [self._blank(kwargs) for _ in range(len(windows))]
+            for name, members in self._data_lists():
+                by_member = [cutting.cut_many(member, windows, origins, copy) for member in members]
+                for piece, parts in zip(pieces, zip(*by_member, strict=True), strict=True):
+                    piece._fill(name, parts)
         return pieces
 
     def _data_lists(self) -> list[tuple[str, list[Any]]]:
