@@ -1,0 +1,6 @@
+import numpy as np
+
+def walk_plexon(piece: np.ndarray, base: int, table: np.ndarray) -> tuple[int, int, bool]: ...
+def walk_blackrock(
+    piece: np.ndarray, base: int, table: np.ndarray, stamp_bytes: int, row_bytes: int
+) -> tuple[int, int, bool]: ...

@@ -1,0 +1,181 @@
+"""From blocks of samples that each carry a time to segments, for formats whose channels have their own clock stamps."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neofast._core.decoding import Scale
+from neofast.rawio.description import SegmentData, SignalData
+from neofast.rawio.engine.gaps import split_at_gaps
+from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.source import Channels, Source
+from neofast.rawio.tabulating import MAX_ENTRIES
+
+# Channels are written one after another, so a recording that was not closed leaves them a little unequal.
+MAX_SHORTFALL_SECONDS = 2.0
+
+
+class Runs(NamedTuple):
+    """Unbroken runs of samples: the place of each in a source, its length, and its bounds by the file's clock in s."""
+
+    places: np.ndarray
+    lengths: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.lengths.sum())
+
+    def head(self, n_samples: int, rate: float) -> "Runs":
+        """Return the runs of the first samples."""
+        before = np.cumsum(self.lengths) - self.lengths
+        count = np.searchsorted(before, n_samples)
+        places, whole, starts, stops = (values[:count] for values in self)
+        lengths = np.minimum(whole, n_samples - before[:count])
+        return Runs(places, lengths, starts, stops - (whole - lengths) / rate)
+
+    def merged(self, rate: float) -> "Runs":
+        """Join each run to the one before if it follows it in the source, and in time to within half a sample."""
+        places, lengths, starts, stops = self if self.lengths.all() else (values[self.lengths > 0] for values in self)
+        if len(lengths) < 2:
+            return Runs(places, lengths, starts, stops)
+        follows = (np.abs(starts[1:] - stops[:-1]) <= 0.5 / rate) & (places[1:] - places[:-1] == lengths[:-1])
+        breaks = np.flatnonzero(~follows)
+        firsts, lasts = np.concatenate([[0], breaks + 1]), np.concatenate([breaks, [-1]])
+        return Runs(places[firsts], np.add.reduceat(lengths, firsts), starts[firsts], stops[lasts])
+
+    def begins(self, longer: "Runs", rate: float) -> bool:
+        """Tell whether these samples were taken within a sample of the first ones of another channel."""
+        other = longer if self.n_samples == longer.n_samples else longer.head(self.n_samples, rate)
+        return (
+            np.array_equal(self.lengths, other.lengths)
+            and np.array_equal(self.places, other.places)
+            and bool((np.abs(self.starts - other.starts) * rate < 0.999).all())
+        )
+
+
+def runs_of_blocks(starts: np.ndarray, lengths: np.ndarray, rate: float, places: np.ndarray | None = None) -> Runs:
+    """Return the runs of blocks that start at these times in seconds. By default they lie end to end in the source."""
+    places = np.cumsum(lengths) - lengths if places is None else places
+    return Runs(places, lengths, starts, starts + lengths / rate).merged(rate)
+
+
+def group_channels(channels: Sequence[Runs], rate: float, names: Sequence[str]) -> list[tuple[list[int], Runs]]:
+    """Sort channels of one rate into those sampled together. Return the indexes and the common runs of each group."""
+    sizes = [runs.n_samples for runs in channels]
+    groups: list[list[int]] = []
+    for index in sorted(range(len(channels)), key=lambda index: -sizes[index]):
+        for group in groups:
+            near = sizes[group[0]] - sizes[index] <= MAX_SHORTFALL_SECONDS * rate
+            if near and channels[index].begins(channels[group[0]], rate):
+                group.append(index)
+                break
+        else:
+            groups.append([index])
+    for group in groups:
+        if missing := sizes[group[0]] - sizes[group[-1]]:
+            report(
+                "cut",
+                f"{names[group[-1]]} is cut short: up to {missing} samples at the end of the channels that were "
+                "recorded with it are left out",
+            )
+    return sorted(((sorted(group), channels[group[-1]]) for group in groups), key=lambda pair: pair[0])
+
+
+class _Spliced(Source):
+    """Runs of one source, end to end."""
+
+    def __init__(self, whole: Source, places: np.ndarray, lengths: np.ndarray) -> None:
+        self.whole, self.places, self.edges = whole, places, np.concatenate([[0], np.cumsum(lengths)])
+        self.n_samples, self.n_channels, self.dtype = int(self.edges[-1]), whole.n_channels, whole.dtype
+
+    def read(self, start: int, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
+        run, done = int(np.searchsorted(self.edges, start, side="right")) - 1, 0
+        while done < len(out):
+            end = min(int(self.edges[run + 1]) - start, len(out))
+            self.whole.read(int(self.places[run] - self.edges[run]) + start + done, channels, out[done:end], scale)
+            run, done = run + 1, end
+
+
+def _splice(whole: Source, places: np.ndarray, lengths: np.ndarray) -> Source:
+    firsts = np.concatenate([[0], np.flatnonzero(places[1:] - places[:-1] != lengths[:-1]) + 1])
+    if len(firsts) == 1:
+        return whole.cut(int(places[0]), int(places[-1] + lengths[-1]))
+    return _Spliced(whole, places[firsts], np.add.reduceat(lengths, firsts))
+
+
+class Stretch(NamedTuple):
+    """A stream's samples from one gap to the next, and when they end."""
+
+    signal: SignalData
+    t_stop: float
+
+
+def cut_at_gaps(
+    source: Source, runs: Runs, rate: float, gap_tolerance_ms: float | None, path: object, shift: float = 0.0
+) -> list[Stretch]:
+    """Split a source where its runs are apart in time. `shift` is added to all times."""
+    if not len(runs.lengths):
+        return []
+    # The file's clock may drift against the rate. That is no gap, so judge each jump from the end of its own run.
+    steps = runs.lengths[:-1] / rate + (runs.starts[1:] - runs.stops[:-1])
+    steady = runs.starts[0] + np.concatenate([[0.0], np.cumsum(steps)])
+    stretches = []
+    for span in split_at_gaps(steady, runs.lengths, rate, gap_tolerance_ms, path):
+        places, lengths, starts, stops = (values[span.runs.start : span.runs.stop] for values in runs)
+        signal = SignalData(_splice(source, places, lengths), float(starts[0]) + shift)
+        count, duration = span.stop - span.start, float((stops - starts).sum())
+        if duration > 0 and abs(duration * rate - count) >= 1:
+            signal.annotations["measured_sampling_rate"] = count / duration
+        stretches.append(Stretch(signal, max(float(stops[-1]) + shift, signal.t_start + count / rate)))
+    return stretches
+
+
+def make_segments(streams: Sequence[Sequence[Stretch]]) -> list[SegmentData]:
+    """Put the stretches of all streams into segments: in turn if each has as many, else those that overlap together."""
+    counts = {len(stretches) for stretches in streams if stretches}
+    check_size(max(counts, default=0), len(streams))
+    taken, segments = [0] * len(streams), []
+    while heads := {index: stream[taken[index]] for index, stream in enumerate(streams) if taken[index] < len(stream)}:
+        if len(counts) > 1:
+            end = min((head.t_stop for head in heads.values() if head.signal.source.n_samples), default=np.inf)
+            heads = {index: head for index, head in heads.items() if head.signal.t_start < end or head.t_stop == end}
+        segments.append(SegmentData([heads[index].signal if index in heads else None for index in range(len(streams))]))
+        for index, head in heads.items():
+            widen(segments[-1], head.signal.t_start, head.t_stop)
+            taken[index] += 1
+    return segments
+
+
+def widen(segment: SegmentData, first: float, last: float) -> None:
+    """Make a segment's bounds take in these times."""
+    if not np.isfinite(first + last):
+        raise ValueError("it holds a time that is not a finite number")
+    segment.t_start = first if segment.t_start is None else min(segment.t_start, first)
+    segment.t_stop = last if segment.t_stop is None else max(segment.t_stop, last)
+
+
+def check_size(n_segments: int, width: int) -> None:
+    """Refuse more objects than a header may hold, before they are made."""
+    if n_segments * (width + 1) > MAX_ENTRIES:
+        raise ValueError(f"{n_segments} segments of {width} objects each is over the limit of {MAX_ENTRIES} objects")
+
+
+class Borders:
+    """Gives every time to a segment, so that no spike or event in a gap is lost.
+
+    A time goes to the nearest segment; with `lead`, to the one before, unless the next starts within that many seconds.
+    """
+
+    def __init__(self, segments: Sequence[SegmentData], lead: float | None = None) -> None:
+        bounds = np.array([(segment.t_start or 0.0, segment.t_stop or 0.0) for segment in segments])
+        self.order = np.argsort(bounds[:, 0], kind="stable")
+        starts, stops = bounds[self.order].T
+        half_gaps = np.maximum(starts[1:] - stops[:-1], 0) / 2
+        self.edges = np.maximum.accumulate(starts[1:] - (half_gaps if lead is None else np.minimum(half_gaps, lead)))
+
+    def owners(self, times: np.ndarray) -> np.ndarray:
+        """Return the index of each time's segment."""
+        return self.order[np.searchsorted(self.edges, times, side="right")]

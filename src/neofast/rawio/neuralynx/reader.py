@@ -1,0 +1,158 @@
+"""Choosing the files of a Neuralynx recording, and describing them together."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neofast.rawio.described import DescribedRawIO
+from neofast.rawio.description import BlockData, Clock, Recording, SegmentData
+from neofast.rawio.engine.files import PathLike, has_extension, list_files, peek
+from neofast.rawio.engine.gaps import check_tolerance
+from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.stamped import deal
+from neofast.rawio.engine.stretches import Borders, cut_at_gaps, make_segments
+from neofast.rawio.neuralynx.header import HEADER_BYTES, Header, header_text
+from neofast.rawio.neuralynx.records import WIRES, EventFile, SpikeFile
+from neofast.rawio.neuralynx.signals import RECORD_SAMPLES, TICKS, Ncs, group_streams
+
+_Names = PathLike | Sequence[PathLike] | None
+_KINDS = ["ncs", "nev", *WIRES]
+_KIND_BY_RECORD_SIZE = {1044: "ncs", 184: "nev", 112: "nse", 176: "nst", 304: "ntt"}
+
+
+def _as_list(names: _Names) -> list[str]:
+    return [os.fspath(name) for name in ([names] if isinstance(names, str | os.PathLike) else names or [])]
+
+
+def _is_marked(path: Path) -> bool:
+    return header_text(peek(path, 64)).startswith("######## Neuralynx")
+
+
+def _kind(header: Header) -> str | None:
+    """Tell what a file holds by its extension, or failing that by the size of its records."""
+    extension = Path(header.path).suffix[1:].lower()
+    return extension if extension in _KINDS else _KIND_BY_RECORD_SIZE.get(int(header.number("RecordSize") or 0))
+
+
+class _ByTime(Borders):
+    def __call__(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return self.owners(times)
+
+
+class NeuralynxRawIO(DescribedRawIO):
+    """A folder of Neuralynx files: signals (.ncs), spikes (.nse, .nst, .ntt) and events (.nev).
+
+    Channels that share their rate, input range, filters and timestamps are a stream.
+
+    Parameters
+    ----------
+    dirname : path
+        The folder, or one file to read alone.
+    use_cache, cache_path
+        Unused.
+    include_filenames, exclude_filenames : name or list of names, optional
+        The only files of the folder to read, and files to pass over.
+    keep_original_times : bool
+        If True, times are those of the acquisition clock. Otherwise the recording starts at 0 s.
+    gap_tolerance_ms : float, optional
+        Gaps up to this long are closed, and longer ones start a segment. By default each starts one, with a warning.
+    strict_gap_mode : bool, optional
+        Without `gap_tolerance_ms`, True stands for a tolerance of 0 and False for a quarter of a record.
+    filename, exclude_filename
+        Other names for `include_filenames` and `exclude_filenames`.
+    """
+
+    name = "Neuralynx"
+    description = "Neuralynx signals, spikes and events"
+    extensions = _KINDS
+    rawmode = "one-dir"
+
+    def __init__(
+        self,
+        dirname: PathLike = "",
+        use_cache: bool = False,
+        cache_path: str = "same_as_resource",
+        include_filenames: _Names = None,
+        exclude_filenames: _Names = None,
+        keep_original_times: bool = False,
+        gap_tolerance_ms: float | None = None,
+        strict_gap_mode: bool | None = None,
+        filename: _Names = None,
+        exclude_filename: _Names = None,
+    ) -> None:
+        super().__init__()
+        self.include_filenames = _as_list(include_filenames) + _as_list(filename)
+        self.exclude_filenames = _as_list(exclude_filenames) + _as_list(exclude_filename)
+        if not (os.fspath(dirname) or self.include_filenames):
+            raise ValueError("dirname must name a folder of Neuralynx files")
+        self.dirname, self.keep_original_times = dirname or ".", keep_original_times
+        self.gap_tolerance_ms, self.strict_gap_mode = check_tolerance(gap_tolerance_ms), strict_gap_mode
+
+    @classmethod
+    def _locate(cls, path: Path) -> Path | None:
+        if path.is_dir():
+            return path if any(map(_is_marked, list_files(path, *_KINDS))) else None
+        if not _is_marked(path):
+            return None
+        if has_extension(path, *_KINDS):
+            return path.parent
+        return path if path.stat().st_size >= HEADER_BYTES and _kind(Header(path)) else None
+
+    def _paths(self) -> list[Path]:
+        folder = Path(self.dirname)
+        if folder.is_file():
+            return [folder]
+        paths = [folder / name for name in dict.fromkeys(self.include_filenames)] or list_files(folder, *_KINDS)
+        excluded = {Path(name).name for name in self.exclude_filenames}
+        return [path for path in paths if path.name not in excluded]
+
+    def _open_files(self) -> tuple[list[Ncs], list[SpikeFile], list[EventFile]]:
+        signals, spikes, events, seen = [], [], [], False
+        for path in self._paths():
+            if path.stat().st_size < HEADER_BYTES:
+                report_cut(path, "it ends within its header, and is left out")
+                continue
+            header, seen = Header(path), True
+            kind = _kind(header)
+            if kind == "ncs":
+                signals += [file] if (file := Ncs.open(header)) else []
+            elif kind == "nev":
+                events.append(EventFile(header))
+            elif kind in WIRES:
+                spikes.append(SpikeFile(header, WIRES[kind]))
+            else:
+                raise ValueError(f"{path} holds neither signals, spikes nor events")
+        if not seen:
+            raise ValueError(f"it has no file with a whole header among those of the kinds {', '.join(_KINDS)}")
+        return signals, spikes, events
+
+    def _tolerance(self, rate: float) -> float | None:
+        if self.gap_tolerance_ms is not None or self.strict_gap_mode is None:
+            return self.gap_tolerance_ms
+        return 0.0 if self.strict_gap_mode else 1000 * RECORD_SAMPLES / 4 / rate
+
+    def describe(self) -> Recording:
+        signals, spikes, events = self._open_files()
+        files: list[Any] = [*signals, *spikes, *events]
+        origin = min((file.first_tick for file in files if file.first_tick is not None), default=0)
+        clock = Clock(TICKS, 0 if self.keep_original_times else origin)
+        shift = (origin - clock.origin) / TICKS
+        self.global_t_start = clock.origin / TICKS
+        streams = group_streams(signals, origin)
+        stretches = [
+            cut_at_gaps(source, runs, stream.rate, self._tolerance(stream.rate), path, shift)
+            for stream, source, runs, path in streams
+        ]
+        segments = make_segments(stretches) or [SegmentData()]
+        owners = _ByTime(segments)
+        for file in [*spikes, *events]:
+            file.count(segments, clock, owners)
+        opened = [date for file in files[:1] if (date := file.header.dates().get("recording_opened"))]
+        block = BlockData(segments, {"rec_datetime": opened[0]} if opened else {})
+        recording = Recording([block], [signal.stream for signal in streams], spike_clock=clock)
+        units = [channel for file in spikes for channel in file.channels()]
+        deal(recording, units, [channel for file in events for channel in file.channels()])
+        return recording

@@ -1,0 +1,270 @@
+"""Plexon .plx files: channel headers, then a chain of blocks that each hold a spike, an event or some samples."""
+
+import datetime
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neofast._core.mapping import MappedFile
+from neofast._core.packets import walk_plexon
+from neofast.rawio.described import DescribedRawIO
+from neofast.rawio.description import (
+    BlockData,
+    Clock,
+    EventChannel,
+    EventData,
+    Later,
+    Recording,
+    SegmentData,
+    SpikeChannel,
+    SpikeData,
+    Stream,
+)
+from neofast.rawio.engine.files import PathLike, as_file, peek, read_bytes, read_fields, read_records
+from neofast.rawio.engine.gaps import check_tolerance
+from neofast.rawio.engine.joining import side_by_side
+from neofast.rawio.engine.layout import Layout
+from neofast.rawio.engine.packets import walk_packets
+from neofast.rawio.engine.records import Waveforms
+from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.stamped import deal, group_by, share_out
+from neofast.rawio.engine.stretches import (
+    Borders,
+    Stretch,
+    cut_at_gaps,
+    group_channels,
+    make_segments,
+    runs_of_blocks,
+    widen,
+)
+from neofast.rawio.engine.text import decode_field
+
+_MAGIC = b"PLEX"
+_SPIKE, _EVENT, _CONTINUOUS = 1, 4, 5
+_STREAM_NAMES = {
+    "WB": "WB-Wideband",
+    "FP": "FPl-Low Pass Filtered",
+    "SP": "SPKC-High Pass Filtered",
+    "AI": "AI-Auxiliary Input",
+    "AIF": "AIF-Auxiliary Input Filtered",
+}
+
+
+def _fields(size: int, **fields: tuple[str, int]) -> np.dtype:
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
+
+
+_HEADER = _fields(
+    7504,
+    version=("<i4", 4),
+    clock=("<i4", 136),
+    counts=("(3,)<i4", 140),
+    before_threshold=("<i4", 156),
+    date=("(6,)<i4", 160),
+    waveform_rate=("<i4", 188),
+    spike_bits=("u1", 202),
+    signal_bits=("u1", 203),
+    spike_millivolts=("<u2", 204),
+    signal_millivolts=("<u2", 206),
+    spike_preamp=("<u2", 208),
+)
+_CHANNEL_HEADERS = {
+    _SPIKE: _fields(1020, channel=("<i4", 64), name=("S32", 0), gain=("<i4", 80)),
+    _EVENT: _fields(296, channel=("<i4", 32), name=("S32", 0)),
+    _CONTINUOUS: _fields(
+        296, channel=("<i4", 32), name=("S32", 0), rate=("<i4", 36), gain=("<i4", 40), preamp=("<i4", 48)
+    ),
+}
+
+
+class _Blocks(NamedTuple):
+    """The blocks of one channel or unit. A content is `unit << 32 | waveforms << 16 | words in each`."""
+
+    ticks: np.ndarray
+    offsets: np.ndarray
+    contents: np.ndarray
+
+
+def _sample_counts(contents: np.ndarray) -> np.ndarray:
+    return (contents >> 16 & 0xFFFF) * (contents & 0xFFFF)
+
+
+def _scan(file: MappedFile, start: int) -> dict[int, dict[int, dict[int, _Blocks]]]:
+    """Return the blocks by type, channel and unit."""
+    table, end, broken = walk_packets(file, start, walk_plexon, 4)
+    if broken and any(read_bytes(file, end, min(4096, file.size - end))):
+        raise ValueError(f"the block at byte {end} is neither a spike, an event nor samples")
+    if end != file.size:
+        report_cut(file, "it ends in zeros" if broken else "its last block is incomplete")
+    if end > file.size:
+        offset, _, key, _ = table[:, -1].tolist()
+        words = (file.size - offset) // 2
+        if key >> 32 == _CONTINUOUS and words <= 0xFFFF:
+            table[3, -1] = 1 << 16 | words
+        else:
+            table = table[:, :-1]
+    offsets, ticks, keys, contents = table
+    found: dict[int, dict[int, dict[int, _Blocks]]] = {kind: {} for kind in _CHANNEL_HEADERS}
+    for key, columns in group_by(keys, ticks, offsets, contents).items():
+        found[key >> 32].setdefault(key >> 16 & 0xFFFF, {})[key & 0xFFFF] = _Blocks(*columns)
+    return found
+
+
+def _spikes(file: MappedFile, ticks: np.ndarray, offsets: np.ndarray, contents: np.ndarray) -> SpikeData:
+    if (contents != contents[0]).any():
+        return SpikeData(ticks, _refuse_uneven_waveforms)
+    wires, samples = divmod(int(contents[0]) & 0xFFFFFFFF, 1 << 16)
+    return SpikeData(ticks, Waveforms(file, "<i2", offsets, wires, samples) if wires and samples else None)
+
+
+def _refuse_uneven_waveforms(indexes: np.ndarray) -> np.ndarray:
+    raise ValueError("the waveforms of this unit differ in length; its times can be read without them")
+
+
+def _events(ticks: np.ndarray, contents: np.ndarray) -> EventData:
+    return EventData(ticks, (contents >> 32).astype(np.uint16).astype(str))
+
+
+class _Plx:
+    def __init__(self, path: PathLike) -> None:
+        self.file = file = as_file(path)
+        if (magic := read_bytes(file, 0, 4)) != _MAGIC:
+            raise ValueError(f"it begins with {magic!r}, not with {_MAGIC!r}")
+        self.header = header = read_fields(file, _HEADER)
+        if header["clock"] <= 0:
+            raise ValueError(f"its clock runs at {header['clock']} Hz")
+        self.clock, self.version = Clock(float(header["clock"])), header["version"]
+        self.channels: dict[int, dict[int, Any]] = {}
+        at = _HEADER.itemsize
+        for (kind, dtype), count in zip(_CHANNEL_HEADERS.items(), header["counts"], strict=True):
+            rows = read_records(file, dtype, at, count, "channel headers").tolist()
+            self.channels[kind] = {channel: (decode_field(name), *rest) for channel, name, *rest in rows}
+            at += count * dtype.itemsize
+        self.blocks = _scan(file, at)
+
+    def date(self) -> datetime.datetime | None:
+        try:
+            return datetime.datetime(*self.header["date"])
+        except ValueError:
+            return None
+
+    def _gain(self, name: str, kind: str, amplification: int) -> float:
+        """Return the mV per step at the electrode."""
+        if self.version < 103:
+            millivolts, bits = 3000 if kind == "spike" else 5000, 12
+        else:
+            millivolts, bits = self.header[f"{kind}_millivolts"], self.header[f"{kind}_bits"]
+        if not (amplification and millivolts and bits):
+            report("scale", f"channel {name} of {self.file.path} has no gain, so its samples are left raw")
+            return 1.0
+        return millivolts / (2.0 ** (bits - 1) * amplification)
+
+    def streams(self, gap_tolerance_ms: float | None) -> list[tuple[Stream, list[Stretch]]]:
+        """Channels are a stream if they share the letters before their number, their rate and their timestamps."""
+        headers, blocks = self.channels[_CONTINUOUS], self.blocks[_CONTINUOUS]
+        if strays := blocks.keys() - headers.keys():
+            report("header", f"continuous channel {min(strays)} of {self.file.path} has no header, and is left out")
+        families: dict[tuple[str, int], list[int]] = {}
+        for channel, (name, rate, _, _) in headers.items():
+            if channel in blocks:
+                families.setdefault((re.split(r"\d", name)[0] or "signals", rate), []).append(channel)
+        found: dict[str, tuple[Stream, list[Stretch]]] = {}
+        for (prefix, rate), channels in sorted(families.items(), key=lambda family: family[0][0]):
+            if rate <= 0:
+                raise ValueError(f"channel {headers[channels[0]][0]} has a rate of {rate} Hz")
+            layouts, timings, kept = [], [], []
+            for channel in channels:
+                ticks, offsets, contents = blocks[channel][0]
+                lengths = _sample_counts(contents)
+                edges = np.concatenate([[0], np.cumsum(lengths)])
+                if edges[-1]:
+                    layouts.append(
+                        Layout(self.file, "<i2", edges[-1], [0], 2, block_offsets=offsets, block_starts=edges)
+                    )
+                    timings.append(runs_of_blocks(ticks / self.clock.rate, lengths, rate, edges[:-1]))
+                    kept.append(channel)
+            labels = [f"channel {headers[channel][0]} of {self.file.path}" for channel in kept]
+            for indexes, runs in group_channels(timings, rate, labels):
+                suffix = f"#{len(found)}" if prefix in found else ""
+                stream = self._stream(prefix, suffix, rate, [kept[index] for index in indexes])
+                source = side_by_side([layouts[index] for index in indexes])
+                found[stream.id] = stream, cut_at_gaps(source, runs, rate, gap_tolerance_ms, self.file.path)
+        return list(found.values())
+
+    def _stream(self, prefix: str, suffix: str, rate: int, channels: list[int]) -> Stream:
+        headers = [self.channels[_CONTINUOUS][channel] for channel in channels]
+        gains = [
+            self._gain(name, "signal", gain * (preamp if self.version >= 102 else 1000))
+            for name, _, gain, preamp in headers
+        ]
+        names, ids = [name for name, *_ in headers], [str(channel) for channel in channels]
+        title = _STREAM_NAMES.get(prefix, prefix) + suffix
+        return Stream(title, prefix + suffix, float(rate), names, gains=gains, channel_ids=ids, buffer_id="")
+
+    def units(self, segments: list[SegmentData], borders: Borders) -> list[tuple[SpikeChannel, dict[int, Any]]]:
+        headers, blocks, found = self.channels[_SPIKE], self.blocks[_SPIKE], []
+        preamp = self.header["spike_preamp"] if self.version >= 105 else 1000
+        sweep, rate = self.header["before_threshold"], float(self.header["waveform_rate"])
+        for channel in dict.fromkeys([*headers, *blocks]):
+            name, gain = headers.get(channel, (f"ch{channel}", 0))
+            for unit, columns in blocks.get(channel, {}).items():
+                scale = self._gain(name, "spike", gain * preamp)
+                shares = share_out(segments, borders, self.clock, *columns)
+                spikes = {i: Later(_spikes, self.file, *share, count=len(share[0])) for i, share in shares.items()}
+                found.append((SpikeChannel(name, f"ch{channel}#{unit}", "", scale, 0.0, sweep, rate), spikes))
+        return found
+
+    def events(self, segments: list[SegmentData], borders: Borders) -> list[tuple[EventChannel, dict[int, Any]]]:
+        headers, blocks, found = self.channels[_EVENT], self.blocks[_EVENT], []
+        for channel in dict.fromkeys([*headers, *blocks]):
+            (name,), events = headers.get(channel, (f"Event{channel:03}",)), {}
+            for ticks, _, contents in blocks.get(channel, {}).values():
+                shares = share_out(segments, borders, self.clock, ticks, contents)
+                events = {index: Later(_events, *share, count=len(share[0])) for index, share in shares.items()}
+            found.append((EventChannel(name, str(channel), "event", self.clock), events))
+        return found
+
+
+class PlexonRawIO(DescribedRawIO):
+    """A Plexon .plx file. Signals and waveforms are in mV, though their units are left blank.
+
+    Parameters
+    ----------
+    filename : path
+    progress_bar : bool
+        Unused.
+    gap_tolerance_ms : float, optional
+        Gaps up to this long are closed, and longer ones start a segment. By default each starts one, with a warning.
+    """
+
+    name = "Plexon"
+    description = "Plexon .plx spikes, events and continuous signals"
+    extensions = ["plx"]
+
+    def __init__(
+        self, filename: PathLike = "", progress_bar: bool = True, gap_tolerance_ms: float | None = None
+    ) -> None:
+        super().__init__()
+        self.filename, self.gap_tolerance_ms = filename, check_tolerance(gap_tolerance_ms)
+
+    @classmethod
+    def _locate(cls, path: Path) -> Path | None:
+        start = peek(path, 8)
+        return path if start[:4] == _MAGIC and start[5:] == b"\0\0\0" else None
+
+    def describe(self) -> Recording:
+        plx = _Plx(self.filename)
+        self._global_ssampling_rate = plx.header["clock"]  # SpikeInterface reads it under this name
+        streams = plx.streams(self.gap_tolerance_ms)
+        segments = make_segments([stretches for _, stretches in streams]) or [SegmentData()]
+        borders = Borders(segments)
+        widen(segments[0], 0.0, 0.0)
+        notes = {"rec_datetime": plx.date(), "plexon_version": plx.version}
+        for segment in segments:
+            segment.annotations = notes
+        recording = Recording([BlockData(segments, notes)], [stream for stream, _ in streams], spike_clock=plx.clock)
+        deal(recording, plx.units(segments, borders), plx.events(segments, borders))
+        return recording

@@ -1,0 +1,202 @@
+"""A block's continuous stores, whose samples lie in records of the .tev file or in a .sev file for each channel."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from neofast._support.errors import MissingFileError
+from neofast.rawio.description import SignalData
+from neofast.rawio.engine.files import as_file, list_files, read_fields, whole_records
+from neofast.rawio.engine.joining import end_to_end, side_by_side
+from neofast.rawio.engine.layout import MAX_CHANNELS, Layout
+from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.source import Constant, Source
+from neofast.rawio.engine.stamped import group_by
+from neofast.rawio.engine.stretches import Runs, Stretch, cut_at_gaps, runs_of_blocks
+from neofast.rawio.engine.text import decode_field, read_text
+from neofast.rawio.tdt.block import HEADER_WORDS, IN_OWN_FILES, STREAM, Block, sample_type
+
+_SEV_HEADER = np.dtype(
+    {
+        "names": ["magic", "version", "store", "channel", "format", "decimation", "rate_code"],
+        "formats": ["S3", "u1", "S4", "<u2", "u1", "u1", "<u2"],
+        "offsets": [8, 11, 12, 16, 24, 25, 26],
+        "itemsize": 40,
+    }
+)
+_SEV_NAME = re.compile(r"(?:^|_)(.{4})_ch(\d+)(?:-(\d+)h)?$", re.IGNORECASE)
+_NEWEST_SEV = 3
+_HEADERLESS_RATE = 24414.0625
+_LOGGED_GAP = re.compile(r"last saved sample: (\d+), new saved sample: (\d+)")
+
+
+class Store(NamedTuple):
+    """What must be the same in two blocks for a store to be one stream."""
+
+    name: str
+    channels: tuple[int, ...]
+    rate: float
+    dtype: np.dtype
+
+
+class _Sev(NamedTuple):
+    channel: int
+    hour: int
+    path: Path
+    format: int | None  # None, like the rate, where the header is blank
+    rate: float | None
+
+
+def is_sev(start: bytes) -> bool:
+    return start[8:11] == b"SEV" and len(start) >= _SEV_HEADER.itemsize and start[11] <= _NEWEST_SEV
+
+
+def _find_sev_files(block: Block) -> dict[str, list[_Sev]]:
+    found: dict[str, list[_Sev]] = {}
+    paths = list_files(block.folder, "sev")
+    if block.index and len(list_files(block.folder, "tsq")) > 1:
+        paths = [path for path in paths if path.name.startswith(f"{block.index.stem}_")]
+    for path in paths:
+        header, named = read_fields(path, _SEV_HEADER), _SEV_NAME.search(path.stem)
+        version, hour = header["version"], int(named[3] or 0) if named else 0
+        if version > _NEWEST_SEV or (version and (header["magic"] != b"SEV" or not header["decimation"])):
+            raise ValueError(f"{path} has no SEV header of version {_NEWEST_SEV} or older")
+        if not version and not named:
+            raise ValueError(f"neither the header nor the name of {path} tells its store and channel")
+        # Before version 3, some software wrote the store's name backwards.
+        store = named[1] if named and version < _NEWEST_SEV else decode_field(header["store"])
+        if version:
+            rate = 25e6 * 2.0 ** (min(header["rate_code"], 64) - 12) / header["decimation"]
+            file = _Sev(header["channel"], hour, path, header["format"] & 7, rate)
+        elif named:
+            file = _Sev(int(named[2]), hour, path, None, None)
+        found.setdefault(store, []).append(file)
+    return found
+
+
+def read_streams(block: Block, origin: float, gap_tolerance_ms: float | None) -> dict[Store, list[Stretch]]:
+    """Describe each continuous store, with times counted from the Unix time `origin`."""
+    sev_files, found = _find_sev_files(block), {}
+    for name in dict.fromkeys([*block.names(STREAM), *sev_files]):
+        rows = block.stores.get((STREAM, name))
+        if name in sev_files:
+            store, source, runs = _from_sev(block, name, sorted(sev_files[name]), rows)
+        elif rows is not None:
+            store, source, runs = _from_tev(block, name, rows)
+        else:  # recorded on another machine
+            settings = block.settings[name]
+            if not (0 < settings.channels <= MAX_CHANNELS and settings.rate > 0):
+                continue
+            channels = tuple(range(1, settings.channels + 1))
+            store = Store(name, channels, settings.rate, sample_type(settings.format, name))
+            source, runs = Constant(0, store.dtype, 0, len(channels)), None
+        start, label = block.start - origin, f"store {name} of {block.index or block.folder}"
+        if runs is None or not source.n_samples:
+            found[store] = [Stretch(SignalData(source, start), start + source.n_samples / store.rate)]
+        else:
+            found[store] = cut_at_gaps(source, runs, store.rate, gap_tolerance_ms, label, start)
+    return found
+
+
+def _indexed(block: Block, name: str, rows: np.ndarray) -> tuple[Store, dict[int, tuple[np.ndarray, ...]]]:
+    """Return a store as its records describe it, and each channel's times, offsets and lengths."""
+    records = block.records[rows]
+    dtype, rate = sample_type(int(records["format"][0]), name), float(records["rate"][0])
+    if not 0 < rate < np.inf:
+        raise ValueError(f"store {name} has a rate of {rate} Hz")
+    if (records["format"] != records["format"][0]).any() or (records["rate"] != records["rate"][0]).any():
+        raise ValueError(f"store {name} changes its rate or its sample format")
+    lengths = (records["words"].astype(np.int64) - HEADER_WORDS) * 4 // dtype.itemsize
+    if lengths.min() < 0 or records["offset"].min() < 0:
+        raise ValueError(f"store {name} has a record of negative size or position")
+    channels = group_by(records["channel"], records["time"] - block.start, records["offset"], lengths)
+    return Store(name, tuple(channels), rate, dtype), channels
+
+
+def _from_tev(block: Block, name: str, rows: np.ndarray) -> tuple[Store, Source, Runs]:
+    if block.records["kind"][rows[0]] & IN_OWN_FILES:
+        raise MissingFileError(f"cannot read {block.index}: the .sev files of store {name} are not beside it")
+    (store, channels), file = _indexed(block, name, rows), block.data_file()
+    size, layouts, timings = store.dtype.itemsize, [], []
+    for times, offsets, stated in channels.values():
+        lengths = np.clip((file.size - offsets) // size, 0, stated)
+        if (short := np.flatnonzero(lengths < stated)).size:
+            report_cut(file, "it lacks samples that the index lists")
+            lengths[short[0] + 1 :] = 0
+        edges = np.concatenate([[0], np.cumsum(lengths)])
+        layouts.append(Layout(file, store.dtype, edges[-1], [0], size, block_offsets=offsets, block_starts=edges))
+        timings.append(runs_of_blocks(times, lengths, store.rate, edges[:-1]))
+    shortest = min(timings, key=lambda runs: runs.n_samples)
+    if not all(shortest.begins(runs, store.rate) for runs in timings):
+        raise ValueError(f"the channels of store {name} were not sampled at the same times")
+    source = _side_by_side(layouts, block, name)
+    return store, source.cut(0, shortest.n_samples), shortest
+
+
+def _side_by_side(channels: list[Source] | list[Layout], block: Block, name: str) -> Source:
+    if len({channel.n_samples for channel in channels}) > 1:
+        report_cut(block.index or block.folder, f"the channels of store {name} end with the shortest")
+    return side_by_side(channels)
+
+
+def _from_sev(block: Block, name: str, files: list[_Sev], rows: np.ndarray | None) -> tuple[Store, Source, Runs | None]:
+    if len({(file.format, file.rate) for file in files}) > 1 or len({file[:2] for file in files}) < len(files):
+        raise ValueError(f"the .sev files of store {name} differ in rate or format, or two are of one channel")
+    settings, runs = block.settings.get(name), None
+    code, rate = files[0].format, files[0].rate
+    if code is None:
+        code = settings.format if settings else 0
+    if settings and settings.rate > 0 and (rate is None or abs(rate - settings.rate) > 1):
+        rate = settings.rate  # a streamer that does not know the processor's rate writes a default
+    if rows is not None:
+        indexed, records = _indexed(block, name, rows)
+        times, _, lengths = records[indexed.channels[0]]
+        rate, runs = indexed.rate, runs_of_blocks(times, lengths, indexed.rate)
+    if rate is None:
+        report("rate", f"{files[0].path} has a blank header, and is read as float32 at {_HEADERLESS_RATE} Hz")
+        rate = _HEADERLESS_RATE
+    dtype, hours = sample_type(code, name), {}
+    for file in files:
+        count = whole_records(file.path, dtype.itemsize, _SEV_HEADER.itemsize)
+        layout = Layout(as_file(file.path), dtype, count, [0], dtype.itemsize, _SEV_HEADER.itemsize)
+        hours.setdefault(file.hour, {})[file.channel] = layout
+    channels = tuple(sorted({file.channel for file in files}))
+    if settings and len(channels) < settings.channels:
+        report(
+            "cut", f"{block.folder} has .sev files for {len(channels)} of the {settings.channels} channels of {name}"
+        )
+    parts: list[Source] = []
+    for hour in range(len(hours)):
+        if hours.get(hour, {}).keys() != set(channels):
+            raise MissingFileError(f"cannot read {block.folder}: store {name} lacks a .sev file of hour {hour}")
+        parts.append(_side_by_side([hours[hour][channel] for channel in channels], block, name))
+        if any(layout.n_samples > parts[-1].n_samples for layout in hours[hour].values()):
+            break  # later hours would follow at the wrong time
+    source = end_to_end(parts)
+    runs = _logged_runs(block, name, rate) or runs
+    return Store(name, channels, rate, dtype), source, _fitted(runs, source.n_samples, rate) if runs else None
+
+
+def _logged_runs(block: Block, name: str, rate: float) -> Runs | None:
+    """Return the runs between the gaps that a streamer noted in its logs, in which samples count from 1."""
+    logs = [path for path in list_files(block.folder, "txt") if path.name.startswith(name) and "_log" in path.name]
+    gaps = sorted((int(last), int(new)) for path in logs for last, new in _LOGGED_GAP.findall(read_text(path)))
+    if not gaps:
+        return None
+    firsts = np.array([0, *(new - 1 for _, new in gaps)])
+    lengths = np.array([*(last for last, _ in gaps), firsts[-1] + 1]) - firsts
+    if lengths.min() < 0:
+        raise ValueError(f"the gaps in the log of store {name} overlap")
+    return runs_of_blocks(firsts / rate, lengths, rate)
+
+
+def _fitted(runs: Runs, n_samples: int, rate: float) -> Runs | None:
+    """The files tell how many samples there are: the last run goes on to their end."""
+    if not runs.n_samples:
+        return None
+    extra = max(0, n_samples - runs.n_samples)
+    runs.lengths[-1] += extra
+    runs.stops[-1] += extra / rate
+    return runs.head(n_samples, rate)
