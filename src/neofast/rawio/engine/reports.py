@@ -72,3 +72,17 @@ def parsing(path: object, format_name: str) -> Iterator[None]:
         _collected.reset(token)
     for topic, (first, *others) in collected.items():
         report(topic, f"{first} (and {len(others)} more like this)" if others else first)
+
+
+@contextlib.contextmanager
+def gathering(shown: int = 5) -> Iterator[None]:
+    """Run a writer, and then give one warning for each topic of its reports."""
+    collected: dict[str, list[str]] = {}
+    token = _collected.set(collected)
+    try:
+        yield
+    finally:
+        _collected.reset(token)
+    for topic, messages in collected.items():
+        more = f" (and {len(messages) - shown} more like these)" if len(messages) > shown else ""
+        report(topic, "; ".join(messages[:shown]) + more)
