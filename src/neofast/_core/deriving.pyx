@@ -74,7 +74,8 @@ cdef object pick_rows(cnp.ndarray source, object rows, bint copy):
     return view_as(samples.copy() if copy else samples, type(source))
 
 
-cdef bint is_flat(dict annotations) noexcept:
+cpdef bint is_flat(dict annotations):
+    """Tell whether every value is one of Python's plain scalars."""
     for value in annotations.values():
         kind = type(value)
         if not (kind is str or kind is int or kind is float or kind is bool or value is None):

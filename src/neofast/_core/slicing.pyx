@@ -1,7 +1,7 @@
 """Finds the times that lie in windows. Both edges belong to a window, and NaN lies in none."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, ceil, fabs, floor, isfinite, log10, nextafterf, pow, rint
+from libc.math cimport INFINITY, NAN, ceil, fabs, floor, isfinite, log10, nextafter, nextafterf, pow, rint
 from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
 from libc.stdlib cimport free, malloc
 
@@ -266,3 +266,29 @@ def extent(times):
     if search.kind == cnp.NPY_FLOAT32:
         return extent_of(<const float*>search.times, search.size)
     return extent_of(<const int64_t*>search.times, search.size)
+
+
+cdef double tidy(double value) noexcept:
+    """Return the short decimal that a change of unit missed in the last digit: 0.00012 s are 0.12 ms."""
+    if not 1e-10 < fabs(value) < 1e12:  # beyond these, the power of ten is not exact
+        return value
+    cdef double power = pow(10, 11 - floor(log10(fabs(value))))
+    cdef double decimal = rint(value * power) / power
+    return decimal if nextafter(value, decimal) == decimal else value
+
+
+def clip_window(times, window, double first, double last):
+    """Return the part of the period from `first` to `last` that a window covers, given the times found in it.
+
+    The window is (start, stop, low, high). Where a searched edge differs from the one asked for, that one was
+    converted, and the result is moved out to any time that rounding has left beyond it.
+    """
+    cdef double start, stop, low, high, least, greatest
+    start, stop, low, high = window
+    cdef bint converted = low != start or high != stop
+    stop = max(first, min(stop if high == stop else tidy(stop), last))
+    start = min(stop, max(start if low == start else tidy(start), first))
+    if converted:
+        least, greatest = extent(times)
+        start, stop = min(start, least), max(stop, greatest)
+    return start, stop

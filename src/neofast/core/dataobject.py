@@ -1,6 +1,6 @@
 """The base of all objects that hold data. Their metadata is carried along here, once for every class."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -26,8 +26,11 @@ def prepare_samples(data: Any, units: Any, dtype: Any, copy: bool | None, what: 
 
     `copy=True` always copies, None copies only to convert, and False refuses to convert an array.
     """
-    if type(data) is ndarray and units is not None and dtype is None and not copy:
-        return data, parse_unit(units)
+    if dtype is None and not copy:
+        if type(data) is ndarray and units is not None:
+            return data, parse_unit(units)
+        if type(data) is Quantity and units is None:
+            return data.view(ndarray), unit_of(data)
     values, unit = split_quantity(data)
     if units is not None:
         target = parse_unit(units)
@@ -99,7 +102,7 @@ class DataObject(BaseNeo, ArrayHooks):
         self, name: Any, description: Any, file_origin: Any, array_annotations: Any, annotations: dict[str, Any]
     ) -> None:
         """Check and store the metadata that every constructor takes."""
-        if annotations:
+        if not deriving.is_flat(annotations):
             check_annotations(annotations)
         self.annotations = annotations
         self.name = name
@@ -270,14 +273,9 @@ class DataObject(BaseNeo, ArrayHooks):
         """Return the time of each row, as an array and its unit."""
         return self, unit_of(self)
 
-    def _cut(self, rows: Any, window: Window, unit: Unit, copy: bool) -> Self:
-        """Return the rows that were found in a window."""
-        return deriving.select(self, rows, copy)
-
-    def _cut_many(self, found: list[Any], windows: ndarray, unit: Unit, copy: bool) -> list[Self]:
-        """Return the rows that were found in each of many windows."""
-        cut = self._cut
-        return [cut(rows, window, unit, copy) for rows, window in zip(found, windows.T.tolist(), strict=True)]
+    def _cut(self, found: Iterable[Any], windows: Iterable[Window], unit: Unit, copy: bool) -> list[Self]:
+        """Return the rows that were found in each window."""
+        return [deriving.select(self, rows, copy) for rows in found]
 
     def time_slice(self, t_start: Any, t_stop: Any, copy: bool = True) -> Self:
         """Return the part whose times lie between two times, both included.
@@ -291,7 +289,7 @@ class DataObject(BaseNeo, ArrayHooks):
         """
         times, unit = self._stamps()
         window = parse_window(t_start, t_stop, unit)
-        return self._cut(slicing.find_window(times, window[2], window[3]), window, unit, copy)
+        return self._cut((slicing.find_window(times, window[2], window[3]),), (window,), unit, copy)[0]
 
     def time_slices(self, starts: Any, stops: Any, copy: bool = True) -> list[Self]:
         """Return the `time_slice` of each pair of edges, reading the times only once.
@@ -306,7 +304,7 @@ class DataObject(BaseNeo, ArrayHooks):
         times, unit = self._stamps()
         windows = parse_windows(starts, stops, unit)
         found = find_rows(times.view(ndarray), windows[2], windows[3])
-        return self._cut_many(found, windows, unit, copy)
+        return self._cut(found, windows.T.tolist(), unit, copy)
 
 
 _SHARED_STATE = frozenset({"_dimensionality", "_array_annotations", "_t_start", "_t_stop", "_sampling_rate"})
@@ -334,6 +332,6 @@ def time_slice_each(objects: Sequence[Any], t_start: Any, t_stop: Any, copy: boo
     windows = [by_unit[unit] for _, unit in stamps]
     found = slicing.find_window_in_each([times for times, _ in stamps], windows)
     return [
-        obj._cut(rows, window, unit, copy)
+        obj._cut((rows,), (window,), unit, copy)[0]
         for obj, rows, window, (_, unit) in zip(objects, found, windows, stamps, strict=True)
     ]

@@ -1,6 +1,6 @@
 """The spike times of one unit."""
 
-from math import ulp
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from neofast.core.units import (
     ScalarAttribute,
     Unit,
     magnitude_in,
+    number_in,
     parse_unit,
     require_time,
     rescaled,
@@ -59,16 +60,19 @@ def _parse_bound(bound: Any, unit: Unit) -> tuple[float, float]:
 
 def fit_bounds(times: ndarray, unit: Unit, t_start: Any, t_stop: Any) -> tuple[Scalar, Scalar]:
     """Return a train's bounds in the unit of its times, having checked that they enclose those."""
+    first, last = slicing.extent(times)
+    dtype = times.dtype
+    start, stop = 0.0 if t_start is ZERO_SECONDS else number_in(t_start, unit), number_in(t_stop, unit)
+    if dtype is _FLOAT64 and start is not None and stop is not None and start <= first <= last <= stop:
+        return (start, unit), (stop, unit)
     if t_stop is None:
         raise ValueError("a SpikeTrain needs a t_stop")
     start, start_error = (0.0, 0.0) if t_start is ZERO_SECONDS or t_start is None else _parse_bound(t_start, unit)
     stop, stop_error = _parse_bound(t_stop, unit)
     if not start - start_error <= stop + stop_error:
         raise ValueError(f"a SpikeTrain cannot start at {t_start} and stop at {t_stop}")
-    dtype = times.dtype
     if dtype is not _FLOAT64 and dtype.kind == "f":
         start, stop = float(dtype.type(start)), float(dtype.type(stop))
-    first, last = slicing.extent(times)
     if not (start <= first and last <= stop):
         if first != first:
             raise ValueError("spike times cannot be NaN")
@@ -79,8 +83,6 @@ def fit_bounds(times: ndarray, unit: Unit, t_start: Any, t_stop: Any) -> tuple[S
         start, stop = min(start, first), max(stop, last)
     if start > stop:
         start = stop
-    if dtype is _FLOAT64:
-        return (start, unit), (stop, unit)
     return (bound_like(start, dtype), unit), (bound_like(stop, dtype), unit)
 
 
@@ -284,27 +286,25 @@ class SpikeTrain(TimeStamps):
         if self._t_start[1] is not unit or self._t_stop[1] is not unit:
             self._t_start, self._t_stop = bounds
 
-    def _cut(self, rows: Any, window: Window, unit: Unit, copy: bool) -> Self:
-        start, stop, low, high = window
-        first, first_unit = self._t_start
-        last, last_unit = self._t_stop
-        plain = type(first) is float is type(last) and first_unit is unit is last_unit and self.dtype == _FLOAT64
-        if not plain:
+    def _cut(self, found: Iterable[Any], windows: Iterable[Window], unit: Unit, copy: bool) -> list[Self]:
+        (first, first_unit), (last, last_unit) = self._t_start, self._t_stop
+        if first_unit is not unit or last_unit is not unit:
             first, last = self._bounds_in(unit)
-        if low > last or high < first:
-            raise ValueError(
-                f"the window from {start} to {stop} {unit} misses the train, from {first} to {last} {unit}"
-            )
-        new = deriving.select(self, rows, copy)
-        if plain and low == start and high == stop:
-            if start > first:
-                new._t_start = (start, unit)
-            if stop < last:
-                new._t_stop = (stop, unit)
-        else:
-            stop = max(first, min(stop if high == stop else _tidy(stop), last))
-            new._enclose(min(stop, max(start if low == start else _tidy(start), first)), stop)
-        return new
+        first, last = float(first), float(last)
+        dtype = self.dtype
+        is_double = dtype == _FLOAT64
+        pieces = []
+        for rows, window in zip(found, windows):  # noqa: B905 (the keyword would cost a tenth of a time_slice)
+            if window[2] > last or window[3] < first:
+                period = f"from {first} to {last} {unit}"
+                raise ValueError(f"the window from {window[0]} to {window[1]} {unit} misses the train, {period}")
+            piece = deriving.select(self, rows, copy)
+            start, stop = slicing.clip_window(piece, window, first, last)
+            if not is_double:
+                start, stop = bound_like(start, dtype), bound_like(stop, dtype)
+            piece._t_start, piece._t_stop = (start, unit), (stop, unit)
+            pieces.append(piece)
+        return pieces
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, SpikeTrain):
@@ -429,12 +429,6 @@ class SpikeTrain(TimeStamps):
 
 def _in_order(array: ndarray, order: ndarray) -> ndarray:
     return array.take(order, axis=0, mode="wrap")  # the fastest gather, since it need not report a bad index
-
-
-def _tidy(value: float) -> float:
-    """Return the short decimal that a change of unit missed in the last digit: 0.00012 s are 0.12 ms."""
-    short = float(f"{value:.12g}")
-    return short if abs(short - value) <= ulp(value) else value
 
 
 def _same_setting(a: Scalar, b: Scalar) -> bool:

@@ -4,6 +4,7 @@ A scalar quantity is held as a `Scalar`, the pair (number, Unit). Being immutabl
 """
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import quantities as pq
 from quantities import Quantity, UnitQuantity
 from quantities.dimensionality import Dimensionality
 
+from neofast._core.measuring import UnitReader
 from neofast.core.pickling import rebuild_unit
 
 # The relative error that a change of unit may bring: the roundings of the number, the factor and their product.
@@ -91,23 +93,17 @@ def _intern(dims: Dimensionality) -> Unit:
     return _BY_POWERS.get(key) or _BY_POWERS.setdefault(key, Unit(dims))
 
 
-def unit_of(quantity: Any) -> Unit:
-    """Return the unit of a Quantity."""
-    try:
-        [(unit, power)] = quantity._dimensionality.items()
-        if power == 1:
-            return _BY_POWERS[unit._name]
-    except (KeyError, ValueError):
-        pass
-    return _intern(quantity._dimensionality)
+_READER = UnitReader(_BY_POWERS, _intern)
+unit_of: Callable[[Any], Unit] = _READER.unit_of
+number_in: Callable[[Any, Unit], float | None] = _READER.number_in
 
 
 def parse_unit(units: Any) -> Unit:
     """Return the unit meant by a `units` argument: a name, a unit Quantity or a Dimensionality."""
-    if isinstance(units, UnitQuantity):
-        return _BY_POWERS.get(units._name) or unit_of(units)
     if isinstance(units, str):
         return _BY_TEXT.get(units) or _BY_TEXT.setdefault(units, unit_of(Quantity(1.0, units)))
+    if isinstance(units, UnitQuantity):
+        return _BY_POWERS.get(units._name) or unit_of(units)
     if isinstance(units, Quantity) and units.size == 1 and units.item() == 1:
         return unit_of(units)
     return units if isinstance(units, Unit) else unit_of(Quantity(1.0, units))

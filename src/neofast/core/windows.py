@@ -7,7 +7,7 @@ import numpy as np
 from quantities import Quantity
 
 from neofast._core import slicing
-from neofast.core.units import CONVERSION_ERROR, Unit, split_quantity, unit_of
+from neofast.core.units import CONVERSION_ERROR, Unit, number_in, split_quantity, unit_of
 
 # (start, stop, low, high): the edges as asked for, then as searched for. An edge that came in another unit is
 # searched for a little further out, so that rounding cannot lose a time that lies on it.
@@ -29,6 +29,9 @@ def parse_edge(edge: Any, unit: Unit, default: float) -> tuple[float, float]:
 
 def parse_window(t_start: Any, t_stop: Any, unit: Unit) -> Window:
     """Return a window in this unit. None leaves an end open."""
+    start, stop = number_in(t_start, unit), number_in(t_stop, unit)
+    if start is not None and stop is not None and start <= stop:
+        return start, stop, start, stop
     start, start_error = parse_edge(t_start, unit, -inf)
     stop, stop_error = parse_edge(t_stop, unit, inf)
     low, high = start - start_error, stop + stop_error
