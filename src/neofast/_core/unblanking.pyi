@@ -1,0 +1,3 @@
+import numpy as np
+
+def place_ranges(data: np.ndarray, columns: np.ndarray, frames: np.ndarray, first_frame: int) -> int: ...

@@ -1,0 +1,5 @@
+"""The .brw files of 3Brain's BioCAM arrays."""
+
+from neofast.rawio.biocam.reader import BiocamRawIO
+
+__all__ = ["BiocamRawIO"]

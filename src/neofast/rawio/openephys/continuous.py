@@ -1,0 +1,162 @@
+"""The .continuous files: one channel each, in records of 1,024 samples."""
+
+import itertools
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from neofast.rawio.engine.files import read_bytes, whole_records
+from neofast.rawio.engine.gaps import split_at_gaps
+from neofast.rawio.engine.joining import end_to_end, side_by_side
+from neofast.rawio.engine.layout import Layout, column
+from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.source import Constant, Source
+from neofast.rawio.engine.timeline import probe_runs
+from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, split_start
+
+_SAMPLES, _RECORD_BYTES = 1024, 2070
+_MARKER = bytes([*range(9), 255])
+_CHECKED_RECORDS = 256
+
+
+class Run(NamedTuple):
+    """Samples that follow each other in time: the sample numbers they span, and the index of the first in the file."""
+
+    tick: int
+    end: int
+    index: int
+
+
+class Part(NamedTuple):
+    """A stream's samples in one segment, and the number of the recording that they begin in."""
+
+    source: Source
+    t_start: float
+    recording: int
+
+
+class Channel(Headed):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        stem, self.start = split_start(path.stem, self.text("channel"), least_parts=2)
+        self.origin, _, self.name = stem.rpartition("_")
+        if self.name.isdigit() and self.text("channel"):  # GUI 0.5 leaves the name out of the file's
+            self.name = self.text("channel")
+        kind, number = re.match(r"([^0-9]*)([0-9]{0,9})", self.name).groups()  # type: ignore[union-attr]
+        self.kind, self.order = "CH" if kind.startswith("CH") or not kind else kind[:3], int(number or 0)
+        self.rate, self.gain = self.number("sampleRate"), self.number("bitVolts")
+        if not 0 < self.rate < np.inf:
+            raise self.error(f"its sample rate is {self.rate}")
+        self.records = whole_records(self.file, _RECORD_BYTES, HEADER_BYTES)
+        self.samples = Layout(self.file, ">i2", self.records * _SAMPLES, [12], 2, HEADER_BYTES, _SAMPLES, _RECORD_BYTES)
+        self.runs = self._find_runs()
+
+    def _find_runs(self) -> list[Run]:
+        if not self.records:
+            return []
+        # Bytes lost or added anywhere would put the last record's marker out of place.
+        if read_bytes(self.file, HEADER_BYTES + self.records * _RECORD_BYTES - len(_MARKER), len(_MARKER)) != _MARKER:
+            self._drop_damaged_end()
+        stamps = column(self.file, "<i8", HEADER_BYTES, _RECORD_BYTES, self.records)
+        starts, ticks = probe_runs(stamps, _SAMPLES, _CHECKED_RECORDS)
+        edges = [start * _SAMPLES for start in [*starts.tolist(), self.records]]
+        return [Run(tick, tick + b - a, a) for tick, a, b in zip(ticks.tolist(), edges, edges[1:], strict=False)]
+
+    def _drop_damaged_end(self) -> None:
+        markers = Layout(
+            self.file, "u1", self.records, np.arange(-len(_MARKER), 0) + _RECORD_BYTES, _RECORD_BYTES, HEADER_BYTES
+        )
+        for first, piece in markers.pieces():
+            if len(wrong := np.flatnonzero((piece != np.frombuffer(_MARKER, "u1")).any(axis=1))):
+                sound = first + int(wrong[0])
+                if not sound:
+                    raise self.error("its first record does not end with the record marker")
+                report_cut(self.file, f"record {sound} of {self.records} is damaged, so it and the rest are left out")
+                self.records, self.samples = sound, self.samples.cut(0, sound * _SAMPLES)  # type: ignore[assignment]
+                return
+
+    def recording_at(self, index: int) -> int:
+        return int.from_bytes(read_bytes(self.file, HEADER_BYTES + index // _SAMPLES * _RECORD_BYTES + 10, 2), "little")
+
+    def check_order(self) -> None:
+        if any(later.tick < run.end for run, later in itertools.pairwise(self.runs)):
+            raise self.error("its timestamps go backwards, so it cannot be lined up by them; move it out of the folder")
+
+
+def _shorten(runs: list[Run], count: int) -> list[Run]:
+    return [run._replace(end=min(run.end, run.tick + count - run.index)) for run in runs if run.index < count]
+
+
+def _overlap(some: list[tuple[int, int]], runs: list[Run]) -> list[tuple[int, int]]:
+    """Return the times that lie in both of two ordered lists."""
+    shared, i, j = [], 0, 0
+    while i < len(some) and j < len(runs):
+        low, high = max(some[i][0], runs[j].tick), min(some[i][1], runs[j].end)
+        shared += [(low, high)] if low < high else []
+        i, j = (i + 1, j) if some[i][1] < runs[j].end else (i, j + 1)
+    return shared
+
+
+def _line_up(channels: list[Channel]) -> tuple[Source, list[Run], list[int]]:
+    """Return the samples of the times that all channels cover, their runs, and each run's index in the first file."""
+    shortest = min(channels, key=lambda channel: channel.records)
+    count, runs = shortest.samples.n_samples, shortest.runs
+    if all(channel.runs == runs or _shorten(channel.runs, count) == runs for channel in channels):
+        if any(channel.records > shortest.records for channel in channels):
+            report_cut(shortest.file, f"the other channels are cut to its {count} samples")
+        return side_by_side([channel.samples for channel in channels]), runs, [run.index for run in runs]
+    times = [(run.tick, run.end) for run in runs]
+    for channel in channels:
+        channel.check_order()
+        times = _overlap(times, channel.runs)
+    odd = next(channel for channel in channels if channel.runs != runs)
+    if not times:
+        raise odd.error(f"no time is covered by it, {shortest.path.name} and all the other channels")
+    report(
+        "gaps", f"{odd.path} and {shortest.path.name} cover different times; those that a channel lacks are left out"
+    )
+    indexes = []
+    for channel in channels:
+        ticks, _, firsts = np.array(channel.runs).T
+        lows = np.array([low for low, _ in times])
+        owners = np.searchsorted(ticks, lows, side="right") - 1
+        indexes.append((firsts[owners] + lows - ticks[owners]).tolist())
+    pieces = [
+        side_by_side([one.samples.cut(at, at + high - low) for one, at in zip(channels, places, strict=True)])
+        for (low, high), places in zip(times, zip(*indexes, strict=True), strict=True)
+    ]
+    edges = itertools.accumulate((piece.n_samples for piece in pieces), initial=0)
+    return end_to_end(pieces), [Run(*span, at) for span, at in zip(times, edges, strict=False)], indexes[0]
+
+
+def split(channels: list[Channel], gap_tolerance_ms: float | None) -> list[Part]:
+    """Return a stream's parts: a new one for each recording, and at each gap that is not tolerated."""
+    source, runs, indexes = _line_up(channels)
+    first, parts = channels[0], []
+    numbered = zip(map(first.recording_at, indexes), runs, strict=True)
+    for recording, group in itertools.groupby(numbered, key=lambda pair: pair[0]):
+        own = [run for _, run in group]
+        times, lengths = [run.tick / first.rate for run in own], [run.end - run.tick for run in own]
+        for span in split_at_gaps(times, lengths, first.rate, gap_tolerance_ms, first.path):
+            parts.append(Part(source.cut(own[0].index + span.start, own[0].index + span.stop), span.t_start, recording))
+    return parts
+
+
+def fill(channels: list[Channel], value: int) -> list[Part]:
+    """Return a stream as one part, in which `value` stands for the samples that were not stored."""
+    if all(len(channel.runs) < 2 for channel in channels) or not all(channel.runs for channel in channels):
+        return split(channels, None)
+    low, high = max(channel.runs[0].tick for channel in channels), min(channel.runs[-1].end for channel in channels)
+    if high <= low:
+        raise channels[0].error("no time is covered by it and all the other channels")
+    lanes = []
+    for channel in channels:
+        channel.check_order()
+        pieces: list[Source] = []
+        for run, later in itertools.zip_longest(channel.runs, channel.runs[1:]):
+            pieces.append(channel.samples.cut(run.index, run.index + run.end - run.tick))
+            pieces += [Constant(value, np.int16, later.tick - run.end, 1)] if later else []
+        lanes.append(end_to_end(pieces).cut(low - channel.runs[0].tick, high - channel.runs[0].tick))
+    return [Part(side_by_side(lanes), low / channels[0].rate, channels[0].recording_at(0))]

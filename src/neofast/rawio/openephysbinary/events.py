@@ -1,0 +1,143 @@
+"""The folders of TTL, text and binary events."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neofast._support.errors import MissingFileError
+from neofast.rawio.description import Clock, EventChannel, EventData
+from neofast.rawio.engine.npy import NpyFile
+from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.text import decode_text
+from neofast.rawio.engine.timeline import segment_at
+
+_COLUMNS = (
+    "timestamps",
+    "sample_numbers",
+    "channels",
+    "text",
+    "states",
+    "channel_states",
+    "full_words",
+    "data_array",
+    "metadata",
+)
+_MAX_WIDTH = 1024
+
+
+@dataclass
+class Events:
+    """One folder's events. `unfinished` holds the seconds at which lines rose that never fell."""
+
+    channel: EventChannel
+    data: EventData
+    unfinished: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def share_out(self, starts: list[float], clock: Clock) -> list[EventData]:
+        """Return the events of each segment that starts at these times, in the ticks of a clock."""
+        data, own = self.data, self.channel.clock
+        if clock != own:
+            durations = None if data.durations is None else own.seconds(data.durations) * clock.rate
+            data = EventData(own.seconds(data.ticks) * clock.rate, data.labels, durations, data.array_annotations)
+        if len(starts) == 1:
+            return [data]
+        owners = segment_at(clock.seconds(data.ticks), starts)
+        order = np.argsort(owners, kind="stable")
+        return [_take(data, rows) for rows in np.split(order, np.searchsorted(owners[order], range(1, len(starts))))]
+
+
+def _take(data: EventData, rows: np.ndarray) -> EventData:
+    notes = {name: values[rows] for name, values in data.array_annotations.items()}
+    durations = None if data.durations is None else data.durations[rows]
+    return EventData(data.ticks[rows], np.asarray(data.labels)[rows], durations, notes)
+
+
+def open_columns(folder: Path, names: Any) -> tuple[dict[str, NpyFile], int]:
+    """Open those of these .npy files that a folder has, and count the rows that are whole in all of them."""
+    files = {name: NpyFile(path, growing=True) for name in names if (path := folder / f"{name}.npy").is_file()}
+    shortest, longest = (pick(files.values(), key=len, default=None) for pick in (min, max))
+    if shortest is None or longest is None:
+        return files, 0
+    if len(shortest) < len(longest):
+        report_cut(shortest.file, f"it has {len(shortest)} rows, and {longest.file.path} has {len(longest)}")
+    return files, len(shortest)
+
+
+def read_events(folder: Path, entry: dict[str, Any]) -> Events:
+    files, count = open_columns(folder, _COLUMNS)
+    columns = {name: file.read()[:count] for name, file in files.items()}
+    ticks, clock = _times(columns, folder, entry)
+    notes: dict[str, np.ndarray] = {}
+    for name, values in columns.items():
+        if values.dtype.names:
+            fields = {key: array for part in values.dtype.names for key, array in _flat(part, values[part]).items()}
+            notes |= fields
+            columns[name] = _spell(fields, count)
+        elif name != "timestamps":
+            notes |= _flat(name, values)
+    labelled = {**notes, "metadata": columns.get("metadata")}
+    choices = [labelled.get(name) for name in ("text", "metadata", "channels", "states", "channel_states")]
+    labels = _as_text(next((values for values in choices if values is not None), np.full(count, "")).reshape(count))
+    name, states = str(entry["channel_name"]), notes.get("channel_states", notes.get("states"))
+    data = EventData(ticks, labels, None, notes)
+    if states is None:
+        return Events(EventChannel(name, name, "event", clock), data)
+    rises, falls, unfinished = pair_edges(states)
+    pulses = _take(data, rises)
+    pulses.durations = ticks[falls] - ticks[rises]
+    return Events(EventChannel(name, name, "epoch", clock), pulses, clock.seconds(ticks[unfinished]))
+
+
+def _times(columns: dict[str, np.ndarray], folder: Path, entry: dict[str, Any]) -> tuple[np.ndarray, Clock]:
+    """Before GUI 0.6, timestamps.npy holds sample numbers. Since then it holds seconds, or -1 until they are known."""
+    stamps, numbers = columns.get("timestamps"), columns.get("sample_numbers")
+    if stamps is not None and stamps.dtype.kind == "f" and (numbers is None or (stamps >= 0).all()):
+        return stamps.astype(np.float64).reshape(len(stamps)), Clock()
+    ticks = stamps if numbers is None else numbers
+    if ticks is None:
+        raise MissingFileError(f"cannot read {folder / 'timestamps.npy'}: no such file")
+    return ticks.astype(np.int64, casting="same_kind").reshape(len(ticks)), Clock(float(entry["sample_rate"]))
+
+
+def pair_edges(states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pair each rise (+line) with the next fall (-line). Return the indexes of both, and of rises with no fall."""
+    states = states.astype(np.int64, casting="same_kind")
+    lines = np.abs(states)
+    order = np.argsort(lines.astype(np.uint16) if lines.max(initial=0) < 1 << 16 else lines, kind="stable")
+    ups, downs = np.flatnonzero(states[order] > 0), np.flatnonzero(states[order] < 0)
+    ends = np.full(len(states), -1)
+    ends[order[ups]] = np.append(order[downs], -1)[np.searchsorted(downs, ups)]
+    rises = np.flatnonzero(states > 0)
+    closed = (ends[rises] >= 0) & (lines[ends[rises]] == lines[rises])
+    return rises[closed], ends[rises[closed]], rises[~closed]
+
+
+def _flat(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    """Return a column as array annotations, which have one dimension: a wide one gives `name_0`, `name_1`, ..."""
+    width = int(np.prod(values.shape[1:]))
+    if width > _MAX_WIDTH or values.dtype.kind not in "biufSU":
+        raise ValueError(f"the event data {name!r} has rows of {width} values of type {values.dtype}")
+    table = values.reshape(len(values), width)
+    lanes = [_as_text(lane) if lane.dtype.kind == "S" else lane.copy() for lane in table.T]
+    return {name: lanes[0]} if width == 1 else {f"{name}_{index}": lane for index, lane in enumerate(lanes)}
+
+
+def _as_text(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "U":
+        return values
+    if values.dtype.kind == "S":
+        items = values.tolist()
+        texts = {item: decode_text(item.partition(b"\0")[0]) for item in set(items)}
+        return np.array([texts[item] for item in items], str)
+    distinct, which = np.unique(values, return_inverse=True)
+    return np.array([str(value) for value in distinct.tolist()], str)[which]
+
+
+def _spell(fields: dict[str, np.ndarray], count: int) -> np.ndarray:
+    """Return "name=value;name=value" for each row."""
+    labels = np.full(count, "")
+    for index, (name, values) in enumerate(fields.items()):
+        labels = np.char.add(np.char.add(labels, f"{';' if index else ''}{name}="), _as_text(values))
+    return labels
