@@ -1,0 +1,110 @@
+"""Segments and streams for formats in which each channel has its own time-stamped blocks."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from neofast.rawio.description import SignalData
+from neofast.rawio.engine.files import File
+from neofast.rawio.engine.gaps import split_at_gaps
+from neofast.rawio.engine.joining import side_by_side
+from neofast.rawio.engine.layout import Layout
+from neofast.rawio.engine.source import Source
+from neofast.rawio.tabulating import MAX_ENTRIES
+
+
+class Stretch(NamedTuple):
+    """Unbroken samples of one channel."""
+
+    t_start: float
+    rate: float
+    source: Source
+
+    @property
+    def t_stop(self) -> float:
+        return self.t_start + self.source.n_samples / self.rate
+
+
+Track = dict[int, Stretch]  # one channel, by segment
+
+
+def in_blocks(
+    file: File, dtype: DTypeLike, offsets: np.ndarray, counts: np.ndarray, stride: int, fields: Sequence[int] = (0,)
+) -> Layout:
+    """Describe items of `stride` bytes that lie in blocks of these lengths, with a column for each field's offset."""
+    starts = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+    return Layout(file, dtype, starts[-1], fields, stride, block_offsets=offsets, block_starts=starts)
+
+
+def find_stretches(
+    source: Source, t_starts: np.ndarray, counts: np.ndarray, rate: float, tolerance: float | None, path: object
+) -> list[Stretch]:
+    """Cut a channel at its gaps, given the time and the length of each of its blocks."""
+    spans = split_at_gaps(t_starts, counts, rate, tolerance, path)
+    return [Stretch(span.t_start, rate, source.cut(span.start, span.stop)) for span in spans]
+
+
+def find_segments(channels: Sequence[Sequence[Stretch]]) -> tuple[list[Track], list[list[Stretch]]]:
+    """Put stretches that were recorded together in one segment. Return them by channel, and by segment.
+
+    Channels need not pause together: a segment takes each stretch that begins before its end, one for a channel.
+    """
+    tracks: list[Track] = [{} for _ in channels]
+    segments: list[list[Stretch]] = []
+    pauses, end = any(len(stretches) > 1 for stretches in channels), -np.inf
+    ordered = [(stretch, track) for stretches, track in zip(channels, tracks, strict=True) for stretch in stretches]
+    for stretch, track in sorted(ordered, key=lambda pair: pair[0].t_start):
+        if not segments or len(segments) - 1 in track or (pauses and stretch.t_start >= end):
+            segments.append([])
+            end = -np.inf
+        track[len(segments) - 1] = stretch
+        segments[-1].append(stretch)
+        end = max(end, stretch.t_stop)
+    if len(segments) * len(channels) > MAX_ENTRIES:
+        raise ValueError(f"its {len(channels)} channels have {len(segments)} segments, too many to hold")
+    return tracks, segments
+
+
+def in_step(tracks: Sequence[Track], members: Sequence[int], cut_segment: int | None = None) -> list[list[int]]:
+    """Split channels into groups that always start within a sample of each other and have the same length.
+
+    In the segment where a file was cut, lengths may differ.
+    """
+    groups: dict[tuple[tuple[int, int], ...], list[list[int]]] = {}
+    for member in members:
+        track = tracks[member]
+        lengths = tuple((index, 0 if index == cut_segment else part.source.n_samples) for index, part in track.items())
+        candidates = groups.setdefault(lengths, [])
+        for group in candidates:
+            pairs = zip(track.values(), tracks[group[0]].values(), strict=True)
+            if all(abs(mine.t_start - theirs.t_start) * mine.rate < 1 - 1e-6 for mine, theirs in pairs):
+                group.append(member)
+                break
+        else:
+            candidates.append([member])
+    return [group for candidates in groups.values() for group in candidates]
+
+
+def signal_of(tracks: Sequence[Track], group: Sequence[int], segment: int) -> SignalData | None:
+    """Return the samples that a group of channels has in a segment, timed by its first."""
+    if segment not in tracks[group[0]]:
+        return None
+    stretches = [tracks[member][segment] for member in group]
+    return SignalData(side_by_side([stretch.source for stretch in stretches]), stretches[0].t_start)
+
+
+def borders_between(segments: Sequence[Sequence[Stretch]]) -> np.ndarray:
+    """Return the times at which spikes and events pass from one segment to the next: the middles of the pauses."""
+    starts = np.array([segment[0].t_start for segment in segments[1:]])
+    stops = np.array([max(stretch.t_stop for stretch in segment) for segment in segments[:-1]])
+    return np.maximum.accumulate(np.minimum(starts, (starts + stops) / 2))
+
+
+def share_out(times: np.ndarray, borders: np.ndarray) -> list[np.ndarray] | list[slice]:
+    """Return, for each segment, which of these times are its own."""
+    if not len(borders):
+        return [slice(None)]
+    owners = np.searchsorted(borders, times, side="right")
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=len(borders) + 1))[:-1])
