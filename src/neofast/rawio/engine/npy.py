@@ -36,6 +36,7 @@ class NpyFile:
         self.dtype, shape, fortran_order = self._read_header()
         self.is_scalar = not shape
         stated, *row_shape = shape or (1,)
+        self.stated = stated  # rows, by the header
         self.fortran_order = fortran_order and math.prod(row_shape) > 1
         self.row_bytes = math.prod(row_shape) * self.dtype.itemsize
         if not self.row_bytes:
