@@ -41,7 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory(prefix="neofast-demo-") as folder:
         run_folder = synthetic.write_recording(folder, arguments.seconds, arguments.seed)
         (path,) = run_folder.rglob("*.bin")
-        print(f"Wrote {arguments.seconds:g} s of a Neuropixels 1.0 probe ({path.stat().st_size / 1e6:.0f} MB) to {path}")
+        print(
+            f"Wrote {arguments.seconds:g} s of a Neuropixels 1.0 probe ({path.stat().st_size / 1e6:.0f} MB) to {path}"
+        )
 
         start = time.perf_counter()
         signal = SpikeGLXIO(run_folder).read_segment(lazy=True).analogsignals[0]

@@ -87,7 +87,9 @@ def find_files(path: Path) -> list[StreamFile]:
     for lack in filter(None, lacks):
         report("missing", f"{lack}, so that stream is left out")
     files = [
-        StreamFile(read_header(group["meta"]), group.get("bin") or group["cbin"], None if "bin" in group else group["ch"])
+        StreamFile(
+            read_header(group["meta"]), group.get("bin") or group["cbin"], None if "bin" in group else group["ch"]
+        )
         for group, lack in zip(groups, lacks, strict=True)
         if not lack
     ]
