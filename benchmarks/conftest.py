@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.page import write_page
 from benchmarks.report import format_table
 
 _ROWS = pytest.StashKey[list]()
@@ -16,6 +17,7 @@ _TURNS = 3
 
 def pytest_addoption(parser):
     parser.addoption("--rows-json", type=Path, help="also save the measured rows to this file")
+    parser.addoption("--write-docs", action="store_true", help="write docs/performance.md if every benchmark passes")
     parser.addoption("--race-seconds", type=float, default=0.6, help="time spent on each contestant of a row")
 
 
@@ -78,9 +80,11 @@ def record(request):
     return add
 
 
-def pytest_terminal_summary(terminalreporter, config):
+def pytest_terminal_summary(terminalreporter, exitstatus, config):
     rows = config.stash[_ROWS]
     if rows:
         terminalreporter.write_line("\n" + format_table(rows))
     if path := config.getoption("--rows-json"):
         path.write_text(json.dumps(rows, indent=1))
+    if config.getoption("--write-docs") and exitstatus == 0:
+        write_page(rows, config.rootpath / "docs")

@@ -1,7 +1,5 @@
 """Measured rows as Markdown tables."""
 
-import itertools
-
 
 def format_seconds(seconds):
     for unit, size in (("s", 1), ("ms", 1e-3)):
@@ -28,8 +26,8 @@ def _race_line(row):
 
 def format_table(rows):
     lines = []
-    for group, members in itertools.groupby(rows, key=lambda row: row["group"]):
-        members = list(members)
+    for group in sorted({row["group"] for row in rows}, key=lambda group: (group != "Readers", group)):
+        members = [row for row in rows if row["group"] == group]
         lines += [f"### {group}", ""]
         if races := [_race_line(row) for row in members if "peers" in row]:
             lines += ["| Workload | neofast | Peer, and its time over ours | Limit |", "|---|---|---|---|", *races, ""]

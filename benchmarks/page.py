@@ -1,0 +1,86 @@
+"""Writes docs/performance.md and its chart from measured rows."""
+
+import os
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+
+from benchmarks.report import format_number, format_table
+from neofast._core import runtime
+
+_PEERS = ("numpy", "quantities", "neo", "spikeinterface", "pynapple", "elephant", "mountainsort5")
+_PAGE = """# Performance
+
+`scripts/benchmark` measures everything here in one run and writes this page. `scripts/benchmark benchmarks/test_readers.py`
+prints one table.
+
+![Neo's time over ours for each workload](performance.png)
+
+## Method
+
+Each figure is a median of calls through the public API, made after checking that the results agree. The contestants of a
+row take turns, so that a slow spell of the machine hits them all. A ratio is the peer's time over ours; on a shared machine
+it can move by a third between runs. The page cache is warm unless a row says otherwise, and "cold" empties only this
+machine's own cache, not that of the storage below it. A limit is the least work that any implementation must do, such as
+making and touching the result, on one thread; ours may use {threads}.
+
+Hardware: {hardware}.
+
+Software: Python {python}, {packages}.
+
+## Where we lose or fall short
+
+{shortfalls}
+
+## Results
+
+{tables}"""
+
+
+def _hardware():
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    model = re.search(r"model name\s*: (.*)", info)
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    processor = model[1] if model else platform.machine()
+    return f"{processor}, {os.cpu_count()} logical cores, {runtime.get_simd()}, {memory:.0f} GiB, {platform.system()}"
+
+
+def _shortfalls(rows):
+    for row in rows:
+        if not row.get("met", True):
+            yield f"- {row['title']}: {row['text']}."
+        for name, peer in row.get("peers", {}).items():
+            ratio = peer["seconds"] / row["ours"]
+            if ratio < max(1, peer["target"] or 0):
+                verdict = "slower than the peer" if ratio < 1 else f"short of {peer['target']:,}"
+                yield f"- {row['title']}: {format_number(ratio)} × {name}, {verdict}."
+
+
+def _draw(rows, path):
+    from matplotlib.figure import Figure
+
+    raced = [(row, peer) for row in rows for name, peer in row.get("peers", {}).items() if name == "Neo"]
+    raced.sort(key=lambda pair: (pair[0]["group"] != "Readers", pair[0]["group"]))
+    figure = Figure(figsize=(10, 1.2 + 0.19 * len(raced)), layout="constrained")
+    axes, places = figure.subplots(), range(len(raced))
+    axes.barh(places, [peer["seconds"] / row["ours"] for row, peer in raced], color="#3b78b0", label="measured")
+    axes.plot([peer["target"] or float("nan") for _, peer in raced], places, "k|", markersize=9, label="target")
+    axes.axvline(1, color="grey", linewidth=0.8)
+    axes.set_yticks(places, [row["title"].replace("`", "") for row, _ in raced], fontsize=7)
+    axes.set(xscale="log", xlabel="Neo's time over neofast's", ylim=(len(raced), -1))
+    axes.legend(loc="upper right")
+    figure.savefig(path, dpi=100)
+
+
+def write_page(rows, folder):
+    _draw(rows, folder / "performance.png")
+    text = _PAGE.format(
+        threads=runtime.get_num_threads(),
+        hardware=_hardware(),
+        python=platform.python_version(),
+        packages=", ".join(f"{name} {metadata.version(name)}" for name in _PEERS),
+        shortfalls="\n".join(_shortfalls(rows)) or "Nowhere in this run.",
+        tables=format_table(rows),
+    )
+    (folder / "performance.md").write_text(text, encoding="utf-8")
