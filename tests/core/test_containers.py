@@ -317,6 +317,13 @@ def test_a_view_resolves_to_copies_of_its_channels(lfp, index, wrap):
         view.array_annotate(gain=[1, 2, 3])
 
 
+def test_a_view_of_an_irregular_signals_proxy():
+    signal = neofast.IrregularlySampledSignal([1] * pq.s, [[4, 5]] * pq.mV)
+    proxy = StandIn(signal)
+    proxy.load = signal.copy  # such a proxy cannot load single channels
+    assert ChannelView(proxy, [1]).resolve().magnitude.tolist() == [[5]]
+
+
 @pytest.mark.parametrize(("index", "cause"), [([[0]], "one dimension"), ([True], "3 channels"), ([0.5], "integers")])
 def test_bad_views(lfp, index, cause):
     with pytest.raises(ValueError, match=cause):

@@ -19,6 +19,7 @@ from neofast import PolygonRegionOfInterest as Polygon
 from neofast import RectangularRegionOfInterest as Rectangle
 from neofast.core import MergeError
 from neofast.core.regions import RegionOfInterest
+from tests.core.stand_ins import StandIn
 
 
 def movie_of(pixels, package=neofast, **changes):
@@ -194,6 +195,14 @@ def test_a_subclass_lists_its_own_pixels(movie):
             return [pixel for pixel in super().pixels_in_region() if pixel != [self.x, self.y]]
 
     assert means(movie[:1], Corners(movie), Ring(movie, 0, 0, 1)) == [[5.5], [2.5]]
+
+
+def test_a_group_tells_shapes_apart(movie):
+    circle, rectangle = Circle(movie, 1, 1, 1), Rectangle(StandIn(movie), 2, 0, 1, 1)
+    group = neofast.Group([circle, rectangle])
+    assert group.list_children_by_class(Circle) == group.list_children_by_class(Circle.__name__) == [circle]
+    assert group.filter(objects=RegionOfInterest) == list(group.regionsofinterest) == [circle, rectangle]
+    assert rectangle.resolve()[0][0, 0] == 2 * pq.V
 
 
 def test_regions_pickle_with_their_movie(movie):

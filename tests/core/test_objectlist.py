@@ -67,7 +67,7 @@ def test_a_refused_batch_changes_nothing():
     for change, error in [
         (lambda: segment.events.extend([new, train()]), TypeError),
         (lambda: segment.events.extend([new, present]), ValueError),
-        (lambda: segment.add(new, new), ValueError),
+        (lambda: segment.add(new, train(), present), ValueError),
         (lambda: segment.add(new, Block()), TypeError),
         (lambda: segment.events.insert("first", new), TypeError),
         (lambda: setattr(segment, "events", [new, 1]), TypeError),
@@ -75,6 +75,15 @@ def test_a_refused_batch_changes_nothing():
         with pytest.raises(error):
             change()
         assert (list(map(id, segment.events)), new.segment) == ([id(present)], None)
+
+
+def test_one_batch_may_repeat_an_object():
+    segment, repeated = Segment(), train()
+    segment.spiketrains = [repeated] * 2
+    segment.spiketrains.remove(repeated)
+    assert repeated in segment.spiketrains
+    segment.spiketrains.remove(repeated)
+    assert repeated not in segment.spiketrains
 
 
 def test_only_neo_classes_can_be_listed():

@@ -331,7 +331,10 @@ def _list_names(class_names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _is_kind(item: Any, cls: type | str) -> bool:
-    return isinstance(cls, str) or issubclass(kind_of(item), cls)
+    """Tell whether a member of the list for a class is of that class. Regions of all shapes share one list."""
+    if isinstance(cls, type):
+        return issubclass(kind_of(item), cls)
+    return not cls.endswith("RegionOfInterest") or any(base.__name__ == cls for base in type(item).__mro__)
 
 
 def _not_in(ours: Iterable[Any], theirs: Iterable[Any]) -> list[Any]:

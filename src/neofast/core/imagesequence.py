@@ -80,7 +80,7 @@ class ImageSequence(RegularSignal):
         pixels, unit = prepare_samples(image_data, units, dtype, copy, "the images")
         if pixels.ndim != 3:
             raise ValueError(f"the images must have the three dimensions (frame, row, column), not {pixels.ndim}")
-        self = pixels.view(cls)
+        self: Any = pixels.view(cls)
         self._dimensionality = unit.dims
         self._start_clock(t_start, sampling_rate, frame_duration)
         self.spatial_scale = spatial_scale
@@ -146,7 +146,8 @@ class ImageSequence(RegularSignal):
             for name in ("sampling_rate", "spatial_scale"):
                 if not same_value(getattr(self, name), getattr(other, name)):
                     raise MergeError(f"the image sequences differ in {name}")
-        parts = sorted([self, *signals], key=lambda part: (float(magnitude_in(part.t_start, SECOND)), len(part)))
+        sources: list[ImageSequence] = [self, *signals]
+        parts = sorted(sources, key=lambda part: (float(magnitude_in(part.t_start, SECOND)), len(part)))
         for part, expected in zip(parts[1:], accumulate(map(len, parts)), strict=False):
             if parts[0].time_index(part.t_start) != expected:
                 raise MergeError(
@@ -154,7 +155,7 @@ class ImageSequence(RegularSignal):
                 )
         joined = self._derive(np.concatenate([magnitude_in(part, unit_of(self)) for part in parts]), None)
         joined.t_start = parts[0].t_start
-        joined._describe_concatenation([self, *signals])
+        joined._describe_concatenation(sources)
         return joined
 
     def signal_from_region(self, *region: Any) -> list[AnalogSignal]:

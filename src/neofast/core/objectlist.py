@@ -30,7 +30,7 @@ class _Deferred:
 
 
 class ObjectList(Versioned):
-    """A list that takes only objects of given classes (or their proxies), each at most once.
+    """A list that takes only objects of given classes (or their proxies), and none that it holds already.
 
     Adding an object points its parent link (`segment` or `block`) at `parent`, if there is one.
     Searches (`in`, `index`, `count`, `remove`) go by identity, because `==` on data objects compares samples.
@@ -105,7 +105,7 @@ class ObjectList(Versioned):
     def _forget(self, leaving: Iterable[Any], length_before: int) -> None:
         if self._ids is not None and len(self._ids) == length_before:
             self._ids.difference_update(map(id, leaving))
-        else:  # an object is in here twice, as happens halfway through a swap
+        else:  # an object is in here twice
             self._ids = None
 
     def _check_type(self, item: Any) -> None:
@@ -114,12 +114,11 @@ class ObjectList(Versioned):
             raise TypeError(f"this list holds {wanted} objects, not {type(item).__name__}")
 
     def _check_new(self, objects: list[Any], present: set[int]) -> None:
-        seen = set()
+        # A batch may repeat an object, as in `segment.spiketrains = [train] * 3`, which Neo accepts.
         for item in objects:
             self._check_type(item)
-            if id(item) in present or id(item) in seen:
+            if id(item) in present:
                 raise _duplicate_error(item)
-            seen.add(id(item))
 
     def _admit(self, item: Any) -> None:
         self._check_type(item)

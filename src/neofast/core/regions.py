@@ -107,7 +107,8 @@ class CircularRegionOfInterest(_Shape):
         return radius >= 0 and across * across + down * down <= radius * radius
 
     def _spans(self, window: tuple[int, int, int, int]) -> np.ndarray:
-        return masking.circle_spans(*_in_pixels(self.x, self.y, self.radius), window)
+        x, y, radius = _in_pixels(self.x, self.y, self.radius)
+        return masking.circle_spans(x, y, radius, window)
 
 
 class RectangularRegionOfInterest(_Shape):
@@ -167,7 +168,7 @@ class PolygonRegionOfInterest(_Shape):
     def polygon_ray_casting(self, bounding_points: Sequence[Any], bounding_box_positions: Sequence[Any]) -> list[Any]:
         """Return those of the (x, y) positions that lie in the polygon with vertices `bounding_points`."""
         inside = masking.in_polygon(_as_points(bounding_points), _as_points(bounding_box_positions))
-        return [bounding_box_positions[index] for index in np.flatnonzero(inside)]
+        return [bounding_box_positions[index] for index in np.flatnonzero(inside).tolist()]
 
     def pixels_in_region(self) -> list[Any]:
         """Return (x, y) of every pixel inside, row by row, including any beyond the frame's edge."""

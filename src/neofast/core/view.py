@@ -69,10 +69,12 @@ class ChannelView(BaseNeo, Versioned):
         self.array_annotations.update(array_annotations)
 
     def resolve(self) -> Any:
-        """Return a signal with copies of the chosen channels. From a proxy, only those are loaded."""
-        if hasattr(self.obj, "proxy_for"):
+        """Return a signal with copies of the chosen channels. An AnalogSignal's proxy loads only those."""
+        if not hasattr(self.obj, "proxy_for"):
+            return self.obj[:, self.index]
+        if issubclass(self.obj.proxy_for, AnalogSignal):
             return self.obj.load(channel_indexes=self.index)
-        return self.obj[:, self.index]
+        return self.obj.load()[:, self.index]
 
 
 def _channel_numbers(index: Any, channel_count: int) -> np.ndarray:

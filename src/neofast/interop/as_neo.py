@@ -94,7 +94,7 @@ class _Alias(ModuleType):
         return _MISSING
 
     def _public_names(self) -> list[str]:
-        names = set()
+        names: set[str] = set()
         for module in self._homes():
             own = (name for name, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__)
             names.update(getattr(module, "__all__", None) or own)
