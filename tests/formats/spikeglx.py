@@ -1,3 +1,4 @@
+import itertools
 import json
 import zlib
 
@@ -82,7 +83,7 @@ def compress(path, width, chunk_samples, **changes):
     bounds = [*range(0, len(samples), chunk_samples), len(samples)]
     chunks = [
         zlib.compress(np.diff(samples[a:b], axis=0, prepend=np.int16(0)).tobytes("F"), 1)
-        for a, b in zip(bounds, bounds[1:], strict=False)
+        for a, b in itertools.pairwise(bounds)
     ]
     index = {
         "algorithm": "zlib",

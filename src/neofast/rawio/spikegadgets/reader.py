@@ -10,7 +10,7 @@ import quantities as pq
 
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData, Stream
-from neofast.rawio.engine.files import PathLike, as_file, list_files, peek, whole_records
+from neofast.rawio.engine.files import PathLike, as_file, list_files, peek
 from neofast.rawio.engine.gaps import check_tolerance, split_at_gaps
 from neofast.rawio.engine.layout import MAX_CHANNELS
 from neofast.rawio.spikegadgets.packets import Packets, find_packets, read_configuration
@@ -83,9 +83,8 @@ class SpikeGadgetsRawIO(DescribedRawIO):
             if unknown := [key for key in self.selected_streams if key not in known]:
                 raise ValueError(f"selected_streams names {unknown[0]!r}, but its streams are {known}")
             parts = [part for part in parts if part[0].id in self.selected_streams]
-        count = whole_records(file, packets.size, start)
+        count, firsts, ticks = packets.find_runs()
         layouts = [packets.layout(offsets, count) for _, offsets in parts]
-        firsts, ticks = packets.find_runs(count)
         segments = [
             SegmentData(
                 [SignalData(layout.cut(span.start, span.stop), span.t_start) for layout in layouts],

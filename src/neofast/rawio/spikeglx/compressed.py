@@ -119,7 +119,7 @@ class CompressedSource(Source):
             raise NeoReadWriteError(f"cannot read {self.file.path}: chunk {chunk} is damaged ({error})") from error
         if len(data) != size or not inflater.eof:
             raise NeoReadWriteError(
-                f"cannot read {self.file.path}: chunk {chunk} does not hold the {shape[0]} samples that its index counts"
+                f"cannot read {self.file.path}: chunk {chunk} does not hold the {shape[0]} samples of its index"
             )
         rows = np.frombuffer(data, "<i2").reshape(shape, order=self.order)
         for axis, stored_as_steps in enumerate((self.time_steps, self.channel_steps)):
