@@ -191,7 +191,10 @@ def test_deepcopy(race):
     race("`deepcopy` a train of 1,000", lambda: copy.deepcopy(ours), {"Neo": (lambda: copy.deepcopy(theirs), 20)})
 
 
-def test_import(record):
+def test_import(record, tmp_path, monkeypatch):
+    # An installed package has its bytecode cached.
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path))
     # Both are timed in one process, one after the other, since neofast imports quantities in any case.
     program = """
 from time import perf_counter as now

@@ -130,6 +130,12 @@ def test_labels_and_durations_must_fit():
         Epoch([1, 2] * s, [1, 2, 3] * s)
 
 
+def test_a_list_spans_its_trains():
+    trains = SpikeTrainList([SpikeTrain([], 900, "ms", t_start=200), SpikeTrain([], 2, "s", t_start=1)])
+    assert (trains.t_start, trains.t_stop) == (200 * ms, 2 * s)
+    assert SpikeTrainList().t_stop is None
+
+
 def test_splitting_leaves_out_units_that_are_not_wanted():
     trains = SpikeTrainList.from_spike_time_array([1, 2, 3, 99], ["b", "a", "b", "noise"], ["a", "b", "c"], 10, "ms")
     assert [train.magnitude.tolist() for train in trains] == [[2], [1, 3], []]

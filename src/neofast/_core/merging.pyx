@@ -402,10 +402,11 @@ cdef bint can_deal(object dtype, double least, double greatest):
 
 cdef void sort_pieces(void* context, int64_t begin, int64_t end) noexcept nogil:
     cdef Pieces* pieces = <Pieces*>context
-    cdef int64_t i, first
+    cdef int64_t i, first, size
     for i in range(begin, end):
         first = pieces.size * i // pieces.count
-        pieces.sort(pieces.values + first * pieces.itemsize, pieces.size * (i + 1) // pieces.count - first, pieces.array)
+        size = pieces.size * (i + 1) // pieces.count - first
+        pieces.sort(pieces.values + first * pieces.itemsize, size, pieces.array)
 
 
 cdef sort_with_numpy(cnp.ndarray times):

@@ -57,8 +57,7 @@ class AnalogSignal(RegularSignal):
         **annotations: Any,
     ) -> Self:
         samples, unit = prepare_signal(signal, units, dtype, copy)
-        self = samples.view(cls)
-        self._dimensionality = unit.dims
+        self = deriving.assemble(cls, samples, {"_dimensionality": unit.dims})
         self._start_clock(t_start, sampling_rate, sampling_period)
         return self
 
@@ -184,7 +183,7 @@ class AnalogSignal(RegularSignal):
             return self
         for signal in signals:
             self._check_concatenable(signal)
-        parts = [self, *signals]
+        parts: list[AnalogSignal] = [self, *signals]
         earliest = min(parts, key=lambda part: self._samples_between(self._origin(), part._origin()))
         offsets = [round(self._samples_between(earliest._origin(), part._origin())) for part in parts]
         spans = [(offset, offset + len(part)) for offset, part in zip(offsets, parts, strict=True)]

@@ -17,6 +17,10 @@ def without_metadata(value: Any) -> Any:
 class ArrayHooks(Quantity):
     """The part of `DataObject` that NumPy calls."""
 
+    segment: Any
+    _dimensionality: Any
+    _array_annotations: Any
+
     # NumPy functions that see the object itself, because they work through its indexing or leave its rows in place.
     _aware_functions = frozenset(
         {np.copy, np.flip, np.flipud, np.take, np.repeat, np.compress, np.ravel, np.reshape, np.atleast_1d}

@@ -324,7 +324,7 @@ def _take_rows(array: Any, rows: Any, copy: bool) -> Any:
 
 def time_slice_each(objects: Sequence[Any], t_start: Any, t_stop: Any, copy: bool = True) -> list[Any]:
     """Return the `time_slice` of each of many spike trains, events or epochs, searching them in parallel."""
-    if any(kind.time_slice is not DataObject.time_slice for kind in set(map(type, objects))):
+    if any(kind.time_slice is not DataObject.time_slice for kind in {type(obj) for obj in objects}):
         extra = {} if copy else {"copy": False}
         return [obj.time_slice(t_start, t_stop, **extra) for obj in objects]
     stamps = [obj._stamps() for obj in objects]

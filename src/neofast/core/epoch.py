@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
+from neofast._core import deriving
 from neofast.core.arraydict import join_arrays
 from neofast.core.base import MergeError
 from neofast.core.labelled import LabelledTimes, prepare_labelled_times
@@ -52,8 +53,7 @@ class Epoch(LabelledTimes):
         **annotations: Any,
     ) -> Self:
         values, unit = prepare_labelled_times(times, units, "epoch times")
-        self = values.view(cls)
-        self._dimensionality = unit.dims
+        self = deriving.assemble(cls, values, {"_dimensionality": unit.dims})
         self.set_durations(durations)
         self.set_labels(labels)
         return self

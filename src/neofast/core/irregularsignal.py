@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
+from neofast._core import deriving
 from neofast.core.base import MergeError
 from neofast.core.basesignal import BaseSignal, prepare_signal
 from neofast.core.timestamps import prepare_times
@@ -58,8 +59,7 @@ class IrregularlySampledSignal(BaseSignal):
         stamps, time_unit = prepare_times(times, time_units, None, copy_times, "sample times")
         if len(stamps) != len(samples):
             raise ValueError(f"there are {len(stamps)} times but {len(samples)} samples")
-        self = samples.view(cls)
-        self._dimensionality = unit.dims
+        self = deriving.assemble(cls, samples, {"_dimensionality": unit.dims})
         self.times = with_unit(stamps if stamps.dtype.kind == "f" else stamps.astype(np.float64), time_unit)
         return self
 
@@ -140,7 +140,7 @@ class IrregularlySampledSignal(BaseSignal):
 
     def _check_consistency(self, other: Any) -> None:
         super()._check_consistency(other)
-        shape = getattr(other, "shape", ())
+        shape: tuple[int, ...] = getattr(other, "shape", ())
         if len(shape) and shape[0] not in (1, len(self)) and shape != self.shape[1:]:
             raise ValueError(f"cannot combine a signal of shape {self.shape} with values of shape {shape}")
 

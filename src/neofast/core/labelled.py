@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
+from neofast.core.arraydict import join_arrays
 from neofast.core.base import MergeError
 from neofast.core.timestamps import TimeStamps, prepare_times
 from neofast.core.units import SECOND, Unit, magnitude_in, unit_of
@@ -63,5 +64,5 @@ class LabelledTimes(TimeStamps):
         new._describe_merge([self, other])
         new._array_annotations = self._join_array_annotations([other])
         if self._labels is not None or other._labels is not None:
-            new._labels = np.concatenate([part._labels_or_blanks() for part in (self, other) if part.size] or [[]])
+            new._labels = join_arrays([self._labels_or_blanks(), other._labels_or_blanks()])
         return new

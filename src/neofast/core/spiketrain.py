@@ -380,7 +380,7 @@ class SpikeTrain(TimeStamps):
         """
         for other in others:
             self._check_mergeable(other)
-        trains = [self, *others]
+        trains: list[SpikeTrain] = [self, *others]
         unit = unit_of(self)
         arrays = self._join_array_annotations(others)
         described = bool(arrays) or self.waveforms is not None

@@ -148,15 +148,19 @@ class SpikeTrainList(ObjectList):
     def _spike_time_array(self) -> Quantity:
         return self.multiplexed[1]
 
+    def _bounds(self, name: str) -> list[Quantity]:
+        trains = [train for train in self if isinstance(train, SpikeTrain)] or self
+        return [bound for train in trains if (bound := getattr(train, name)) is not None]
+
     @property
     def t_start(self) -> Any:
-        """The earliest start of a train, or None if the list is empty."""
-        return min((train.t_start for train in self), key=_in_seconds, default=None)
+        """The earliest start of a train, or None. Proxies count only if the list holds nothing else."""
+        return min(self._bounds("t_start"), key=_in_seconds, default=None)
 
     @property
     def t_stop(self) -> Any:
-        """The latest stop of a train, or None if the list is empty."""
-        return max((train.t_stop for train in self), key=_in_seconds, default=None)
+        """The latest stop of a train, or None. Proxies count only if the list holds nothing else."""
+        return max(self._bounds("t_stop"), key=_in_seconds, default=None)
 
     def __getitem__(self, key: Any) -> Any:
         found = super().__getitem__(key)

@@ -40,7 +40,7 @@ class Unit:
 
     def __reduce__(self) -> tuple[Any, ...]:
         powers = tuple(
-            (unit.name if getattr(pq, unit.name, None) is unit else unit, power) for unit, power in self.dims.items()
+            (unit.name if vars(pq).get(unit.name, False) is unit else unit, power) for unit, power in self.dims.items()
         )
         return rebuild_unit, (powers,)
 
