@@ -20,15 +20,16 @@ from neofast.rawio.tdt.block import HEADER_WORDS, IN_OWN_FILES, STREAM, Block, s
 
 _SEV_HEADER = np.dtype(
     {
-        "names": ["magic", "version", "store", "channel", "format", "decimation", "rate_code"],
-        "formats": ["S3", "u1", "S4", "<u2", "u1", "u1", "<u2"],
-        "offsets": [8, 11, 12, 16, 24, 25, 26],
+        "names": ["size", "magic", "version", "store", "channel", "format", "decimation", "rate_code"],
+        "formats": ["<u8", "S3", "u1", "S4", "<u2", "u1", "u1", "<u2"],
+        "offsets": [0, 8, 11, 12, 16, 24, 25, 26],
         "itemsize": 40,
     }
 )
 _SEV_NAME = re.compile(r"(?:^|_)(.{4})_ch(\d+)(?:-(\d+)h)?$", re.IGNORECASE)
 _NEWEST_SEV = 3
 _HEADERLESS_RATE = 24414.0625
+_LOGGED_START = re.compile(r"started at sample: (\d+)")
 _LOGGED_GAP = re.compile(r"last saved sample: (\d+), new saved sample: (\d+)")
 
 
@@ -47,6 +48,7 @@ class _Sev(NamedTuple):
     path: Path
     format: int | None  # None, like the rate, where the header is blank
     rate: float | None
+    stated_size: int = 0
 
 
 def is_sev(start: bytes) -> bool:
@@ -69,7 +71,7 @@ def _find_sev_files(block: Block) -> dict[str, list[_Sev]]:
         store = named[1] if named and version < _NEWEST_SEV else decode_field(header["store"])
         if version:
             rate = 25e6 * 2.0 ** (min(header["rate_code"], 64) - 12) / header["decimation"]
-            file = _Sev(header["channel"], hour, path, header["format"] & 7, rate)
+            file = _Sev(header["channel"], hour, path, header["format"] & 7, rate, header["size"])
         elif named:
             file = _Sev(int(named[2]), hour, path, None, None)
         found.setdefault(store, []).append(file)
@@ -135,7 +137,7 @@ def _from_tev(block: Block, name: str, rows: np.ndarray) -> tuple[Store, Source,
     return store, source.cut(0, shortest.n_samples), shortest
 
 
-def _side_by_side(channels: list[Source] | list[Layout], block: Block, name: str) -> Source:
+def _side_by_side(channels: list[Layout], block: Block, name: str) -> Source:
     if len({channel.n_samples for channel in channels}) > 1:
         report_cut(block.index or block.folder, f"the channels of store {name} end with the shortest")
     return side_by_side(channels)
@@ -157,36 +159,42 @@ def _from_sev(block: Block, name: str, files: list[_Sev], rows: np.ndarray | Non
     if rate is None:
         report("rate", f"{files[0].path} has a blank header, and is read as float32 at {_HEADERLESS_RATE} Hz")
         rate = _HEADERLESS_RATE
-    dtype, hours = sample_type(code, name), {}
-    for file in files:
-        count = whole_records(file.path, dtype.itemsize, _SEV_HEADER.itemsize)
-        layout = Layout(as_file(file.path), dtype, count, [0], dtype.itemsize, _SEV_HEADER.itemsize)
-        hours.setdefault(file.hour, {})[file.channel] = layout
-    channels = tuple(sorted({file.channel for file in files}))
+    dtype, channels = sample_type(code, name), tuple(sorted({file.channel for file in files}))
     if settings and len(channels) < settings.channels:
-        report(
-            "cut", f"{block.folder} has .sev files for {len(channels)} of the {settings.channels} channels of {name}"
-        )
-    parts: list[Source] = []
-    for hour in range(len(hours)):
-        if hours.get(hour, {}).keys() != set(channels):
-            raise MissingFileError(f"cannot read {block.folder}: store {name} lacks a .sev file of hour {hour}")
-        parts.append(_side_by_side([hours[hour][channel] for channel in channels], block, name))
-        if any(layout.n_samples > parts[-1].n_samples for layout in hours[hour].values()):
-            break  # later hours would follow at the wrong time
-    source = end_to_end(parts)
+        report("cut", f"{block.folder} has .sev files for {len(channels)} of {name}'s {settings.channels} channels")
+    source = _join_hours(block, name, files, dtype, len(channels))
     runs = _logged_runs(block, name, rate) or runs
     return Store(name, channels, rate, dtype), source, _fitted(runs, source.n_samples, rate) if runs else None
 
 
+def _join_hours(block: Block, name: str, files: list[_Sev], dtype: np.dtype, width: int) -> Source:
+    parts, start = [], _SEV_HEADER.itemsize
+    for hour in range(len({file.hour for file in files})):
+        layouts, cut = [], False
+        for sev in (sev for sev in files if sev.hour == hour):
+            file = as_file(sev.path)
+            if file.size < sev.stated_size:
+                report_cut(file, f"it has {file.size} bytes of the {sev.stated_size} that its header counts")
+                cut = True
+            layouts.append(Layout(file, dtype, whole_records(file, dtype.itemsize, start), [0], dtype.itemsize, start))
+        if len(layouts) < width:
+            raise MissingFileError(f"cannot read {block.folder}: store {name} lacks a .sev file of hour {hour}")
+        parts.append(_side_by_side(layouts, block, name))
+        if cut or any(layout.n_samples > parts[-1].n_samples for layout in layouts):
+            break  # later hours would follow at the wrong time
+    return end_to_end(parts)
+
+
 def _logged_runs(block: Block, name: str, rate: float) -> Runs | None:
-    """Return the runs between the gaps that a streamer noted in its logs, in which samples count from 1."""
+    """Return the runs that a streamer noted in its logs, in which samples count from 1."""
     logs = [path for path in list_files(block.folder, "txt") if path.name.startswith(name) and "_log" in path.name]
-    gaps = sorted((int(last), int(new)) for path in logs for last, new in _LOGGED_GAP.findall(read_text(path)))
-    if not gaps:
+    text = "\n".join(map(read_text, logs))
+    gaps = sorted({(int(last), int(new)) for last, new in _LOGGED_GAP.findall(text)})
+    start = max(1, min(map(int, _LOGGED_START.findall(text)), default=1))
+    if not gaps and start == 1:
         return None
-    firsts = np.array([0, *(new - 1 for _, new in gaps)])
-    lengths = np.array([*(last for last, _ in gaps), firsts[-1] + 1]) - firsts
+    firsts = np.array([start, *(new for _, new in gaps)], np.int64) - 1
+    lengths = np.array([*(last for last, _ in gaps), firsts[-1] + 1], np.int64) - firsts
     if lengths.min() < 0:
         raise ValueError(f"the gaps in the log of store {name} overlap")
     return runs_of_blocks(firsts / rate, lengths, rate)
