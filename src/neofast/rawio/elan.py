@@ -23,6 +23,7 @@ from neofast.rawio.description import (
 from neofast.rawio.engine.files import PathLike, any_case, as_file, has_extension, peek, read_records
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.text import decode_text, read_text
+from neofast.rawio.tables import make_table
 
 _VERSIONS = ("V2", "V3")
 _OPENING_LINES = 10
@@ -63,6 +64,11 @@ class ElanRawIO(DescribedRawIO):
         words = decode_text(peek(any_case(f"{samples}.ent"), 64)).split()
         return samples if words and words[0] in _VERSIONS else None
 
+    def _parse_header(self) -> None:
+        super()._parse_header()
+        rows = self.header["signal_channels"].tolist() + self._trailing_rows  # Neo lists them too, in no stream
+        self.header["signal_channels"] = make_table("signal_channels", rows)
+
     def describe(self) -> Recording:
         header = _read_header(self.entfile)
         file, count = as_file(self.filename), len(header["label"]) - _TRAILING
@@ -72,9 +78,13 @@ class ElanRawIO(DescribedRawIO):
         arrays = {key: np.array(header[key][:count]) for key in ("info_filter", "kind")}
         rate, names, units = 1 / header["period"], header["label"][:count], header["units"][:count]
         stream = Stream("Signals", "0", rate, names, units, gains[:count], offsets[:count], array_annotations=arrays)
+        self._trailing_rows = [
+            (header["label"][n], str(n), rate, samples.dtype.name, header["units"][n], gains[n], offsets[n], "", "0")
+            for n in range(count, count + _TRAILING)
+        ]
         events = _read_events(self.posfile) if self._needs_events or os.path.exists(self.posfile) else None
         notes = {key: header[key] for key in ("rec_datetime", "elan_version", "info1", "info2")}
-        segment = SegmentData([SignalData(samples)], [], [events], 0.0, annotations=notes)
+        segment = SegmentData([SignalData(samples)], [], [events], 0.0, samples.n_samples / rate, notes)
         channel = EventChannel("Trigger", "", clock=Clock(rate))
         return Recording([BlockData([segment], notes)], [stream], event_channels=[channel])
 
@@ -88,15 +98,15 @@ def _read_header(path: PathLike) -> dict[str, Any]:
     if lines[0] not in _VERSIONS:
         raise ValueError(f"its header {path} begins with {lines[0][:20]!r}, not with V2 or V3")
     try:
-        return _parse_header(lines)
+        return _parse_lines(lines)
     except ValueError as error:  # a blank line is an empty text, unless that makes no sense
         try:
-            return _parse_header([line for line in lines if line])
+            return _parse_lines([line for line in lines if line])
         except ValueError:
             raise ValueError(f"its header {path} {error}") from None
 
 
-def _parse_header(lines: list[str]) -> dict[str, Any]:
+def _parse_lines(lines: list[str]) -> dict[str, Any]:
     def number(index: int, what: str) -> float:
         if index >= len(lines):
             raise ValueError(f"ends before {what}")

@@ -1,6 +1,7 @@
 """The header, the channel definitions and the data blocks of one Alpha Omega file."""
 
 import datetime
+import itertools
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -72,7 +73,7 @@ def read_file(path: PathLike) -> LogFile:
     if len(known) < len(channels):
         raise ValueError(f"{file.path} defines a channel twice")
     edges = [0, *(np.flatnonzero(numbers[1:] != numbers[:-1]) + 1).tolist(), len(numbers)]
-    found = {int(numbers[a]): data[a:b] for a, b in zip(edges, edges[1:], strict=False) if a < b}
+    found = {int(numbers[a]): data[a:b] for a, b in itertools.pairwise(edges) if a < b}
     if strays := sorted(set(found) - known):
         report("strays", f"{file.path} has data of channels that it does not define, which is left out: {strays[:10]}")
     for channel in channels:

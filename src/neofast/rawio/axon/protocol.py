@@ -60,10 +60,12 @@ def _shape(epoch: Info, count: int, duration: int, path: str) -> np.ndarray | fl
         report("epoch", f"{path} has an epoch of type {kind} and period {period}, of unknown shape; its values are NaN")
         return np.nan
     phase = index % period
+    # A train has only whole pulses. Triangles and cosines take their whole period.
+    fits = index - phase + (width if kind in (_PULSES, _BIPHASIC) else period) <= duration
     if kind == _PULSES:
-        return (phase < width).astype(float)
+        return fits * (phase < width).astype(float)
     if kind == _BIPHASIC:
-        return np.select([phase < width // 2, phase < width], [1.0, -1.0])
+        return fits * np.select([phase < width // 2, phase < width], [1.0, -1.0])
     if kind == _TRIANGLES:
-        return np.where(phase < width, phase / max(1, width - 1), (period - 1 - phase) / max(1, period - width - 1))
-    return (1 - np.cos(2 * np.pi * phase / period)) / 2
+        return fits * np.interp(phase, [0, width, period], [0, 1, 0])
+    return fits * (1 - np.cos(2 * np.pi * phase / period)) / 2
