@@ -1,5 +1,6 @@
 """The HDF5 files of MaxWell Biosystems' MaxOne and MaxTwo arrays."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -142,6 +143,19 @@ class MaxwellRawIO(DescribedRawIO):
         tolerance = self.gap_tolerance_ms
         spans = spans_of_runs(starts, ticks - ticks[0], samples.n_samples, stream.rate, tolerance, self.filename)
         return _Well(stream, samples, spans, first)
+
+
+def auto_install_maxwell_hdf5_compression_plugin(
+    hdf5_plugin_path: PathLike | None = None, force_download: bool = True
+) -> None:
+    """Let HDF5 use a plugin that is in this folder already, by default the one that Neo puts it in.
+
+    SpikeInterface calls Neo's function of this name. Ours never downloads, whatever `force_download` says.
+    """
+    folder = hdf5_plugin_path or os.environ.get("HDF5_PLUGIN_PATH") or Path.home() / "hdf5_plugin_path_maxwell"
+    plugins, entry = require("h5py", "hdf5").h5pl, os.fsencode(folder)
+    if os.path.isdir(folder) and entry not in map(plugins.get, range(plugins.size())):
+        plugins.prepend(entry)
 
 
 def _signal(well: _Well, span: Span) -> SignalData:

@@ -2,12 +2,13 @@
 
 import itertools
 import re
+import struct
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from neofast.rawio.engine.files import read_bytes, whole_records
+from neofast.rawio.engine.files import read_bytes, read_spans, whole_records
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import Layout, column
@@ -18,7 +19,8 @@ from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, split_start
 
 _SAMPLES, _RECORD_BYTES = 1024, 2070
 _MARKER = bytes([*range(9), 255])
-_CHECKED_RECORDS = 256
+_ENDS = struct.Struct("<qq10s")  # the first and last timestamps, and the last marker
+_CHECKED_RECORDS = 64
 
 
 class Run(NamedTuple):
@@ -56,9 +58,13 @@ class Channel(Headed):
     def _find_runs(self) -> list[Run]:
         if not self.records:
             return []
-        # Bytes lost or added anywhere would put the last record's marker out of place.
-        if read_bytes(self.file, HEADER_BYTES + self.records * _RECORD_BYTES - len(_MARKER), len(_MARKER)) != _MARKER:
+        last, ends = HEADER_BYTES + (self.records - 1) * _RECORD_BYTES, np.empty(_ENDS.size, np.uint8)
+        read_spans(self.file, [(HEADER_BYTES, 8), (last, 8), (last + _RECORD_BYTES - len(_MARKER), len(_MARKER))], ends)
+        first_tick, last_tick, marker = _ENDS.unpack(ends.data)
+        if marker != _MARKER:  # bytes lost or added anywhere put it out of place
             self._drop_damaged_end()
+        elif self.records > _CHECKED_RECORDS and last_tick - first_tick == (self.records - 1) * _SAMPLES:
+            return [Run(first_tick, last_tick + _SAMPLES, 0)]
         stamps = column(self.file, "<i8", HEADER_BYTES, _RECORD_BYTES, self.records)
         starts, ticks = probe_runs(stamps, _SAMPLES, _CHECKED_RECORDS)
         edges = [start * _SAMPLES for start in [*starts.tolist(), self.records]]

@@ -33,6 +33,7 @@ from neofast.rawio.openephys.headers import Start, has_header
 from neofast.rawio.openephys.spikes import Electrode
 
 _HEADED = ("continuous", "spikes", "events")
+_DATA = (*_HEADED, "eventsmessages")
 _KINDS_IN_VOLTS = ("ADC", "AUX", "AI")
 _LISTED_FILE = re.compile(r'filename="([^"/\\]{1,200}\.continuous)"')
 _LISTED_GAIN = re.compile(r'\b(?:bitVolts|gain)="([0-9]*\.[0-9]+)"')
@@ -97,7 +98,7 @@ class OpenEphysRawIO(DescribedRawIO):
         starts = _open_files(folders)
         index = "\n".join(_check_index(folder, starts) for folder in folders)
         streams = _describe_streams(starts)
-        units = _describe_units(starts, folders, index)
+        units = _describe_units(starts, list(folders), index)
         clock = Clock(max((unit.wf_sampling_rate for unit in units.values()), default=1.0))
         channels = _describe_events(starts, streams, clock.rate if units else None)
         segments = [
@@ -167,9 +168,14 @@ def _place(t_starts: list[float], recordings: list[int], times: np.ndarray, numb
     return owners
 
 
-def _data_folders(root: Path) -> list[Path]:
-    files = list_files(root, *_HEADED) or list_files(root, *_HEADED, depth=3)
-    folders = list(dict.fromkeys(file.parent for file in files))
+def _data_folders(root: Path) -> dict[Path, list[Path]]:
+    """Return the files of each record node."""
+    if files := list_files(root, *_DATA):
+        return {root: files}
+    found: dict[Path, list[Path]] = {}
+    for file in list_files(root, *_DATA, depth=3):
+        found.setdefault(file.parent, []).append(file)
+    folders = list(found)
     if not folders:
         raise MissingFileError(f"cannot read {root}: it holds no .continuous, .spikes or .events file")
     if len(folders) > 1 and not all(
@@ -178,14 +184,14 @@ def _data_folders(root: Path) -> list[Path]:
         raise NeoReadWriteError(
             f"cannot read {root}: it holds separate sessions, such as {folders[0]} and {folders[-1]}; open one of them"
         )
-    return folders
+    return found
 
 
-def _open_files(folders: list[Path]) -> dict[Start, _Files]:
+def _open_files(folders: dict[Path, list[Path]]) -> dict[Start, _Files]:
     starts: dict[Start, _Files] = {}
-    for folder in folders:
+    for folder, paths in folders.items():
         node = f"{folder.name}#" if len(folders) > 1 else ""
-        for path in list_files(folder, *_HEADED, "eventsmessages"):
+        for path in paths:
             if has_extension(path, "continuous"):
                 channel = Channel(path)
                 streams = starts.setdefault(channel.start, _Files()).streams
