@@ -64,6 +64,13 @@ def test_a_channel_can_be_assigned_as_it_was_read():
     assert_array_equal(signal.magnitude[:, 0], signal.magnitude[:, 1])
 
 
+def test_windows_can_be_summed_in_place():
+    signal = ramp()
+    total = signal[:2].copy()
+    total[:, 0] += signal[2:, 0]
+    assert (total.magnitude[:, 0].tolist(), total.t_start) == ([2, 4], 0 * s)
+
+
 def test_irregular_samples_keep_their_times():
     signal = specimen("IrregularlySampledSignal")
     for picked in (signal[[3, 2, 1, 0]], signal.take([3, 2, 1, 0], axis=0), np.flipud(signal)):

@@ -123,6 +123,11 @@ def test_a_single_epoch_tells_its_duration_and_label():
     ]
 
 
+def test_labels_and_durations_may_be_columns():
+    epoch = Epoch([1, 2] * s, [[3], [4]] * s, [["a"], ["b"]])
+    assert (epoch.durations.magnitude.tolist(), epoch.labels.tolist()) == ([3, 4], ["a", "b"])
+
+
 def test_labels_and_durations_must_fit():
     with pytest.raises(ValueError, match="labels"):
         Event([1, 2] * s, ["a"])

@@ -31,11 +31,11 @@ def _operator(name: str, in_place: bool = False) -> Callable[[Any, Any], Any]:
     calculate = getattr(Quantity, name)
 
     def operate(self: "BaseSignal", other: Any) -> Any:
-        self._check_consistency(other)
-        if in_place:
+        if in_place:  # the clocks may differ: this is how windows are summed, as in a triggered average
             if name in ("__imul__", "__itruediv__") and getattr(other, "_dimensionality", None):
                 self._require_own_memory()
             return calculate(self, other)
+        self._check_consistency(other)
         plain = other.as_quantity() if isinstance(other, DataObject) else other
         return self._wrap_result(calculate(self.as_quantity(), plain))
 

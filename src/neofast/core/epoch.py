@@ -103,6 +103,8 @@ class Epoch(LabelledTimes):
         unit = unit or unit_of(self)
         require_time(unit, "durations")
         values = np.asarray(numbers)
+        if values.shape == (self.size, 1):
+            values = values[:, 0]
         if values.size == 1 and values.shape != self.shape:
             values = np.full(self.shape, values.reshape(()), np.result_type(self.dtype, values.dtype))
         if values.shape == self.shape:

@@ -32,6 +32,8 @@ class LabelledTimes(TimeStamps):
     def set_labels(self, labels: Any) -> None:
         """Give each time a label. None, or an empty sequence, removes them."""
         array = np.array(() if labels is None else labels, ndmin=1)
+        if array.shape == (self.size, 1):
+            array = array[:, 0]
         if array.size and array.shape != (self.size,):
             raise ValueError(f"there are {self.size} times but labels of shape {array.shape}")
         self._labels = array if array.size else None
