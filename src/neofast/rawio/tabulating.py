@@ -54,7 +54,8 @@ def make_header(recording: Recording) -> dict[str, Any]:
     buffers: dict[str, str] = {}
     streams, channels = [], []
     for index, stream in enumerate(recording.streams):
-        types = {signal.source.dtype.name for segment in segments if (signal := segment.signals[index])}
+        dtypes = {signal.source.dtype for segment in segments if (signal := segment.signals[index])}
+        types = {dtype.name for dtype in dtypes}  # a name is slow to make
         if len(types) > 1:
             raise ValueError(f"stream {stream.name!r} changes its sample type between segments")
         buffer_id = stream.id if stream.buffer_id is None else stream.buffer_id
