@@ -1,0 +1,80 @@
+"""The datasets of our HDF5 layout. docs/hdf5-layout.md specifies it."""
+
+import itertools
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import neofast
+from neofast._support.extras import require
+from neofast.io.storing.datasets import as_text, storable
+from neofast.io.storing.rebuilding import check_version, parse_catalogue
+from neofast.io.storing.recording import VERSION, Recorder
+from neofast.io.storing.samples import Samples
+
+FORMAT = "neofast"
+_WAITING_BYTES = 16 << 20  # what all columns together hold before they are written
+_OWN_DATASET_BYTES = 1 << 20
+
+
+@dataclass
+class _Column:
+    name: str
+    size: int = 0
+    parts: list[np.ndarray] = field(default_factory=list)
+
+
+class _Writer:
+    """Joins small arrays of one role and type into columns, because making a dataset costs as much as 100 kB does."""
+
+    def __init__(self, handle: Any) -> None:
+        self._handle, self._numbers = handle, itertools.count()
+        self._columns: dict[tuple[str, np.dtype], _Column] = {}
+        self._waiting = 0
+
+    def put(self, role: str, array: np.ndarray) -> list[Any]:
+        array = storable(array)
+        if array.nbytes >= _OWN_DATASET_BYTES:
+            name = f"arrays/{role}_{next(self._numbers)}"
+            self._handle[name] = array
+            return [name, 0]
+        if self._waiting > _WAITING_BYTES:
+            self.flush()
+        column = self._columns.get((role, array.dtype))
+        if column is None:
+            column = self._columns[role, array.dtype] = _Column(f"columns/{role}_{next(self._numbers)}")
+        first = column.size
+        column.parts.append(array)
+        column.size += array.size
+        self._waiting += array.nbytes
+        return [column.name, first]
+
+    def put_samples(self, samples: Samples) -> str:
+        name = f"signals/{next(self._numbers)}"
+        samples.copy_to(self._handle.create_dataset(name, samples.shape, samples.dtype))
+        return name
+
+    def flush(self) -> None:
+        for column in self._columns.values():
+            self._handle[column.name] = np.concatenate(column.parts, axis=None)
+        self._columns, self._waiting = {}, 0
+
+
+def write_file(path: Path, blocks: list[Any]) -> None:
+    """Write a new file."""
+    with require("h5py", "hdf5").File(path, "w", locking=False) as handle:
+        writer = _Writer(handle)
+        catalogue = Recorder(writer.put, writer.put_samples).catalogue(blocks)
+        writer.flush()
+        handle["catalogue"] = np.frombuffer(catalogue, np.uint8)
+        handle.attrs.update(format=FORMAT, layout_version=VERSION, written_by=f"neofast {neofast.__version__}")
+
+
+def read_catalogue(handle: Any) -> dict[str, Any] | None:
+    """Return the catalogue of an open file, or None if the file does not have our layout."""
+    if str(as_text(handle.attrs.get("format"))) != FORMAT:
+        return None
+    check_version(int(handle.attrs["layout_version"]), handle.filename)
+    return parse_catalogue(handle["catalogue"][()].tobytes(), handle.filename)

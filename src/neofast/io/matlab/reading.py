@@ -1,0 +1,144 @@
+"""Nested structs as a Block."""
+
+import contextlib
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from neofast.core.units import with_unit
+from neofast.io.matlab.values import read_fields, read_text, read_texts, read_value, structs
+from neofast.io.matlab.writing import ARRAYS_FIELD, FIELDS, LOOSE_FIELD, PATCH_FIELD
+from neofast.io.storing.foreign import Notes, construct
+from neofast.io.storing.kinds import CLASSES, DATA_LISTS, LISTS, REGIONS, TEXTS, attributes_of
+from neofast.io.storing.portable import from_stored, load_patches
+from neofast.io.storing.recording import SCALARS
+from neofast.io.storing.unittext import foreign_unit
+from neofast.io.storing.values import decode
+from neofast.rawio.engine.reports import report
+
+_KINDS = {"segments": "Segment", "groups": "Group", "channelviews": "ChannelView"} | {
+    name: kind for kind, name in DATA_LISTS.items()
+}
+_OWN_FIELDS = {"neo_id", "annotations", "labels", "obj", "image_sequence", "viewed_classname", *LISTS["Group"]}
+_OWN_FIELDS |= {ARRAYS_FIELD, LOOSE_FIELD, PATCH_FIELD}
+Struct = dict[str, Any]
+
+
+def read_block(struct: Struct, path: str) -> Any:
+    """Return the Block of a struct."""
+    return _Reader(path).block(struct)
+
+
+def _kind(list_name: str, struct: Struct) -> str:
+    if list_name != "regionsofinterest":
+        return _KINDS[list_name]
+    return next(kind for kind, names in REGIONS.items() if names[-1] in struct)
+
+
+def _shaped(values: np.ndarray, name: str, struct: Struct, one_sample: bool) -> np.ndarray:
+    """MATLAB has no vectors, and drops trailing dimensions of one."""
+    if name in ("times", "durations"):
+        return values.ravel()
+    if name != "signal":
+        return values.reshape((*values.shape, 1)[:3])
+    is_row = len(values) == 1 and not one_sample and ("times" not in struct or struct["times"].size != 1)
+    return values.T if is_row else values
+
+
+class _Reader:
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._structs: dict[int, tuple[str, Struct]] = {}
+        self._built: dict[int, Any] = {}
+
+    def block(self, struct: Struct) -> Any:
+        for holder in (struct, *structs(struct.get(LOOSE_FIELD))):
+            self._index(holder)
+        return self._object("Block", struct)
+
+    def _index(self, holder: Struct) -> None:
+        for name in LISTS["Group"]:
+            for child in structs(holder.get(name)):
+                if "neo_id" in child:
+                    self._structs.setdefault(int(child["neo_id"].item()), (_kind(name, child), child))
+                self._index(child)
+
+    def _referred(self, number: Any) -> Any:
+        if int(number) not in self._structs:
+            report("lost", f"a Group in {self._path} refers to an object that the file does not hold")
+            return None
+        return self._object(*self._structs[int(number)])
+
+    def _object(self, kind: str, struct: Struct) -> Any:
+        key = int(struct["neo_id"].item()) if "neo_id" in struct else None
+        if key in self._built:
+            return self._built[key]
+        patches = load_patches(read_text(struct[PATCH_FIELD]) if PATCH_FIELD in struct else None)
+        notes, arguments = self._notes(kind, struct, patches)
+        if kind in LISTS:
+            obj = CLASSES[kind]()
+        elif kind in FIELDS:
+            obj = self._data(kind, struct, arguments, patches)
+        else:
+            obj = self._view(kind, struct, arguments)
+        if obj is not None:
+            notes.describe(obj)
+        if key is not None:
+            self._built[key] = obj
+        if kind in LISTS:
+            self._fill(obj, kind, struct, patches)
+        return obj
+
+    def _fill(self, container: Any, kind: str, struct: Struct, patches: dict[str, Any]) -> None:
+        complete = patches.get("lists", {}) | ({"groups": patches["groups"]} if "groups" in patches else {})
+        for name in LISTS[kind]:
+            stored = struct.get(name, np.empty(0))
+            if name in complete or stored.dtype.kind in "iuf":
+                members = [self._referred(number) for number in complete.get(name, stored.ravel())]
+            else:
+                members = [self._object(_kind(name, child), child) for child in structs(stored)]
+            getattr(container, name).extend(member for member in members if member is not None)
+
+    @staticmethod
+    def _notes(kind: str, struct: Struct, patches: dict[str, Any]) -> tuple[Notes, dict[str, Any]]:
+        """Return what describes an object, and its constructor's small arguments. Other fields are annotations."""
+        skipped = _OWN_FIELDS | set(FIELDS.get(kind, ()))
+        values = read_fields({name: v for name, v in struct.items() if name.removesuffix("_units") not in skipped})
+        for name in values.keys() & {"file_datetime", "rec_datetime"}:
+            with contextlib.suppress(TypeError, ValueError):
+                values[name] = datetime.fromisoformat(values[name])
+        values |= {name: None for name in TEXTS if isinstance(values.get(name), np.ndarray) and not values[name].size}
+        values |= {name: decode(code) for name, code in patches.get("attributes", {}).items()}
+        attributes = {name: values.pop(name, None) for name in attributes_of(kind)}
+        names = SCALARS.get(kind) or REGIONS.get(kind) or (("index",) if kind == "ChannelView" else ())
+        arguments = {name: values.pop(name) for name in names if name in values}
+        found = []
+        for field, topic in (("annotations", "annotations"), (ARRAYS_FIELD, "arrays")):
+            stored = read_value(struct[field]) if field in struct else {}
+            found.append(from_stored(stored if isinstance(stored, dict) else {}, patches.get(topic, ())))
+        return Notes(attributes, values | found[0], found[1]), arguments
+
+    @staticmethod
+    def _data(kind: str, struct: Struct, arguments: dict[str, Any], patches: dict[str, Any]) -> Any:
+        for name in FIELDS[kind]:
+            if name in struct or name == FIELDS[kind][0]:
+                values = _shaped(struct[name], name, struct, patches.get("one_sample", False))
+                if values.dtype.kind not in "biufc":
+                    raise ValueError(f"the {name} of a {kind} are not numbers")
+                values = np.array(values, patches.get("dtypes", {}).get(name), order="C")
+                arguments[name] = with_unit(values, foreign_unit(read_text(struct[f"{name}_units"]), name))
+        if "labels" in struct:
+            arguments |= from_stored({"labels": read_texts(struct["labels"])}, patches.get("labels", ()))
+        if kind == "SpikeTrain":
+            arguments = {"t_start": 0.0 * pq.s, "t_stop": 0.0 * pq.s} | arguments
+        return construct(CLASSES[kind], arguments)
+
+    def _view(self, kind: str, struct: Struct, arguments: dict[str, Any]) -> Any:
+        target = self._referred(struct["obj" if kind == "ChannelView" else "image_sequence"].item())
+        if target is None:
+            return None
+        if kind == "ChannelView":
+            return CLASSES[kind](target, np.ravel(arguments["index"]).astype(np.int64))
+        return CLASSES[kind](target, *arguments.pop("vertices", ()), **arguments)

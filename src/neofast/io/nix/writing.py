@@ -1,0 +1,264 @@
+"""Blocks as the NIX entities that Neo expects. nixio makes the structure; h5py then streams the samples into it."""
+
+import functools
+import inspect
+import uuid
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from neofast._support.extras import require
+from neofast.core.units import magnitude_in, parse_unit, unit_of
+from neofast.io.nix.properties import PATCH_SECTION, plain_array, plain_value, valid_name, write_property
+from neofast.io.parsed import loaded
+from neofast.io.storing.kinds import CLASSES, arrays_of, attributes_of, kind_of, label_of, lists_of
+from neofast.io.storing.portable import clean, differing, dump_patches, text_array, to_stored, unique
+from neofast.io.storing.samples import Samples
+from neofast.io.storing.unittext import is_plain, portable_text
+from neofast.rawio.engine.reports import report
+
+NEO_VERSION = "0.14.6"  # whose mapping of objects to entities the files follow
+_SIGNALS = ("AnalogSignal", "IrregularlySampledSignal", "ImageSequence")
+_ONE_HERTZ = 1.0 * pq.Hz
+
+
+@functools.cache
+def _reserved(kind: str) -> frozenset[str]:
+    """Neo hands all properties to the constructor, so no annotation may have the name of an argument."""
+    arguments = inspect.signature(CLASSES[kind].__init__).parameters
+    return frozenset({*arguments, "cls", "neo_name", "nix_name", "neo_parent", "t_start", "t_stop", "timedim"})
+
+
+def _unit_text(quantity: Any) -> str:
+    return portable_text(parse_unit(quantity.units))
+
+
+def write_file(path: Path, named_blocks: list[tuple[str, Any]], use_obj_names: bool) -> list[tuple[Any, str]]:
+    """Add Blocks to a file, in place of any of the same names. Return each object with the name that it got."""
+    nixio, h5py = require("nixio", "nix"), require("h5py", "nix")
+    writers = []
+    with nixio.File.open(str(path), nixio.FileMode.ReadWrite if path.exists() else nixio.FileMode.Overwrite) as file:
+        if "neo" not in file.sections:
+            file.create_section("neo", "neo.metadata")["version"] = NEO_VERSION
+        for name, block in named_blocks:
+            for entities in (file.blocks, file.sections):
+                if name in entities:
+                    del entities[name]
+            writers.append(_BlockWriter(file, name, block, use_obj_names))
+    with h5py.File(path, "r+", locking=False) as handle:
+        for (name, _), writer in zip(named_blocks, writers, strict=True):
+            for fill in writer.unfilled:
+                fill(handle[f"data/{name}/data_arrays"])
+    return [pair for writer in writers for pair in writer.named]
+
+
+def entity_name(obj: Any, kind: str, use_obj_names: bool, taken: set[str]) -> str:
+    """Return a name that is not taken: the one that the object had in a NIX file, if it can."""
+    if use_obj_names:
+        if not obj.name:
+            raise ValueError(f"use_obj_names needs a name for every object, but there is {label_of(obj)}")
+        return unique(valid_name(clean(obj.name)), taken)
+    name = obj.annotations.get("nix_name")
+    if not isinstance(name, str) or name in taken or name != valid_name(clean(name)):
+        name = f"neo.{kind.lower()}.{uuid.uuid4().hex}"
+    return unique(name, taken)
+
+
+def _replace(group: Any, name: str, **dataset: Any) -> Any:
+    del group[name]
+    return group.create_dataset(name, **dataset)
+
+
+def _fill_channels(samples: Samples, names: list[str], arrays: Any) -> None:
+    """Each channel is one unbroken dataset, which a reader can map."""
+    lanes = [_replace(arrays[name], "data", shape=samples.shape[:1], dtype=samples.dtype) for name in names]
+    for start, rows in samples.pieces(enlarged=4):  # each piece costs a write for every channel
+        for lane, values in zip(lanes, rows.T, strict=True):
+            lane[start : start + len(rows)] = values
+
+
+def _fill_ticks(times: np.ndarray, names: list[str], arrays: Any) -> None:
+    first, *others = (arrays[name]["dimensions/1"] for name in names)
+    ticks = _replace(first, "ticks", data=times)
+    for dimension in others:
+        del dimension["ticks"]
+        dimension["ticks"] = ticks
+
+
+class _BlockWriter:
+    def __init__(self, file: Any, name: str, block: Any, use_obj_names: bool) -> None:
+        self.unfilled: list[Callable[[Any], None]] = []
+        self.named: list[tuple[Any, str]] = [(block, name)]
+        self._use_obj_names, self._taken = use_obj_names, {name}
+        self._entities: dict[int, list[Any]] = {}
+        self._block = file.create_block(name, "neo.block")
+        self._section = file.create_section(name, "neo.block.metadata")
+        self._describe(block, "Block", [self._block], self._section)
+        lists = lists_of(block, kind_of(block) or "Block")
+        for child in (*lists.get("segments", ()), *lists.get("groups", ())):
+            self._container(child, None)
+
+    def _begin(self, obj: Any, kind: str, parent: Any) -> tuple[str, Any]:
+        name = entity_name(obj, kind, self._use_obj_names, self._taken)
+        self.named.append((obj, name))
+        return name, parent.create_section(name, f"neo.{kind.lower()}.metadata")
+
+    def _describe(
+        self, obj: Any, kind: str, entities: list[Any], section: Any, patches: Any = None, **exact: Any
+    ) -> None:
+        """Store the attributes and annotations. `exact` holds encoded attributes that the entities lack."""
+        given = {name: getattr(obj, name) for name in attributes_of(kind)}
+        stored = {name: plain_value(value) for name, value in given.items() if value is not None}
+        stored |= {name: clean(given[name] or "") or None for name in ("name", "description")}
+        for entity in entities:
+            entity.metadata = section
+            if stored["description"]:
+                entity.definition = stored["description"]
+        write_property(section, "neo_name", stored["name"] or "")
+        write_property(section, "nix_name", section.name)
+        for name in stored.keys() & {"file_origin", "file_datetime", "index"}:
+            write_property(section, name, stored[name])
+        if "rec_datetime" in given:  # NIX has whole seconds, and the time of writing if there is none
+            if isinstance(moment := given["rec_datetime"], datetime) and 1971 <= moment.year < 3000:
+                entities[0].force_created_at(int(moment.timestamp()))
+            stored["rec_datetime"] = "whole seconds"
+        taken, patches = set(_reserved(kind)), dict(patches or {}, attributes=differing(given, stored) | exact)
+        annotations = {key: value for key, value in obj.annotations.items() if key != "nix_name"}
+        for topic, items, plain in (("annotations", annotations, plain_value), ("arrays", arrays_of(obj), plain_array)):
+            values, patches[topic] = to_stored(items, plain, valid_name, taken)
+            for name, value in values.items():
+                write_property(section, name, value, topic == "arrays")
+        if text := dump_patches(patches):
+            write_property(section.create_section(PATCH_SECTION, "neofast.patches"), "json", text)
+
+    def _container(self, container: Any, parent: str | None) -> None:
+        kind = kind_of(container) or "Group"
+        if id(container) in self._entities:
+            report("lost", f"NIX gives a Group one parent, so {label_of(container)} is kept only in the first")
+            return
+        role = "Subgroup" if parent else kind
+        name, section = self._begin(container, role, self._section)
+        group = self._block.create_group(name, f"neo.{role.lower()}")
+        self._entities[id(container)] = [group]
+        self._describe(container, kind, [group], section)
+        if parent:
+            write_property(section, "neo_parent", parent)
+        if getattr(container, "allowed_types", None):
+            report("lost", "NIX does not hold the allowed_types of a Group")
+        for list_name, members in lists_of(container, kind).items():
+            if list_name in ("regionsofinterest", "segments"):
+                report("lost", f"NIX cannot hold the {list_name} of {label_of(container)}, which are left out")
+                continue
+            for member in members:
+                if list_name == "groups":
+                    self._container(member, name)
+                    continue
+                for entity in self._member(member, section):
+                    (group.multi_tags if hasattr(type(entity), "positions") else group.data_arrays).append(entity)
+
+    def _member(self, obj: Any, parent: Any) -> list[Any]:
+        if id(obj) not in self._entities:
+            kind = kind_of(obj) or ""
+            target = obj.obj if kind == "ChannelView" else obj
+            if kind in (*_SIGNALS, "ChannelView") and len(target.shape) > 1 and not target.shape[-1]:
+                report("lost", f"NIX cannot hold {label_of(obj)}, which has no channels")
+                return []
+            name, section = self._begin(obj, kind, parent)
+            data = obj if kind in ("AnalogSignal", "ChannelView") else loaded(obj)
+            write = {"ChannelView": self._view, "SpikeTrain": self._train, "ImageSequence": self._images}.get(kind)
+            write = write or (self._signal if kind in _SIGNALS else self._labelled)
+            self._entities[id(obj)] = write(data, kind, name, section)
+        return self._entities[id(obj)]
+
+    def _array(self, name: str, role: str, values: Any) -> Any:
+        bare = np.ascontiguousarray(values)
+        array = self._block.create_data_array(name, f"neo.{role}", data=bare.astype(bare.dtype.newbyteorder("=")))
+        if isinstance(values, pq.Quantity):
+            array.unit = _unit_text(values)
+        return array
+
+    def _signal(self, signal: Any, kind: str, name: str, section: Any) -> list[Any]:
+        samples, arrays, exact = Samples(signal), [], {}
+        names = [f"{name}.{channel}" for channel in range(samples.shape[1])]
+        for channel, channel_name in enumerate(names):
+            array = self._block.create_data_array(channel_name, f"neo.{kind.lower()}", dtype=np.int8, shape=(0,))
+            array.unit = portable_text(samples.unit)
+            if samples.gains is not None:
+                array.polynom_coefficients = (float(samples.offsets[channel]), float(samples.gains[channel]))
+            if kind == "AnalogSignal":
+                exact = self._clock(array, signal.sampling_rate, signal.t_start)
+            else:
+                array.append_range_dimension([0.0], "time", _unit_text(signal.times))
+            arrays.append(array)
+        self.unfilled.append(functools.partial(_fill_channels, samples, names))
+        if kind == "AnalogSignal":
+            write_property(section, "t_start", plain_value(signal.t_start))
+        else:
+            self.unfilled.append(functools.partial(_fill_ticks, signal.times.magnitude, names))
+        self._describe(signal, kind, arrays, section, **exact)
+        return arrays
+
+    @staticmethod
+    def _clock(array: Any, rate: Any, t_start: Any) -> dict[str, Any]:
+        """Add the axis of time. NIX holds the period, from which the rate may not come back to the last digit."""
+        shown = rate if is_plain(unit_of(rate)) else rate.rescale(pq.Hz)
+        period, unit = 1 / float(shown), unit_of(shown).inverse
+        array.append_sampled_dimension(period, "time", str(unit), float(magnitude_in(t_start, unit)))
+        return differing({"sampling_rate": rate}, {"sampling_rate": pq.Quantity(1 / period, unit.inverse.dims)})
+
+    def _images(self, images: Any, kind: str, name: str, section: Any) -> list[Any]:
+        columns = enumerate(images.as_quantity().T)
+        arrays = [self._array(f"{name}.{number}", "imagesequence", column) for number, column in columns]
+        exact = self._scalars(images, section, "sampling_rate", "spatial_scale", "t_start")
+        self._describe(images, kind, arrays, section, **exact)
+        return arrays
+
+    @staticmethod
+    def _scalars(obj: Any, section: Any, *names: str) -> dict[str, Any]:
+        given = {name: getattr(obj, name) for name in names}
+        stored = {name: plain_value(value) for name, value in given.items() if value is not None}
+        for name, value in stored.items():
+            write_property(section, name, value)
+        return differing(given, stored)
+
+    def _tag(self, name: str, kind: str, positions: Any, role: str = "times") -> Any:
+        positions = self._array(f"{name}.{role}", f"{kind.lower()}.{role}", positions)
+        return self._block.create_multi_tag(name, f"neo.{kind.lower()}", positions)
+
+    def _train(self, train: Any, kind: str, name: str, section: Any) -> list[Any]:
+        tag = self._tag(name, kind, train.times)
+        exact, rate = self._scalars(train, section, "t_start", "t_stop"), train.sampling_rate
+        has_rate = isinstance(rate, pq.Quantity) and rate.ndim == 0 and 0 < float(rate) < np.inf
+        if train.waveforms is None or not has_rate:
+            exact |= differing({"sampling_rate": rate}, {"sampling_rate": _ONE_HERTZ})
+        if train.waveforms is None:
+            exact |= differing({"left_sweep": train.left_sweep}, {})
+        else:
+            array = self._array(f"{name}.waveforms", "waveforms", train.waveforms)
+            array.metadata = own = section.create_section(array.name, "neo.waveforms.metadata")
+            tag.create_feature(array, "indexed")
+            for _ in range(2):
+                array.append_set_dimension()
+            exact |= self._clock(array, rate if has_rate else _ONE_HERTZ, 0 * pq.s)
+            exact |= self._scalars(train, own, "left_sweep")
+        self._describe(train, kind, [tag], section, **exact)
+        return [tag]
+
+    def _labelled(self, obj: Any, kind: str, name: str, section: Any) -> list[Any]:
+        tag = self._tag(name, kind, obj.times)
+        if kind == "Epoch":
+            tag.extents = self._array(f"{name}.durations", "epoch.durations", obj.durations)
+        stored, patches = to_stored({"labels": obj.labels}, lambda labels: text_array(labels.tolist()), str, set())
+        tag.positions.append_set_dimension(stored["labels"].tolist() or None)
+        self._describe(obj, kind, [tag], section, {"labels": patches})
+        return [tag]
+
+    def _view(self, view: Any, kind: str, name: str, section: Any) -> list[Any]:
+        tag = self._tag(name, kind, view.index, "index")
+        tag.references.extend(self._member(view.obj, self._section))
+        self._describe(view, kind, [tag], section)
+        return [tag]

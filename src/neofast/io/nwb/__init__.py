@@ -1,0 +1,86 @@
+"""Neurodata Without Borders files, version 2."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from neofast._support.errors import NeoReadWriteError
+from neofast._support.extras import require
+from neofast.core.block import Block
+from neofast.io.nwb.contents import CATALOGUE, outline
+from neofast.io.nwb.reading import read_blocks
+from neofast.io.nwb.writing import write_file
+from neofast.io.storing.base import ALL
+from neofast.io.storing.catalogued import CataloguedIO
+from neofast.io.storing.datasets import root_attribute
+from neofast.io.storing.rebuilding import parse_catalogue
+from neofast.rawio.engine.files import as_file
+from neofast.rawio.engine.reports import report
+
+__all__ = ["NWBIO"]
+
+
+class NWBIO(CataloguedIO):
+    """Reads the series, units and intervals of any NWB file, and writes Blocks with pynwb.
+
+    Parameters
+    ----------
+    filename : path
+    mode : {None, "r", "w", "w-", "x", "a", "r+"}
+        "r" refuses to write, and "w" or None replace the file. The others write only a file that does not exist yet.
+    **annotations
+        Fields of the file to write, such as `session_description`, `identifier` and `session_start_time`.
+        Those not given are taken from the annotations of the Blocks.
+    """
+
+    name = "NeoNWB IO"
+    description = "Neurodata Without Borders"
+    extensions = ["nwb"]
+
+    def __init__(self, filename: Any, mode: str | None = None, **annotations: Any) -> None:
+        if mode not in (None, "r", "w", "w-", "x", "a", "r+"):
+            raise ValueError(f"mode must be 'r', 'w', 'w-', 'x', 'a' or 'r+', not {mode!r}")
+        super().__init__(filename)
+        self.annotations, self._access = annotations, mode
+
+    @classmethod
+    def _locate(cls, path: Path) -> Path | None:
+        return path if root_attribute(path, "neurodata_type") == "NWBFile" else None
+
+    def _parse(self, lazy: bool, blocks: slice = ALL, **options: Any) -> list[Block]:
+        return read_blocks(self.filename, lazy, blocks)
+
+    def _catalogue(self, handle: Any) -> dict[str, Any] | None:
+        if CATALOGUE not in handle:
+            return None
+        catalogue = parse_catalogue(handle[CATALOGUE][()].tobytes(), self.filename)
+        if catalogue["outline"] == outline(handle):
+            return catalogue
+        report("changed", f"{self.filename} was changed after neofast wrote it, so only its NWB content is read")
+        return None
+
+    def _store(self, path: Path, blocks: list[Block], **options: Any) -> None:
+        write_file(path, blocks, self.annotations)
+        if options["validate"]:
+            _validate(path, f"cannot write {self.filename}: it would not be valid NWB")
+
+    def write_all_blocks(self, blocks: Iterable[Block], validate: bool = True, **kwargs: Any) -> None:
+        """Replace the file by one that holds these Blocks, streaming proxies of signals.
+
+        With `validate`, the new file must first pass pynwb's validator.
+        """
+        if self._access == "r":
+            raise NeoReadWriteError(f"cannot write {self.filename}: it was opened with mode 'r'")
+        if self._access not in (None, "w") and not self._written and os.path.exists(self.filename):
+            raise NeoReadWriteError(f"cannot write {self.filename}: it exists, and only mode 'w' replaces a file")
+        super().write_all_blocks(blocks, validate=validate, **kwargs)
+
+    def validate_file(self) -> None:
+        """Raise NeoReadWriteError unless the file passes pynwb's validator."""
+        _validate(as_file(self.filename).path, f"{self.filename} is not valid NWB")
+
+
+def _validate(path: Any, failure: str) -> None:
+    if faults := require("pynwb", "nwb").validate(path=str(path)):
+        raise NeoReadWriteError(f"{failure}: {'; '.join(map(str, faults))}")

@@ -1,0 +1,114 @@
+"""The TimeSeries of an NWB file as signals, images, events and trains."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from neofast import core
+from neofast.core.units import SECOND, Unit
+from neofast.io.nwb.contents import read_columns
+from neofast.io.storing.datasets import Datasets, as_text
+from neofast.io.storing.foreign import Notes, Unread, data_object, signal_object
+from neofast.io.storing.unittext import DIMENSIONLESS, parse_text
+from neofast.io.unitnames import find_unit
+from neofast.rawio.engine.reports import report
+
+_PREFIXES = {1e3: "k", 1e-3: "m", 1e-6: "u", 1e-9: "n", 1e-12: "p"}
+_NO_UNIT = ("", "n/a", "n.a.", "na", "a.u.", "unknown", "none", "dimensionless")
+
+
+def _unit(text: str) -> Unit | None:
+    if text.lower() in _NO_UNIT:
+        return DIMENSIONLESS
+    return find_unit(text) or parse_text(text) or find_unit(text.removesuffix("s"))
+
+
+def _scaling(node: Any, notes: Notes) -> tuple[Unit, tuple[Any, ...]]:
+    """Return the unit, and the gains and offset if there are any. A conversion that is a prefix goes into the unit."""
+    attributes = node["data"].attrs
+    text = as_text(attributes.get("unit", ""))
+    if (unit := _unit(text)) is None:
+        unit, notes.annotations["original_units"] = DIMENSIONLESS, text
+    # A float32 stands for the short decimal that was written.
+    gain, offset = (float(str(attributes.get(name, default))) for name, default in (("conversion", 1), ("offset", 0)))
+    if "channel_conversion" in node:
+        return unit, (gain * node["channel_conversion"][()].astype(np.float64), offset)
+    if gain == 1 and not offset:
+        return unit, ()
+    prefix = next((symbol for factor, symbol in _PREFIXES.items() if math.isclose(gain, factor, rel_tol=1e-12)), None)
+    prefixed = parse_text(f"{prefix}{unit}") if prefix and not offset else None
+    if prefixed is not None and math.isclose(prefixed.scale, unit.scale * gain):
+        return prefixed, ()
+    return unit, (gain, offset)
+
+
+def _read(datasets: Datasets, name: str, scaling: tuple[Any, ...], layout: str) -> np.ndarray:
+    values = datasets.read(name)
+    if layout == "images":
+        values = np.ascontiguousarray(values.swapaxes(1, 2))  # NWB has (frame, x, y)
+    elif values.ndim < (3 if layout == "waveforms" else 2):
+        values = values[:, np.newaxis]
+    if scaling:
+        gains = np.reshape(scaling[0], (-1, 1) if layout == "waveforms" else -1)
+        values = values * gains + scaling[1]
+    return values
+
+
+def _electrodes(node: Any, width: int, tables: dict[Any, Any]) -> dict[str, Any]:
+    """Return the rows of the electrode table that describe the channels."""
+    rows = node["electrodes"][()] if "electrodes" in node else ()
+    if not len(rows):
+        return {}
+    if len(rows) != width:
+        message = f"{node.name} in {node.file.filename} has {width} channels, but names {len(rows)} electrodes"
+        report("electrodes", f"{message}, so these are left out")
+        return {}
+    table = node.file[node["electrodes"].attrs["table"]]
+    if table.id not in tables:
+        tables[table.id] = read_columns(table, "group") | {"channel_ids": table["id"][()].astype(str)}
+    found = {name: values[rows] for name, values in tables[table.id].items() if getattr(values, "ndim", 0) == 1}
+    if "rel_x" in found or "rel_y" in found:  # on the probe, whereas x, y and z are in the brain
+        found |= {f"brain_{axis}": found.pop(axis) for axis in "xyz" if axis in found}
+        found |= {axis: found.pop(f"rel_{axis}") for axis in "xyz" if f"rel_{axis}" in found}
+    found |= {axis: found[axis] * pq.um for axis in "xyz" if axis in found}
+    return found | {"channel_names": found.pop("channel_name", found["channel_ids"])}
+
+
+def read_series(node: Any, notes: Notes, datasets: Datasets, lazy: bool, tables: dict[Any, Any]) -> Any:
+    """Return the object or proxy for a series, or None if there is no class for it."""
+    data, kind = node["data"], as_text(node.attrs.get("neurodata_type"))
+    make = functools.partial(data_object, notes=notes, lazy=lazy, path=datasets.file.path)
+    clock = times = None
+    if "timestamps" in node:
+        times = Unread(functools.partial(datasets.read, node["timestamps"].name), SECOND)
+        if len(node["timestamps"]) != len(data) and "external_file" not in node:
+            report("lost", f"{node.name} in {node.file.filename} has not one time for each sample, and is left out")
+            return None
+    elif (rate := float(node["starting_time"].attrs["rate"])) > 0:
+        clock = float(node["starting_time"][()]) * pq.s, rate * pq.Hz
+    if data.dtype.kind in "OS" and data.ndim == 1 and times is not None:
+        return make(core.Event, {"times": times, "labels": as_text(data[()])}, data.shape)
+    if data.dtype.kind in "biuf" and "external_file" not in node:
+        unit, scaling = _scaling(node, notes)
+        read = functools.partial(_read, datasets, data.name, scaling)
+        if kind == "SpikeEventSeries" and times is not None:
+            waveforms = Unread(functools.partial(read, "waveforms"), unit)
+            stamps = node["timestamps"][()]
+            bounds = {"t_start": stamps.min(initial=0) * pq.s, "t_stop": stamps.max(initial=0) * pq.s}
+            return make(core.SpikeTrain, {"times": times, "waveforms": waveforms, **bounds}, stamps.shape)
+        if data.ndim in (1, 2) and (clock or times):
+            shape = (*data.shape, 1)[:2]
+            notes.arrays.update(_electrodes(node, shape[1], tables))
+            if clock:
+                return signal_object(datasets.source(data.name), unit, clock, notes, lazy, scaling)
+            samples = Unread(functools.partial(read, "samples"), unit)
+            return make(core.IrregularlySampledSignal, {"times": times, "signal": samples}, shape)
+        if data.ndim == 3 and clock and kind.endswith(("ImageSeries", "PhotonSeries", "OpticalSeries")):
+            arguments = {"image_data": Unread(functools.partial(read, "images"), unit)}
+            arguments |= {"t_start": clock[0], "sampling_rate": clock[1], "spatial_scale": pq.Quantity(1.0)}
+            return make(core.ImageSequence, arguments, (data.shape[0], data.shape[2], data.shape[1]))
+    report("lost", f"{node.name} in {node.file.filename}, a {kind} of shape {data.shape}, is left out")
+    return None

@@ -1,0 +1,209 @@
+"""Blocks as an NWB file. Data go where NWB's tools look; a catalogue in `scratch` has what NWB has no place for."""
+
+import contextlib
+import json
+import uuid
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from neofast._support.extras import require
+from neofast.core.units import Unit, parse_unit, unit_of
+from neofast.io.nwb.contents import CATALOGUE, SESSION_FIELDS
+from neofast.io.nwb.tables import ElectrodeRows, UnitRows, in_seconds, interval_table, valid_name
+from neofast.io.storing.kinds import label_of
+from neofast.io.storing.portable import clean, unique
+from neofast.io.storing.recording import Record, Recorder
+from neofast.io.storing.samples import Samples
+from neofast.io.storing.unittext import base_unit, is_plain
+
+_UNIT_NAMES = {"volts": pq.V, "amperes": pq.A, "meters": pq.m, "seconds": pq.s}
+_NUMBERS = ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8")
+_INLINE_BYTES = 4096
+_UNKNOWN_START = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def write_file(path: Path, blocks: list[Any], fields: dict[str, Any]) -> None:
+    """Write a new file."""
+    pynwb = require("pynwb", "nwb")
+    recorder = _NwbRecorder(pynwb, pynwb.NWBFile(**_session(blocks, fields)))
+    recorder.record(blocks)
+    with require("h5py", "nwb").File(path, "w", locking=False) as handle, pynwb.NWBHDF5IO(file=handle, mode="w") as io:
+        io.write(recorder.file)
+        for name, samples in recorder.unfilled.items():
+            samples.copy_to(handle[name])
+
+
+def _session(blocks: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
+    known = ("identifier", "session_description", "session_start_time", "timestamps_reference_time", *SESSION_FIELDS)
+    session = {
+        "identifier": str(uuid.uuid4()),
+        "session_description": next(
+            (clean(block.description) for block in blocks if block.description), "not recorded"
+        ),
+        "session_start_time": next((block.rec_datetime for block in blocks if block.rec_datetime), None),
+    }
+    for block in reversed(blocks):
+        for name in block.annotations.keys() & known:
+            value = block.annotations[name]
+            is_list = name in ("experimenter", "keywords", "related_publications")
+            if isinstance(value, datetime if name.endswith("_time") else str):
+                session[name] = value if isinstance(value, datetime) else [clean(value)] if is_list else clean(value)
+            elif is_list and isinstance(value, list | tuple) and value:
+                session[name] = [clean(member) for member in value]
+    session |= fields
+    for name in session.keys() & {"session_start_time", "timestamps_reference_time"}:
+        moment, session[name] = session[name], _UNKNOWN_START
+        with contextlib.suppress(AttributeError, OverflowError, ValueError):
+            moment = moment if moment.tzinfo else moment.astimezone()
+            is_whole = moment.utcoffset().total_seconds() % 60 == 0  # as ISO 8601 demands
+            session[name] = moment if is_whole else moment.astimezone(UTC)
+    return session
+
+
+def _si(unit: Unit) -> tuple[str, float]:
+    """Return NWB's name for the unit to convert to, and the factor."""
+    for name, known in _UNIT_NAMES.items():
+        if base_unit(unit) is base_unit(parse_unit(known)):
+            return name, unit.convert(1.0, parse_unit(known))
+    return (str(unit), 1.0) if is_plain(unit) else (str(base_unit(unit)), unit.scale)
+
+
+def _rate_and_start(signal: Any) -> dict[str, float]:
+    return {"rate": float(signal.sampling_rate.rescale(pq.Hz)), "starting_time": float(in_seconds(signal.t_start))}
+
+
+class _NwbRecorder(Recorder):
+    def __init__(self, pynwb: Any, file: Any) -> None:
+        super().__init__(self._put_array, self._put_signal)
+        self._pynwb, self.file = pynwb, file
+        self.unfilled: dict[str, Samples] = {}
+        self._units, self._electrodes = UnitRows(), ElectrodeRows()
+        self._names: dict[str, set[str]] = {"intervals": {"invalid_times"}}
+        self._place = {"block": "default", "segment": "default"}
+        self._outline: dict[str, list[int]] = {}
+        self._later: list[Callable[[], None]] = []
+        self._twins: dict[str, tuple[np.ndarray, list[Any]]] = {}  # by role: what NWB holds of the present object
+
+    def record(self, blocks: list[Any]) -> None:
+        """Add these Blocks and their catalogue to the file."""
+        for block in blocks:
+            self._add(block)
+        self._electrodes.fill(self.file)
+        for add in self._later:
+            add()
+        if (units := self._units.table(self._pynwb)) is not None:
+            self.file.units, self._outline["units"] = units, [len(units), len(units.colnames)]
+        content = np.frombuffer(self.catalogue(blocks, outline=self._outline), np.uint8)
+        self.file.add_scratch(content, name=CATALOGUE.partition("/")[2], description="neofast's catalogue, as JSON")
+
+    def _name(self, folder: str, wanted: Any) -> str:
+        return unique(valid_name(wanted), self._names.setdefault(folder, set()))
+
+    def _describe_container(self, container: Any, record: Record) -> None:
+        if (level := record["type"].lower()) in self._place:
+            folder = level if level == "block" else f"block {self._place['block']}"
+            self._place[level] = unique(clean(container.name or level), self._names.setdefault(folder, set()))
+        super()._describe_container(container, record)
+
+    def _put_array(self, role: str, array: np.ndarray) -> list[Any] | None:
+        twin, place = self._twins.pop(role, (None, None))
+        if twin is not None and twin.dtype == array.dtype and np.array_equal(_bits(twin), _bits(array)):
+            return place
+        if array.nbytes <= _INLINE_BYTES or array.dtype.str[1:] not in _NUMBERS or not array.dtype.isnative:
+            return None
+        name = self._name("scratch", f"neofast_{role}")
+        self.file.add_scratch(array.ravel(), name=name, description="an array of neofast's catalogue")
+        return [f"scratch/{name}", 0]
+
+    def _series(self, obj: Any, data: Any, unit: Unit | None, suffix: str = "") -> tuple[str, dict[str, Any]]:
+        """Reserve a place for a series, and return its path and the arguments that all kinds have."""
+        name = self._name("acquisition", f"{obj.name or getattr(obj, 'proxy_for', type(obj)).__name__}{suffix}")
+        arguments = {"name": name, "data": data, "comments": json.dumps(self._place)}
+        arguments |= {"description": clean(obj.description)} if obj.description else {}
+        if unit is not None:
+            arguments |= dict(zip(("unit", "conversion"), _si(unit), strict=True))
+        self._outline[f"acquisition/{name}"] = [data.shape[0] if unit is not None else len(data)]
+        return f"acquisition/{name}", arguments
+
+    def _put_signal(self, samples: Samples) -> str:
+        signal, pynwb = samples.signal, self._pynwb
+        is_electrical = _si(samples.unit)[0] == "volts" and samples.shape[1] > 0
+        if samples.gains is not None and (
+            len(set(samples.offsets.tolist())) != 1 or not (is_electrical or len(set(samples.gains.tolist())) == 1)
+        ):
+            samples.apply_gains()
+        _require_numbers(signal, samples.dtype)
+        placeholder = pynwb.H5DataIO(shape=samples.shape, dtype=samples.dtype.newbyteorder("="))
+        path, arguments = self._series(signal, placeholder, samples.unit)
+        arguments |= _rate_and_start(signal)
+        if samples.gains is not None:
+            arguments["offset"] = float(samples.offsets[0]) * arguments["conversion"]
+            if len(set(samples.gains.tolist())) == 1:
+                arguments["conversion"] *= float(samples.gains[0])
+            else:
+                arguments["channel_conversion"] = samples.gains
+        self.unfilled[f"{path}/data"] = samples
+        if is_electrical:
+            rows = self._electrodes.add(signal)
+            del arguments["unit"]
+            self._later.append(lambda: self._add_electrical(rows, arguments))
+        else:
+            self.file.add_acquisition(pynwb.TimeSeries(**arguments))
+        return f"{path}/data"
+
+    def _add_electrical(self, rows: list[int], arguments: dict[str, Any]) -> None:
+        region = self.file.create_electrode_table_region(rows, "the channels")
+        self.file.add_acquisition(self._pynwb.ecephys.ElectricalSeries(electrodes=region, **arguments))
+
+    def _describe_arrays(self, obj: Any, record: Record) -> None:
+        kind, pynwb = record["type"], self._pynwb
+        self._twins = {}
+        if kind == "SpikeTrain":
+            times = in_seconds(obj.times)
+            self._twins["spike_times"] = times, ["units/spike_times", self._units.spike_count]
+            self._units.add(obj, times, self._place)
+            if obj.waveforms is not None and obj.waveforms.size and len(times):
+                self._add_stamped(obj, pq.Quantity(obj.waveforms), times, "waveforms", " waveforms")
+        elif not obj.size:
+            pass  # NWB's types need rows, so only the catalogue has it
+        elif kind == "IrregularlySampledSignal":
+            self._add_stamped(obj, obj.as_quantity(), in_seconds(obj.times), "irregular_samples")
+        elif kind == "Event":
+            labels, times = [clean(label) for label in obj._labels_or_blanks().tolist()], in_seconds(obj.times)
+            path, arguments = self._series(obj, labels, None)
+            self.file.add_acquisition(pynwb.TimeSeries(timestamps=times, unit="n/a", **arguments))
+            self._twins["event_times"] = times, [f"{path}/timestamps", 0]
+        elif kind == "Epoch":
+            table = interval_table(pynwb, name := self._name("intervals", obj.name or "epochs"), obj)
+            if name in ("trials", "epochs"):
+                setattr(self.file, name, table)
+            else:
+                self.file.add_time_intervals(table)
+            self._outline[f"intervals/{name}"] = [len(table), len(table.colnames)]
+        else:
+            _require_numbers(obj, obj.dtype)
+            path, arguments = self._series(obj, obj.magnitude.swapaxes(1, 2), unit_of(obj))
+            self.file.add_acquisition(pynwb.image.ImageSeries(**arguments, **_rate_and_start(obj)))
+            self._twins["images"] = obj.magnitude, [f"{path}/data", 0]
+            record["swapped"] = True
+        super()._describe_arrays(obj, record)
+
+    def _add_stamped(self, obj: Any, values: Any, times: np.ndarray, role: str, suffix: str = "") -> None:
+        _require_numbers(obj, values.dtype)
+        path, arguments = self._series(obj, values.magnitude, unit_of(values), suffix)
+        self.file.add_acquisition(self._pynwb.TimeSeries(timestamps=times, **arguments))
+        self._twins |= {role: (values.magnitude, [f"{path}/data", 0]), "times": (times, [f"{path}/timestamps", 0])}
+
+
+def _bits(array: np.ndarray) -> np.ndarray:
+    return array.view(f"u{array.itemsize}")
+
+
+def _require_numbers(obj: Any, dtype: np.dtype) -> None:
+    if dtype.str[1:] not in _NUMBERS:
+        raise ValueError(f"NWB cannot hold {label_of(obj)}, whose values are of type {dtype}")

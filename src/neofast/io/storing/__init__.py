@@ -1,0 +1,1 @@
+"""What the formats that store Neo objects share."""

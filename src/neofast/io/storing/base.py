@@ -1,0 +1,94 @@
+"""The base of the IO classes that store whole Blocks."""
+
+import contextlib
+import operator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from neofast._support.atomic import replacing
+from neofast._support.errors import NeoReadWriteError
+from neofast.core.block import Block
+from neofast.core.segment import Segment
+from neofast.io.base import _block_around
+from neofast.io.parsed import ParsedIO, empty
+from neofast.io.storing.kinds import CLASSES
+from neofast.rawio.engine.reports import gathering
+from neofast.rawio.indexes import check_index
+
+ALL = slice(None)
+
+
+class StoreIO(ParsedIO):
+    """A subclass implements `_parse(lazy, blocks)`, where a slice chooses the Blocks, and `_store(path, blocks)`.
+
+    No file stays open between calls, so `close` has nothing to do.
+    """
+
+    supported_objects = list(CLASSES.values())
+    writeable_objects = [Block, Segment]
+
+    def _store(self, path: Path, blocks: list[Block], **options: Any) -> None:
+        raise NotImplementedError
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Do nothing: the file is open only during a read or a write."""
+
+    def _read_one(self, index: int, lazy: bool, **options: Any) -> Block:
+        index = operator.index(index)
+        for block in self.read_all_blocks(lazy, blocks=slice(index, index + 1 or None), **options):
+            return block
+        raise IndexError(f"{self.filename} has no Block at index {index}")
+
+    def read_block(self, lazy: bool = False, *, block_index: int = 0, **kargs: Any) -> Block:
+        """Return one Block. The other arguments are those of `read_all_blocks`."""
+        return self._read_one(block_index, lazy, **kargs)
+
+    def read_segment(
+        self, lazy: bool = False, *, block_index: int = 0, seg_index: int = 0, cascade: bool | str = True, **kargs: Any
+    ) -> Segment:
+        """Return one Segment, with no parent. The other arguments are those of `read_all_blocks`."""
+        segments = self._read_one(block_index, lazy or not cascade, cascade=cascade or True, **kargs).segments
+        segment = segments[check_index(seg_index, len(segments), "seg_index")]
+        segment.block = None
+        return segment if cascade else empty(segment)
+
+    def write_all_blocks(self, blocks: Iterable[Block], **options: Any) -> None:
+        """Write these Blocks, streaming proxies of signals. The file is replaced only once the new one is whole."""
+        blocks = list(blocks)
+        for block in blocks:
+            if not isinstance(block, Block):
+                kind = type(block)
+                raise TypeError(f"{type(self).__name__} writes Blocks, not {kind.__module__}.{kind.__name__}")
+        if self.filename is None:
+            raise ValueError(f"this {type(self).__name__} was given no filename")
+        with _naming_failures(self.filename), replacing(self.filename) as partial, gathering():
+            self._store(partial, blocks, **options)
+        self.logger.info("wrote %d block(s)", len(blocks))
+
+    def write_block(self, block: Block, **options: Any) -> None:
+        """Write one Block, as `write_all_blocks` does."""
+        self.write_all_blocks([block], **options)
+
+    def write_segment(self, segment: Segment, **options: Any) -> None:
+        """Write a Block that holds only this Segment."""
+        self.write_block(_block_around(segment), **options)
+
+
+@contextlib.contextmanager
+def _naming_failures(target: str) -> Iterator[None]:
+    try:
+        yield
+    except (NeoReadWriteError, FileNotFoundError, IsADirectoryError):
+        raise
+    except (OSError, RuntimeError) as error:  # h5py raises both
+        cause: BaseException = error
+        while isinstance(cause.__context__, OSError):  # closing a file that could not be written fails too
+            cause = cause.__context__
+        raise NeoReadWriteError(f"cannot write {target}, which is left as it was: {cause}") from error

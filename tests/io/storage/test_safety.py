@@ -1,0 +1,71 @@
+"""Reading changes nothing, and a write that fails leaves the old file."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import neofast as nf
+from neofast import NeoReadWriteError
+from neofast.io import get_io
+from tests.formats.case import write_case
+
+EXTENSIONS = ["h5", "pkl", "nix", "mat", "nwb"]
+# A limit on the size of files fails a write as a full disk does. Left to its signal, it kills the writer midway.
+SCRIPT = """
+import os, resource, signal, sys
+import numpy as np, quantities as pq, neofast as nf
+import h5py, nixio, pynwb, scipy.io
+
+block = nf.Block()
+block.segments.append(nf.Segment())
+block.segments[0].add(nf.AnalogSignal(np.ones((100_000, 2)), "V", sampling_rate=1 * pq.Hz))
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+for path in sys.argv[2:]:
+    for room in (10_000, 1_000_000) if sys.argv[1] == "full" else (1_000_000,):
+        if not os.fork():
+            signal.signal(signal.SIGXFSZ, signal.SIG_IGN if sys.argv[1] == "full" else signal.SIG_DFL)
+            resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+            try:
+                nf.io.get_io(path).write_block(block)
+            except nf.NeoReadWriteError as error:
+                sys.exit(7 if path in str(error) and "too large" in str(error).lower() else error)
+            sys.exit(0)
+        print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+"""
+
+
+@pytest.mark.parametrize("fault", ["full", "killed"])
+def test_a_failed_write_leaves_the_old_file(fault, tmp_path):
+    paths = [write_case(f"storage-{extension}", tmp_path).path for extension in EXTENSIONS]
+    before = [path.read_bytes() for path in paths]
+    result = subprocess.run([sys.executable, "-B", "-c", SCRIPT, fault, *paths], capture_output=True, text=True)
+    expected = ["7"] * 10 if fault == "full" else [str(-signal.SIGXFSZ)] * 5
+    assert result.stdout.split() == expected, result.stderr
+    assert [path.read_bytes() for path in paths] == before
+    assert fault == "killed" or sorted(tmp_path.iterdir()) == sorted(paths)
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+def test_reading_leaves_the_file_untouched(extension, tmp_path):
+    path = write_case(f"storage-{extension}", tmp_path).path
+    os.utime(path, (1, 1))
+    path.chmod(0o444)
+    with get_io(path) as reader:
+        assert len(reader.read_block().segments) == 2
+    assert path.stat().st_mtime == 1
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+def test_bad_input_gets_a_clear_error(extension, tmp_path):
+    store = get_io(tmp_path / f"new.{extension}")
+    with pytest.raises(FileNotFoundError, match="new"):
+        store.read()
+    with pytest.raises(TypeError, match="writes Blocks"):
+        store.write_block(nf.Segment())
+    assert not list(tmp_path.iterdir())
+    (tmp_path / f"new.{extension}").write_bytes(b"something else" * 20)
+    with pytest.raises(NeoReadWriteError, match="new"):
+        store.read()
