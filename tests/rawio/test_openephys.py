@@ -62,6 +62,17 @@ def test_records_after_lost_bytes_are_left_out(tmp_path):
         assert raw_segments(OpenEphysIO(tmp_path)) == [(0, [SAMPLES[:1024].tolist()])]
 
 
+def test_long_files_and_files_that_a_crash_left_empty(tmp_path):
+    ticks = 1024 * np.arange(200)
+    write_continuous(tmp_path / "100_CH1_0.continuous", np.zeros(200 * 1024), ticks)
+    write_continuous(tmp_path / "100_CH1_1.continuous", np.zeros(200 * 1024), ticks + 7 * (ticks >= 150 * 1024))
+    for name in ("all_channels_0.events", "messages.events", "a_0.spikes"):
+        (tmp_path / name).touch()
+    with pytest.warns(NeoReadWriteWarning, match="inside its header.*1 more"):
+        found = raw_segments(OpenEphysIO(tmp_path, gap_tolerance_ms=0))
+    assert [(t_start, len(lanes[0]) // 1024) for t_start, lanes in found] == [(0, 200), (0, 150), (153.607, 50)]
+
+
 def test_streams_of_different_rates_keep_their_own_clocks(tmp_path):
     for stream, rate in [("100_AP", 30000), ("100_LFP", 2500)]:
         write_continuous(tmp_path / f"{stream}_CH1.continuous", SAMPLES, [0, 1024, 2048], rate=rate)

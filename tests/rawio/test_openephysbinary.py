@@ -144,6 +144,14 @@ def test_unsynchronised_and_unfinished_pulses(tmp_path):
     assert segment.annotations["unfinished_pulses"]["B/TTL"].tolist() == [0.07]
 
 
+def test_an_empty_event_file_does_not_withhold_the_signals(tmp_path):
+    case = write_case("openephysbinary-0.4", tmp_path)
+    next(tmp_path.rglob("channel_states.npy")).write_bytes(b"")
+    with pytest.warns(NeoReadWriteWarning, match="TTL_1 is left out"):
+        segment = case.open().read_segment()
+    assert (len(segment.analogsignals[0]), len(segment.epochs), len(segment.spiketrains)) == (200, 0, 2)
+
+
 def neo_of(path):
     theirs = neo_reader("OpenEphysBinaryIO", path)
     theirs.header["nb_segment"] = [theirs.segment_count(block) for block in range(theirs.block_count())]

@@ -170,7 +170,7 @@ def _first(dataset: Any) -> Any:
 
 
 def _routed(dataset: Any) -> np.ndarray:
-    """Return the rows of a mapping that name a channel. One that is wired to several electrodes keeps the first."""
+    """Return the mapped channels. One that is wired to several electrodes keeps the first."""
     mapping = dataset[()]
     mapping = mapping[mapping["channel"] >= 0]
     return mapping[np.sort(np.unique(mapping["channel"], return_index=True)[1])]

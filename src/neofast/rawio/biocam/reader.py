@@ -185,7 +185,7 @@ def _channel_numbers(well: Any, frames: int) -> np.ndarray:
 
 
 def _places(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return rows and columns, from 1. All of a well's electrodes make a square; a selection lies on a chip's 64 × 64."""
+    """Return rows and columns, from 1. A whole well is a square; a selection lies on a chip's 64 × 64."""
     side = math.isqrt(len(numbers))
     is_whole = side**2 == len(numbers) and numbers.min() % side**2 == 0 and np.ptp(numbers) == len(numbers) - 1
     side = side if is_whole else _CHIP_SIDE

@@ -1,4 +1,4 @@
-"""The ways in which a .brw file stores frames: one after another in a flat dataset, or only the ranges around events."""
+"""How a .brw file stores frames: one after another in a flat dataset, or only the ranges around events."""
 
 from typing import Any
 

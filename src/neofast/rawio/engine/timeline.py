@@ -41,7 +41,7 @@ def probe_runs(stamps: Source, step: int = 1, thorough: int = 1 << 16) -> tuple[
 def spans_of_runs(
     starts: np.ndarray, ticks: np.ndarray, n_samples: int, rate: float, gap_tolerance_ms: float | None, path: object
 ) -> list[Span]:
-    """Return the spans of `n_samples`, given where each run begins and its sample number. The last run takes the rest."""
+    """Return the spans of `n_samples`, from the index and sample number of each run. The last takes the rest."""
     count = max(1, int(np.searchsorted(starts, n_samples)))
     if not len(starts):
         starts = ticks = np.zeros(1, np.int64)

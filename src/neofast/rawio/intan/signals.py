@@ -86,7 +86,8 @@ def list_signals(header: Header) -> list[Signal]:
     analog_in = of(3, "USB board ADC input channel", "V", _BOARD_SCALES.get(mode, (1.0, 0)), "analogin", "board")
     if is_rhd:
         block = header.block_samples
-        sensors = [Channel(*[f"temperature_{i}"] * 2, {}) for i in range(settings["num_temp_sensor_channels"])]
+        names = [f"temperature_{index}" for index in range(settings["num_temp_sensor_channels"])]
+        sensors = [Channel(name, name, {}) for name in names]
         middle = [
             of(AUXILIARY, "RHD2000 auxiliary input channel", "V", (37.4e-6, 0), "auxiliary", "aux", 4),
             of(2, "RHD2000 supply voltage channel", "V", (74.8e-6, 0), "supply", "vdd", block),

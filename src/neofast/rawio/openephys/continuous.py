@@ -28,7 +28,7 @@ class Run(NamedTuple):
 
     tick: int
     end: int
-    index: int
+    first: int
 
 
 class Part(NamedTuple):
@@ -92,7 +92,7 @@ class Channel(Headed):
 
 
 def _shorten(runs: list[Run], count: int) -> list[Run]:
-    return [run._replace(end=min(run.end, run.tick + count - run.index)) for run in runs if run.index < count]
+    return [run._replace(end=min(run.end, run.tick + count - run.first)) for run in runs if run.first < count]
 
 
 def _overlap(some: list[tuple[int, int]], runs: list[Run]) -> list[tuple[int, int]]:
@@ -112,7 +112,7 @@ def _line_up(channels: list[Channel]) -> tuple[Source, list[Run], list[int]]:
     if all(channel.runs == runs or _shorten(channel.runs, count) == runs for channel in channels):
         if any(channel.records > shortest.records for channel in channels):
             report_cut(shortest.file, f"the other channels are cut to its {count} samples")
-        return side_by_side([channel.samples for channel in channels]), runs, [run.index for run in runs]
+        return side_by_side([channel.samples for channel in channels]), runs, [run.first for run in runs]
     times = [(run.tick, run.end) for run in runs]
     for channel in channels:
         channel.check_order()
@@ -146,7 +146,7 @@ def split(channels: list[Channel], gap_tolerance_ms: float | None) -> list[Part]
         own = [run for _, run in group]
         times, lengths = [run.tick / first.rate for run in own], [run.end - run.tick for run in own]
         for span in split_at_gaps(times, lengths, first.rate, gap_tolerance_ms, first.path):
-            parts.append(Part(source.cut(own[0].index + span.start, own[0].index + span.stop), span.t_start, recording))
+            parts.append(Part(source.cut(own[0].first + span.start, own[0].first + span.stop), span.t_start, recording))
     return parts
 
 
@@ -162,7 +162,7 @@ def fill(channels: list[Channel], value: int) -> list[Part]:
         channel.check_order()
         pieces: list[Source] = []
         for run, later in itertools.zip_longest(channel.runs, channel.runs[1:]):
-            pieces.append(channel.samples.cut(run.index, run.index + run.end - run.tick))
+            pieces.append(channel.samples.cut(run.first, run.first + run.end - run.tick))
             pieces += [Constant(value, np.int16, later.tick - run.end, 1)] if later else []
         lanes.append(end_to_end(pieces).cut(low - channel.runs[0].tick, high - channel.runs[0].tick))
     return [Part(side_by_side(lanes), low / channels[0].rate, channels[0].recording_at(0))]

@@ -24,12 +24,12 @@ from neofast.rawio.description import (
 )
 from neofast.rawio.engine.files import PathLike, has_extension, list_files
 from neofast.rawio.engine.gaps import check_tolerance
-from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.text import read_text
 from neofast.rawio.engine.timeline import align, segment_at
 from neofast.rawio.openephys.continuous import Channel, fill, split
 from neofast.rawio.openephys.events import TTL, Events, read_binary, read_messages
-from neofast.rawio.openephys.headers import Start, has_header
+from neofast.rawio.openephys.headers import HEADER_BYTES, Start, has_header
 from neofast.rawio.openephys.spikes import Electrode
 
 _HEADED = ("continuous", "spikes", "events")
@@ -48,6 +48,9 @@ class _Files:
     streams: dict[_StreamKey, list[Channel]] = field(default_factory=dict)
     electrodes: dict[str, Electrode] = field(default_factory=dict)
     events: dict[str, Events] = field(default_factory=dict)
+
+    def holds_data(self) -> bool:
+        return bool(self.streams or self.electrodes or any(len(one.data.ticks) for one in self.events.values()))
 
 
 class OpenEphysRawIO(DescribedRawIO):
@@ -196,6 +199,8 @@ def _open_files(folders: dict[Path, list[Path]]) -> dict[Start, _Files]:
                 channel = Channel(path)
                 streams = starts.setdefault(channel.start, _Files()).streams
                 streams.setdefault((node + channel.origin, channel.kind), []).append(channel)
+            elif "messages" not in path.name.lower() and path.stat().st_size < HEADER_BYTES:
+                report_cut(path, "it ends inside its header, and is left out")
             elif has_extension(path, "spikes"):
                 electrode = Electrode(path)
                 starts.setdefault(electrode.start, _Files()).electrodes[node + electrode.name] = electrode
@@ -207,7 +212,9 @@ def _open_files(folders: dict[Path, list[Path]]) -> dict[Start, _Files]:
         group.sort(key=lambda channel: channel.order)
         if odd := next((channel for channel in group if channel.rate != group[0].rate), None):
             raise odd.error(f"its sample rate is {odd.rate} Hz, and that of {group[0].path.name} is {group[0].rate} Hz")
-    return dict(sorted(starts.items()))
+    if not starts:
+        raise ValueError("none of its files is as long as a header")
+    return {start: files for start, files in sorted(starts.items()) if files.holds_data()} or starts
 
 
 def _check_index(folder: Path, starts: dict[Start, _Files]) -> str:

@@ -51,7 +51,7 @@ class Electrode(Headed):
             self.clusters.update(np.flatnonzero(np.bincount(piece[:, 2])).tolist())
 
     def unit(self, name: str, bit_volts: Iterable[float]) -> SpikeChannel:
-        """Describe a cluster. The GUI cuts the stored gain to whole bits per µV, so a channel's own is used if known."""
+        """Describe a cluster. The stored gain is cut to whole bits per µV, so a channel's own is used if known."""
         gains = []
         for inverse in self.inverse_gains:
             exact = [gain for gain in bit_volts if gain > 0 and (1 / gain + 1e-4) // 1 * 1000 == inverse]

@@ -66,7 +66,7 @@ class Continuous:
 
 
 def data_path(take: Take, entry: dict[str, Any]) -> Path:
-    """Return where a stream's samples are, or should be. A lone stream is found in a renamed or flattened folder too."""
+    """Return where a stream's samples are, or should be. A lone stream is found in a renamed folder too."""
     path = take.folder / "continuous" / subfolder(entry) / _DATA
     if not path.is_file():
         moved = [take.folder / subfolder(entry) / _DATA]

@@ -1,5 +1,6 @@
 """Joining the record nodes, experiments and recordings of a folder into blocks and segments."""
 
+import contextlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._support.errors import MissingFileError
+from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Recording, SegmentData, SpikeChannel, Stream
 from neofast.rawio.engine.files import PathLike
@@ -119,9 +120,23 @@ class OpenEphysBinaryRawIO(DescribedRawIO):
                     contents.missing.append(path)
             for entry, folder in _present(take, "events", contents.missing):
                 stream, _, rest = subfolder(entry).partition("/")
-                contents.events[take.qualify(stream), rest] = read_events(folder, entry)
-            contents.spikes += [Spikes(take, *found) for found in _present(take, "spikes", contents.missing)]
+                with _optional(folder, contents):
+                    contents.events[take.qualify(stream), rest] = read_events(folder, entry)
+            for entry, folder in _present(take, "spikes", contents.missing):
+                with _optional(folder, contents):
+                    contents.spikes.append(Spikes(take, entry, folder))
         return contents
+
+
+@contextlib.contextmanager
+def _optional(folder: Path, contents: _Contents) -> Iterator[None]:
+    """A crash can leave small files empty, which is no reason to withhold the signals."""
+    try:
+        yield
+    except NeoReadWriteError as error:
+        if not contents.signals:
+            raise
+        report("cut", f"{folder} is left out: {error}")
 
 
 def _present(take: Take, kind: str, missing: list[Path]) -> Iterator[tuple[dict[str, Any], Path]]:
