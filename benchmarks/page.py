@@ -12,18 +12,18 @@ from neofast._core import runtime
 _PEERS = ("numpy", "quantities", "neo", "spikeinterface", "pynapple", "elephant", "mountainsort5")
 _PAGE = """# Performance
 
-`scripts/benchmark` measures everything here in one run and writes this page. `scripts/benchmark benchmarks/test_readers.py`
-prints one table.
+`scripts/benchmark` measures everything here in one run and writes this page. `scripts/benchmark
+benchmarks/test_readers.py` prints one table.
 
 ![Neo's time over ours for each workload](performance.png)
 
 ## Method
 
-Each figure is a median of calls through the public API, made after checking that the results agree. The contestants of a
-row take turns, so that a slow spell of the machine hits them all. A ratio is the peer's time over ours; on a shared machine
-it can move by a third between runs. The page cache is warm unless a row says otherwise, and "cold" empties only this
-machine's own cache, not that of the storage below it. A limit is the least work that any implementation must do, such as
-making and touching the result, on one thread; ours may use {threads}.
+Each figure is a median of calls through the public API, made after checking that the results agree. The contestants
+of a row take turns, so that a slow spell of the machine hits them all. A ratio is the peer's time over ours; on a
+shared machine it can move by a third between runs. The page cache is warm unless a row says otherwise, and "cold"
+empties only this machine's own cache, not that of the storage below it. A limit is the least work that any
+implementation must do, such as making and touching the result, on one thread; ours may use {threads}.
 
 Hardware: {hardware}.
 

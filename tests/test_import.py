@@ -14,16 +14,19 @@ def threads():
 
 seen, before, modules = [], threads(), set(sys.modules)
 
+ACTS = ("socket.", "subprocess.", "os.system", "os.exec", "os.posix_spawn", "os.mkdir", "_thread.")
+
 def watch(event, arguments):
     writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR | os.O_CREAT)
-    if writes or event.startswith(("socket.", "subprocess.", "os.system", "os.exec", "os.posix_spawn", "os.mkdir", "_thread.")):
+    if writes or event.startswith(ACTS):
         seen.append(event)
 
 sys.addaudithook(watch)
 import neofast
 neofast.SpikeTrain
 first = sorted(name for name in sys.modules if name.startswith("neofast."))
-neofast.io.iolist, neofast.rawio.rawiolist, neofast.utils, neofast.legacy, neofast.analysis, neofast.sorting, neofast.plot
+neofast.io.iolist, neofast.rawio.rawiolist, neofast.utils
+neofast.legacy, neofast.analysis, neofast.sorting, neofast.plot
 packages = {name.partition(".")[0] for name in set(sys.modules) - modules} - sys.stdlib_module_names
 print(json.dumps({"events": seen, "threads": threads() - before, "first": first, "packages": sorted(packages)}))
 """

@@ -151,7 +151,8 @@ def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(proxy, tmp_
 
 STREAM = """
 import sys, neofast
-proxy = neofast.io.RawBinarySignalIO(sys.argv[1], nb_channel=384, sampling_rate=30000).read_segment(lazy=True).analogsignals[0]
+reader = neofast.io.RawBinarySignalIO(sys.argv[1], nb_channel=384, sampling_rate=30000)
+proxy = reader.read_segment(lazy=True).analogsignals[0]
 print(sum(len(chunk) for chunk in proxy.iter_chunks(0.2)))
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """

@@ -17,7 +17,7 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
     """Return the mean of a signal's windows around the spikes, in float64, with times that count from the spike.
 
     The start and the length of a window are each rounded to whole samples. Spikes whose window reaches outside the
-    signal are left out; the annotations `used_spikes` and `unused_spikes` count them. With none left, the result is NaN.
+    signal are left out; the annotations `used_spikes` and `unused_spikes` count them. With none left, it is all NaN.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ _HOMES = {
     "BaseIO": "base",
 }
 
-__all__ = ["get_io", "iolist", "list_candidate_ios"]  # noqa: F822
+__all__ = ["get_io", "iolist", "list_candidate_ios"]
 __all__ += _HOMES
 _find, __dir__ = lazy_names(__name__, _HOMES)
 

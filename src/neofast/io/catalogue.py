@@ -45,7 +45,7 @@ def io_classes() -> list[Any]:
 
 
 def _by_name(path: Path, classes: list[Any], ignore_patterns: Sequence[str]) -> list[Any]:
-    """Return the classes that the extension suggests: of a file, of a folder's files, or of files that extend a stem."""
+    """Return the classes that the extension suggests: that of a file, or those of a folder's files."""
     if path.is_dir():
         names = [name for name in os.listdir(path) if not any(fnmatch.fnmatch(name, bad) for bad in ignore_patterns)]
         classes = [cls for cls in classes if cls.mode == "dir"]

@@ -25,7 +25,7 @@ _HOMES = {
     "Layout": "engine.layout",
 }
 
-__all__ = ["get_rawio", "rawiolist"]  # noqa: F822
+__all__ = ["get_rawio", "rawiolist"]
 __all__ += _HOMES
 _find, __dir__ = lazy_names(__name__, _HOMES)
 

@@ -150,7 +150,7 @@ class BlockData:
 
 @dataclass
 class Recording:
-    """All that a format knows of a file or folder. `buffer_names` maps a buffer id to a name other than its stream's."""
+    """All that a format knows of a file or folder. `buffer_names` names buffers that are not named as their stream."""
 
     blocks: Sequence[BlockData]
     streams: Sequence[Stream] = ()

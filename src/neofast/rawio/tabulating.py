@@ -52,7 +52,8 @@ def make_header(recording: Recording) -> dict[str, Any]:
     for segment in segments:
         _complete(segment, recording)
     buffers: dict[str, str] = {}
-    streams, channels = [], []
+    streams = []
+    channels: list[tuple[Any, ...]] = []
     for index, stream in enumerate(recording.streams):
         dtypes = {signal.source.dtype for segment in segments if (signal := segment.signals[index])}
         types = {dtype.name for dtype in dtypes}  # a name is slow to make

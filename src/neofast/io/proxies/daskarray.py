@@ -49,7 +49,7 @@ class SignalArray(dask_array.Array):  # type: ignore[name-defined]
         is_plain = isinstance(rows, slice) and isinstance(columns, slice | list | np.ndarray)
         if not is_plain or self.name != self._first_name:  # assigning to a Dask array renames it
             return super().__getitem__(key)
-        samples, wanted = self._samples, range(self.shape[0])[rows]
+        samples, wanted = self._samples, range(*rows.indices(self.shape[0]))
         start, stop = _bounds(wanted)
         chunks = super().__getitem__((slice(start, stop), columns)).chunks
         source, scaling = samples.source.cut(start, stop), samples.scaling

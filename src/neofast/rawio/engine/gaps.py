@@ -4,6 +4,7 @@
 (the samples after one follow directly), longer ones start a new segment, and there is no warning.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -88,4 +89,4 @@ def split_at_gaps(
         )
     edges = np.concatenate([[0], np.cumsum(counts)]).tolist()
     firsts = [0, *(splits + 1).tolist(), len(times)]
-    return [Span(edges[a], edges[b], float(times[a]), range(a, b)) for a, b in zip(firsts, firsts[1:], strict=False)]
+    return [Span(edges[a], edges[b], float(times[a]), range(a, b)) for a, b in itertools.pairwise(firsts)]

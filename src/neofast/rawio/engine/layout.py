@@ -19,6 +19,8 @@ MAX_CHANNELS = 1 << 17
 class Layouts(Source):
     """The channels of several layouts of one stored type, side by side, read by one decoder."""
 
+    stored: np.dtype
+
     def __init__(self, layouts: Sequence["Layout"]) -> None:
         self._layouts = list(layouts)
         self.stored, self.dtype = layouts[0].stored, layouts[0].dtype
@@ -73,6 +75,8 @@ class Layout(Layouts):
     block_starts : sequence of int, optional
         For blocks of unequal length: the number of each one's first sample, and then `n_samples`.
     """
+
+    _part: Part
 
     def __init__(
         self,
