@@ -167,7 +167,7 @@ class DescribedRawIO(BaseRawIO):
         data, channel = self._data("events", block_index, seg_index, index), self._recording.event_channels[index]
         chosen = _within(data.ticks, channel.clock, *window)
         labels = np.full(len(chosen), "") if data.labels is None else np.asarray(data.labels, str)[chosen]
-        if channel.kind == "event":
+        if channel.kind == "event" and data.durations is None:
             return data.ticks[chosen], None, labels
         return data.ticks[chosen], np.zeros(len(chosen)) if data.durations is None else data.durations[chosen], labels
 
