@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-#include "weighing.h"
+#include "traces.h"
 
 typedef struct {
     const float *traces;

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "simd.h"
-#include "weighing.h"
+#include "traces.h"
 
 #define NF_STRIP 32 /* channels that are filtered side by side */
 #define NF_MAX_SECTIONS 16
@@ -106,27 +106,6 @@ NF_INLINE void nf_filter_loop(const nf_filtering *job, int64_t begin, int64_t en
 NF_DISPATCH(void, nf_filter_strips, (const nf_filtering *job, int64_t begin, int64_t end), (job, begin, end),
             nf_filter_loop(job, begin, end))
 
-typedef float nf_four __attribute__((vector_size(16)));
-
-/* to[column * to_step + row] = from[row * from_step + column] */
-NF_INLINE void nf_transpose(const float *from, int64_t from_step, float *to, int64_t to_step, int64_t rows,
-                            int64_t columns) {
-    int64_t whole_rows = rows & ~3, whole_columns = columns & ~3;
-    for (int64_t row = 0; row < whole_rows; row += 4)
-        for (int64_t column = 0; column < whole_columns; column += 4) {
-            nf_four in[4];
-            for (int i = 0; i < 4; i++) memcpy(&in[i], from + (row + i) * from_step + column, sizeof(nf_four));
-            nf_four a = {in[0][0], in[1][0], in[0][1], in[1][1]}, b = {in[0][2], in[1][2], in[0][3], in[1][3]};
-            nf_four c = {in[2][0], in[3][0], in[2][1], in[3][1]}, d = {in[2][2], in[3][2], in[2][3], in[3][3]};
-            nf_four out[4] = {{a[0], a[1], c[0], c[1]}, {a[2], a[3], c[2], c[3]},
-                              {b[0], b[1], d[0], d[1]}, {b[2], b[3], d[2], d[3]}};
-            for (int i = 0; i < 4; i++) memcpy(to + (column + i) * to_step + row, &out[i], sizeof(nf_four));
-        }
-    for (int64_t row = 0; row < rows; row++)
-        for (int64_t column = row < whole_rows ? whole_columns : 0; column < columns; column++)
-            to[column * to_step + row] = from[row * from_step + column];
-}
-
 typedef struct {
     float *samples;
     int64_t length, channels, exchange_count;
@@ -170,19 +149,38 @@ typedef struct {
     int failed;
 } nf_mixing;
 
+/* out[i] = the sum over terms of weights[term] * tile[offsets[term] + i], for a run of i.
+ * Compilers do not keep such sums in registers by themselves, so each level spells out its own vectors. */
+#define NF_DEFINE_WEIGHER(name, target, lanes, held)                                                              \
+    target static void name(const float *tile, const int64_t *offsets, const float *weights, int64_t terms,       \
+                            float *out) {                                                                         \
+        typedef float vector __attribute__((vector_size(4 * lanes), aligned(4), may_alias));                      \
+        for (int first = 0; first < NF_RUN; first += lanes * held) {                                              \
+            vector sums[held] = {0};                                                                              \
+            for (int64_t term = 0; term < terms; term++) {                                                        \
+                const vector *from = (const vector *)(tile + offsets[term] + first);                              \
+                _Pragma("GCC unroll 8") for (int i = 0; i < held; i++) sums[i] += weights[term] * from[i];        \
+            }                                                                                                     \
+            _Pragma("GCC unroll 8") for (int i = 0; i < held; i++) ((vector *)(out + first))[i] = sums[i];        \
+        }                                                                                                         \
+    }
+
+NF_DEFINE_WEIGHER(nf_weigh_baseline, , 4, 8)
+NF_DEFINE_WEIGHER(nf_weigh_avx2, NF_TARGET_AVX2, 8, 8)
+NF_DEFINE_WEIGHER(nf_weigh_avx512, NF_TARGET_AVX512, 16, 4)
+
 static void nf_mix_runs(int level, const nf_mixing *job, float *tile, int64_t begin, int64_t end) {
-    nf_weigher *weigh = nf_weigher_for(level);
     for (int64_t first = begin * NF_RUN; first < end * NF_RUN; first += NF_RUN) {
         int64_t rows = job->length - first < NF_RUN ? job->length - first : NF_RUN;
         nf_transpose(job->samples + first * job->channels, job->channels, tile, NF_RUN, rows, job->channels);
         for (int64_t output = 0; output < job->outputs; output++) {
-            float *sums = tile + job->channels * NF_RUN, *out = job->out + output * job->length + first;
+            float last[NF_RUN], *out = job->out + output * job->length + first;
             if (first + 2 * NF_RUN <= job->length)
                 for (int i = 0; i < NF_RUN; i += 16) NF_PREFETCH(out + NF_RUN + i);
-            memset(sums, 0, NF_RUN * sizeof(float));
-            weigh(tile, job->offsets + output * job->terms, job->weights + output * job->terms, job->terms, sums, NF_RUN);
-            if (rows == NF_RUN) memcpy(out, sums, NF_RUN * sizeof(float));
-            else memcpy(out, sums, rows * sizeof(float));
+            (level == NF_AVX512 ? nf_weigh_avx512 : level == NF_AVX2 ? nf_weigh_avx2 : nf_weigh_baseline)(
+                tile, job->offsets + output * job->terms, job->weights + output * job->terms, job->terms,
+                rows == NF_RUN ? out : last);
+            if (rows < NF_RUN) memcpy(out, last, rows * sizeof(float));
         }
     }
 }

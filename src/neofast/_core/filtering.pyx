@@ -128,7 +128,7 @@ def subtract_median(float[:, ::1] samples):
 
 cdef void mix_runs(void* context, int64_t begin, int64_t end) noexcept nogil:
     cdef nf_mixing* job = <nf_mixing*>context
-    cdef float* tile = nf_new_floats((job.channels + 1) * NF_RUN)
+    cdef float* tile = nf_new_floats(job.channels * NF_RUN)
     if tile:
         nf_mix_runs(simd_level(), job, tile, begin, end)
     else:

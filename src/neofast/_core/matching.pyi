@@ -8,8 +8,7 @@ class Bank:
     def __init__(
         self,
         channels: Sequence[ndarray],
-        weights: Sequence[ndarray],
-        courses: Sequence[ndarray],
+        waveforms: Sequence[ndarray],
         partners: Sequence[ndarray],
         correlations: Sequence[ndarray],
         floors: ndarray,

@@ -10,18 +10,16 @@ from neofast._core.runtime cimport parallel_for, simd_level
 cnp.import_array()
 
 cdef extern from "matching.h" nogil:
-    const int NF_RUN
+    const int NF_BLOCKS
 
     ctypedef struct nf_bank:
-        int64_t count, span
+        int64_t count, span, bins
         const int64_t* channel_ends
-        const int64_t* component_ends
-        const int64_t* weight_ends
         const int64_t* pair_ends
         const int32_t* channels
         const int32_t* partners
-        const float* weights
-        const float* courses
+        const float* twiddles
+        const float* spectra
         const float* correlations
         const float* energies
         const float* floors
@@ -38,7 +36,7 @@ cdef extern from "matching.h" nogil:
         nf_spike* spikes
         int64_t* counts
         float* spreads
-        int level, failed
+        int failed
 
     void nf_match_tiles(int level, nf_matching* job, int64_t begin, int64_t end)
     void nf_subtract_spikes(int level, const nf_bank* bank, const float* rows, const nf_spike* spikes, int64_t count,
@@ -46,15 +44,18 @@ cdef extern from "matching.h" nogil:
 
 SPIKE = np.dtype([("start", np.int32), ("template", np.int32), ("shift", np.float32), ("amplitude", np.float32)])
 
-cdef int64_t TILE = 4096
-
 
 cdef void match_tiles(void* context, int64_t begin, int64_t end) noexcept nogil:
     nf_match_tiles(simd_level(), <nf_matching*>context, begin, end)
 
 
-cdef int64_t whole_runs(int64_t count) noexcept:
-    return (count + NF_RUN - 1) // NF_RUN * NF_RUN
+def _spectra(waveform, int64_t bins):
+    """Return what turns the transforms of traces into that of a waveform's scores, laid out for the kernel."""
+    order = np.zeros(1, np.intp)
+    while len(order) < bins:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    spectra = np.fft.fft(np.asarray(waveform, float), bins)[:, order].conj() / bins
+    return np.ascontiguousarray(spectra.reshape(len(spectra), -1, 4).transpose(1, 0, 2), np.complex64).view(np.float32)
 
 
 def _ends(sizes):
@@ -64,7 +65,7 @@ def _ends(sizes):
 cdef class Bank:
     """Templates that are ready for matching. All arguments but the last have an entry for each template.
 
-    Template i is `weights[i].T @ courses[i]` on `channels[i]`. `correlations[i][j]` holds its inner products with
+    Template i is `waveforms[i]`, shaped (channel, span), on `channels[i]`. `correlations[i][j]` holds its products with
     template `partners[i][j]` when that starts -span - 1 to span + 1 samples later. A spike needs a score above its
     template's floor, and must lower the squared error plus `stiffness * (amplitude - 1) ** 2` by more than its cost.
     """
@@ -74,16 +75,15 @@ cdef class Bank:
     cdef int64_t channel_count
     cdef list arrays
 
-    def __cinit__(self, channels, weights, courses, partners, correlations, floors, costs, float stiffness):
+    def __cinit__(self, channels, waveforms, partners, correlations, floors, costs, float stiffness):
         count = len(channels)
-        if not count or any(len(part) != count for part in (weights, courses, partners, correlations, floors, costs)):
+        if not count or any(len(part) != count for part in (waveforms, partners, correlations, floors, costs)):
             raise ValueError("a bank needs templates, and every argument an entry for each")
-        span = courses[0].shape[1]
-        waveforms = []
+        span = waveforms[0].shape[1]
         for index in range(count):
             if not (
-                weights[index].shape == (len(courses[index]), len(channels[index]))
-                and courses[index].shape[1:] == (span,)
+                waveforms[index].shape == (len(channels[index]), span)
+                and 1 <= span <= 2**16
                 and correlations[index].shape == (len(partners[index]), 2 * span + 3)
                 and np.ndim(channels[index]) == np.ndim(partners[index]) == 1
                 and 0 <= np.min(channels[index])
@@ -91,18 +91,17 @@ cdef class Bank:
                 and floors[index] > 0
             ):
                 raise ValueError(f"the parts of template {index} do not fit together")
-            waveforms.append(weights[index].T @ courses[index])
         self.arrays = []
         self.channel_count = np.concatenate(channels).max() + 1
         self.bank.count, self.bank.span, self.bank.stiffness = count, span, stiffness
         self.bank.channel_ends = <int64_t*>self.keep(_ends(map(len, channels)), np.int64)
-        self.bank.component_ends = <int64_t*>self.keep(_ends(map(len, courses)), np.int64)
-        self.bank.weight_ends = <int64_t*>self.keep(_ends(map(np.size, weights)), np.int64)
         self.bank.pair_ends = <int64_t*>self.keep(_ends(map(len, partners)), np.int64)
         self.bank.channels = <int32_t*>self.keep(np.concatenate(channels), np.int32)
         self.bank.partners = <int32_t*>self.keep(np.concatenate(partners), np.int32)
-        self.bank.weights = <float*>self.keep(np.concatenate(weights, axis=None), np.float32)
-        self.bank.courses = <float*>self.keep(np.concatenate(courses), np.float32)
+        self.bank.bins = bins = max(1 << (2 * span - 1).bit_length(), 64)
+        self.bank.twiddles = <float*>self.keep(np.exp(2j * np.pi * np.arange(bins // 2) / bins), np.complex64)
+        spectra = np.concatenate([_spectra(waveform, bins) for waveform in waveforms], axis=None)
+        self.bank.spectra = <float*>self.keep(spectra, np.float32)
         self.bank.correlations = <float*>self.keep(np.concatenate(correlations), np.float32)
         self.bank.energies = <float*>self.keep([np.square(waveform).sum() for waveform in waveforms], np.float32)
         self.bank.floors = <float*>self.keep(floors, np.float32)
@@ -124,8 +123,9 @@ cdef class Bank:
             raise ValueError("the traces must hold the samples to search and every template's channels")
         cdef nf_matching job
         job.bank, job.traces, job.channels, job.length = &self.bank, &traces[0, 0], self.channel_count, traces.shape[1]
-        job.first, job.last, job.level, job.failed = first, last, simd_level(), False
-        job.tile, job.margin = min(TILE, whole_runs(last - first)), whole_runs(3 * self.bank.span // 2 + 1)
+        job.first, job.last, job.failed = first, last, False
+        job.margin = self.bank.span + 8
+        job.tile = NF_BLOCKS * (self.bank.bins - self.bank.span) - 2 * job.margin
         job.capacity = (job.tile + 2 * job.margin) * (self.bank.count + 4) // 64
         cdef int64_t tiles = (last - first - 1) // job.tile + 1
         cdef cnp.ndarray spikes = np.empty((tiles, job.capacity), SPIKE)

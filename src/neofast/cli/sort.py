@@ -1,0 +1,103 @@
+"""Sort the spikes of a recording, and write a folder that Phy opens.
+
+OUT also holds the model that assigns new spikes. In Python, neofast.sorting.read_phy(OUT, signal) gives the
+spike trains, with whatever was curated in Phy. Of several streams, the fast one with most channels is sorted.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import quantities as pq
+from tqdm import tqdm
+
+from neofast.cli.choosing import add_choice_options, choose
+from neofast.cli.opening import add_reader_options, open_reader
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of this command."""
+    parser.add_argument("input", metavar="IN", help="the file or folder of a recording")
+    parser.add_argument("output", metavar="OUT", help="the folder to write")
+    parser.add_argument("-f", "--force", action="store_true", help="replace an earlier sorting in OUT, curation and all")
+    add_choice_options(parser)
+    parser.add_argument(
+        "--positions", metavar="FILE", help="x and y in µm for each sorted channel, as .npy or as lines of text"
+    )
+    parser.add_argument("--threshold", type=float, default=4.5, help="in units of the noise (default: 4.5)")
+    parser.add_argument("--sign", choices=("negative", "positive", "both"), default="negative", help="of the peaks")
+    parser.add_argument("--model", metavar="FILE", help="find the neurons of this saved model, and learn none")
+    parser.add_argument("--recording", action="store_true", help="also write the filtered signal, for Phy to show")
+    add_reader_options(parser)
+
+
+class _Bar:
+    """One progress bar that follows the stages."""
+
+    def __init__(self, bar: tqdm) -> None:
+        self._bar = bar
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        if not done:
+            self._bar.set_description(stage, refresh=False)
+            self._bar.reset(total)
+        else:
+            self._bar.update()
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Sort, and say what was found."""
+    from neofast.sorting import SortModel, sort_spikes, write_phy
+    from neofast.sorting.phy import check_target
+
+    if not Path(arguments.input).exists():
+        raise FileNotFoundError(f"cannot read {arguments.input}: no such file or folder")
+    target = check_target(arguments.output, overwrite=True)
+    if target.exists() and any(target.iterdir()) and not arguments.force:
+        raise FileExistsError(f"{arguments.output} holds a sorting: give --force to replace it")
+    if Path(arguments.input).resolve().is_relative_to(target):
+        raise ValueError(f"{arguments.output} holds the recording itself: write to another folder")
+    model = None if arguments.model is None else SortModel.load(arguments.model)
+    positions = None if arguments.positions is None else _read_positions(Path(arguments.positions))
+    reader = open_reader(arguments.input, arguments)
+    signal = _only_signal(choose(reader.read(lazy=reader.support_lazy), arguments))
+    with tqdm(unit="chunk", leave=False, disable=not sys.stderr.isatty()) as bar:
+        progress = _Bar(bar)
+        if model is None:
+            options = {"threshold": arguments.threshold, "sign": arguments.sign}
+            sorting = sort_spikes(signal, positions, progress=progress, **options)
+        else:
+            sorting = model.assign(signal, progress=progress)
+        write_phy(sorting, target, recording=arguments.recording, overwrite=arguments.force, progress=progress)
+    spikes = sum(map(len, sorting.spiketrains))
+    print(
+        f"Found {len(sorting.unit_ids)} units with {spikes} spikes on the {signal.shape[1]} channels of "
+        f"{signal.name or 'the signal'}, and wrote {arguments.output}"
+    )
+    return 0
+
+
+def _read_positions(path: Path) -> pq.Quantity:
+    try:
+        if path.suffix.lower() == ".npy":
+            return np.load(path).astype(float) * pq.um
+        return np.loadtxt(path.read_text("utf-8-sig").replace(",", " ").splitlines(), ndmin=2) * pq.um
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"cannot read positions from {path}: {error}") from error
+
+
+def _only_signal(blocks: list[Any]) -> Any:
+    segments = [segment for block in blocks for segment in block.segments if segment.analogsignals]
+    if not segments:
+        raise ValueError("the recording has no continuous signal to sort")
+    if len(segments) > 1:
+        raise ValueError(f"the recording has {len(segments)} segments: choose one with --block and --segment")
+    signals = list(segments[0].analogsignals)
+    rates = [float(signal.sampling_rate.rescale("Hz")) for signal in signals]
+    fast = [signal for signal, rate in zip(signals, rates, strict=True) if rate > max(rates) / 2]
+    widest = [signal for signal in fast if signal.shape[1] == max(other.shape[1] for other in fast)]
+    if len(widest) > 1:
+        raise ValueError(f"choose one stream with --stream: {', '.join(str(signal.name) for signal in widest)}")
+    return widest[0]

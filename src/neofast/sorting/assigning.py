@@ -1,0 +1,90 @@
+"""The last pass of a sort: matching templates chunk by chunk, in a whole signal or in one that is still arriving."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from neofast._core import detecting
+from neofast.sorting.frontend import FrontEnd
+from neofast.sorting.source import Source
+from neofast.sorting.templates import Template, build_bank
+
+NO_UNIT = -1  # owns the templates of removed units, which still claim their spikes
+_DEAD_TIME = 0.3e-3  # s; closer spikes of one unit are one spike that was fitted twice
+
+
+class SpikeTable(NamedTuple):
+    """Spikes in the order of their samples."""
+
+    samples: ndarray
+    units: ndarray
+    amplitudes: ndarray  # relative to their templates
+
+    @classmethod
+    def join(cls, tables: Sequence["SpikeTable"]) -> "SpikeTable":
+        none = cls(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.float32))
+        return cls(*map(np.concatenate, zip(none, *tables, strict=True)))
+
+    def take(self, rows: ndarray) -> "SpikeTable":
+        return SpikeTable(*(column[rows] for column in self))
+
+    def rows_by_unit(self, unit_ids: Sequence[int]) -> list[ndarray]:
+        order = np.argsort(self.units, kind="stable")
+        ranked = self.units[order]
+        return [order[np.searchsorted(ranked, unit) : np.searchsorted(ranked, unit, "right")] for unit in unit_ids]
+
+
+class Assigner:
+    """Finds the spikes in a signal's chunks, which must come in order, and sums each unit's waveforms."""
+
+    def __init__(self, front: FrontEnd, templates: Sequence[Template], owners: ndarray, gain: float) -> None:
+        self._front, self._owners, self._gain = front, owners, gain
+        self._bank = build_bank(templates) if templates else None
+        self.unit_ids = np.unique(owners[owners != NO_UNIT])
+        self.sums = np.zeros((len(self.unit_ids), front.span, len(front.levels)))
+        self._latest = SpikeTable.join([])
+
+    def assign(self, filtered: Source, start: int, stop: int) -> SpikeTable:
+        """Return the spikes whose peaks lie from one sample to before another."""
+        front = self._front
+        samples = filtered.read_padded(start - front.margin, stop + front.margin)
+        if self._bank is None:
+            return SpikeTable.join([])
+        first = front.margin - front.before
+        traces = front.whiten(samples if self._gain == 1 else samples * np.float32(self._gain))
+        found, _ = self._bank.match(traces, first, first + stop - start)
+        found = found[self._owners[found["template"]] != NO_UNIT]
+        peaks = found["start"].astype(np.int64) + (start - first)
+        spikes = self._without_doubles(SpikeTable(peaks, self._owners[found["template"]], found["amplitude"]))
+        rows = np.searchsorted(self.unit_ids, spikes.units).astype(np.int64)
+        detecting.sum_windows(samples, spikes.samples - (start - first), rows, self.sums)
+        return spikes
+
+    def _without_doubles(self, spikes: SpikeTable) -> SpikeTable:
+        known = len(self._latest.samples)
+        both, self._latest = SpikeTable.join([self._latest, spikes]), spikes
+        order = np.argsort(both.units, kind="stable")
+        double = np.zeros(len(order), bool)
+        close = np.diff(both.samples[order]) <= _DEAD_TIME * self._front.rate
+        double[order[1:]] = close & (np.diff(both.units[order]) == 0)
+        return spikes.take(~double[known:])
+
+
+class Arrivals:
+    """The samples of a signal that arrives in pieces, kept for as long as they are needed."""
+
+    def __init__(self, rate: float) -> None:
+        self.rate, self.length = rate, 0
+        self._pieces: list[tuple[int, ndarray]] = []
+
+    def append(self, samples: ndarray) -> None:
+        self._pieces.append((self.length, samples))
+        self.length += len(samples)
+
+    def forget_before(self, sample: int) -> None:
+        self._pieces = [(first, piece) for first, piece in self._pieces if first + len(piece) > sample]
+
+    def read(self, start: int, stop: int) -> ndarray:
+        return np.concatenate([piece[max(start - first, 0) : max(stop - first, 0)] for first, piece in self._pieces])

@@ -1,0 +1,108 @@
+"""The preprocessing that a sort fixes once and then applies to every signal that it assigns."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from neofast._support.extras import require
+from neofast.sorting.geometry import find_distances
+from neofast.sorting.noise import Mixing, fit_whitening, robust_levels, sample_traces
+from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts
+from neofast.sorting.preprocessing import WHITENING_PIECES, ProcessedSignal
+from neofast.sorting.source import Source
+from neofast.sorting.steps import Band, Filtered, Referenced, Step
+
+_ORDER = 3
+_BEFORE, _AFTER = 1.5e-3, 2.5e-3  # s, the reach of a template around its peak
+_FEWEST_FOR_MEDIAN = 64  # with fewer channels, a spike moves the median
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """Filter, reference, whitening and artifact rule, and the window of a waveform."""
+
+    rate: float
+    units: str
+    band: Band
+    reference: str | None
+    sign: int
+    positions: ndarray
+    levels: ndarray  # of the noise before whitening; 0 for a silent channel
+    whitening: Mixing
+    crowd: int
+    ceiling: float | None
+    before: int
+    span: int
+
+    @property
+    def margin(self) -> int:
+        """The samples that matching needs on each side of a chunk."""
+        return 3 * self.span + 64
+
+    @property
+    def after(self) -> int:
+        return self.span - self.before
+
+    def raw_margin(self, raw: Step) -> int:
+        """Return the samples that filtering and matching together need on each side of a chunk."""
+        return self.margin + Filtered(raw, self.band, _ORDER).margin
+
+    def filtered(self, source: Source, raw: Step | None = None) -> Source:
+        """Return the signal filtered and referenced. `raw` supplies the samples if the source does not."""
+        return _filtered(source, raw or source, self.band, self.reference, self.levels > 0)
+
+    def whiten(self, samples: ndarray) -> ndarray:
+        """Return the whitened traces of filtered samples, with artifacts blanked."""
+        traces = self.whitening.apply(samples)
+        traces[:, find_artifacts(traces, self.crowd, self.ceiling, round(ARTIFACT_GUARD * self.rate))] = 0
+        return traces
+
+
+def one_blas_thread() -> Any:
+    """Return a context in which BLAS runs alone: our matrices are small, and its threads could change the rounding."""
+    require("scipy.linalg", "sorting")  # only libraries that are loaded can be limited
+    return _blas_controller().limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _blas_controller() -> Any:
+    return require("threadpoolctl", "sorting").ThreadpoolController()
+
+
+def _filtered(source: Source, raw: Step, band: Band, reference: str | None, live: ndarray) -> Source:
+    step: Step = Filtered(raw, band, _ORDER)
+    if reference is not None:
+        step = Referenced(step, reference, None if live.all() else np.flatnonzero(live))
+    return Source(ProcessedSignal(source, step, source.units))
+
+
+def fit_front_end(source: Source, positions: ndarray, band: Band, reference: Any, sign: int, ceiling: float | None) -> FrontEnd:
+    """Measure a signal's noise and settle how it is prepared for matching."""
+    distances = find_distances(source, positions)
+    live = np.ones(source.channel_count, bool)
+    traces = sample_traces(_filtered(source, source, band, None, live), WHITENING_PIECES)
+    live = robust_levels(traces) > 0
+    if reference == "auto":
+        reference = "median" if live.sum() >= _FEWEST_FOR_MEDIAN else None
+    if live.sum() < 2:
+        reference = None
+    if reference is not None:
+        traces = sample_traces(_filtered(source, source, band, reference, live), WHITENING_PIECES)
+    before = round(_BEFORE * source.rate)
+    return FrontEnd(
+        source.rate,
+        source.unit_name,
+        band,
+        reference,
+        sign,
+        positions,
+        robust_levels(traces),
+        fit_whitening(traces, distances, source.rate),
+        crowd_size(distances[np.ix_(live, live)]),
+        ceiling,
+        before,
+        before + round(_AFTER * source.rate),
+    )

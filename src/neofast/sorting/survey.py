@@ -1,0 +1,248 @@
+"""Passes over the training chunks of a signal, which gather what clustering needs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from neofast._core import detecting
+from neofast.sorting.frontend import FrontEnd
+from neofast.sorting.geometry import neighbour_table
+from neofast.sorting.peaks import peak_shifts
+from neofast.sorting.source import CHUNK, Progress, Source, reporting, spread
+from neofast.sorting.templates import Template, build_bank, cross_correlations
+
+_CACHE_BYTES = 2**29
+_FEATURE_WINDOW = (0.6e-3, 1.2e-3)  # s before and after the peak
+_BASIS_SIZE = 6
+_DEAD_TIME = 0.5e-3  # s
+_COMPANY = 1e-3  # s
+_SHADOW = 0.3  # a peak below this part of the largest value around it is taken for a lobe of that spike
+_MOST_SPIKES = 4000  # of one channel or template, whose features are kept
+# Radius in µm and number of the channels on which peaks compete, features are taken, and templates may lie.
+_RIVALS, _FEATURES, _FOOTPRINT = (60.0, 24), (100.0, 14), (250.0, 48)
+
+
+@dataclass
+class Spikes:
+    """Spikes of one channel or template."""
+
+    features: ndarray  # (spike, slot, basis waveform)
+    chunks: ndarray
+    starts: ndarray
+    shifts: ndarray
+
+    def take(self, rows: ndarray) -> "Spikes":
+        return Spikes(self.features[rows], self.chunks[rows], self.starts[rows], self.shifts[rows])
+
+
+@dataclass
+class Matches:
+    """What a pass learnt about one template."""
+
+    count: int
+    mean: ndarray  # on the footprint of its home channel, with the other spikes taken out
+    variance: float  # of the noise along it
+    features: ndarray
+    dependence: float  # the share of its spikes, beyond chance, that come with a spike of a larger, similar template
+
+
+class _Collector:
+    """Gathers spikes by owner. An owner takes only so many from each chunk, which bounds the memory."""
+
+    def __init__(self, owners: int, chunks: int, feature_shape: tuple[int, int]) -> None:
+        self._owners, self._quota = owners, _MOST_SPIKES // chunks + 1
+        none = np.empty(0, np.int64)
+        self._parts = [(none, np.empty((0, *feature_shape), np.float32), none, none, np.empty(0, np.float32))]
+        self._room = np.zeros(owners, np.int64)
+
+    def admit(self, owners: ndarray) -> ndarray:
+        """Return which of a chunk's spikes there is room for. Room that is not used carries over."""
+        self._room += self._quota
+        order = np.argsort(owners, kind="stable")
+        places = np.empty(len(owners), np.int64)
+        places[order] = np.arange(len(owners)) - np.searchsorted(owners[order], owners[order])
+        admitted = places < self._room[owners]
+        self._room -= np.bincount(owners[admitted], minlength=self._owners)
+        return admitted
+
+    def add(self, owners: ndarray, features: ndarray, chunk: int, starts: ndarray, shifts: ndarray) -> None:
+        self._parts.append((owners, features, np.full(len(owners), chunk), starts, shifts))
+
+    def by_owner(self) -> list[Spikes]:
+        owners, *columns = map(np.concatenate, zip(*self._parts, strict=True))
+        self._parts = []
+        order, spikes = np.argsort(owners, kind="stable"), Spikes(*columns)
+        return [spikes.take(rows) for rows in np.split(order, np.searchsorted(owners[order], range(1, self._owners)))]
+
+
+class _Company:
+    """Counts how often each template's spikes come with those of templates whose misfit they might be."""
+
+    def __init__(self, templates: Sequence[Template], reach: int) -> None:
+        self._reach, self._joined = reach, np.zeros(len(templates))
+        self._towers = np.zeros((len(templates), len(templates)), bool)
+        energies = np.array([template.energy for template in templates])
+        for index, (partners, products) in enumerate(cross_correlations(templates)):
+            felt = np.abs(products).max(axis=1) > 0.4 * energies[index]
+            self._towers[index, partners] = felt & (energies[partners] > energies[index])
+
+    def add(self, starts: ndarray, owners: ndarray) -> None:
+        joined = np.zeros(len(starts), bool)
+        for step in range(1, len(starts)):
+            close = starts[step:] - starts[:-step] <= self._reach
+            if not close.any():
+                break
+            joined[step:] |= close & self._towers[owners[step:], owners[:-step]]
+            joined[:-step] |= close & self._towers[owners[:-step], owners[step:]]
+        self._joined += np.bincount(owners[joined], minlength=len(self._joined))
+
+    def beyond_chance(self, counts: ndarray, samples: int) -> ndarray:
+        alone_by_chance = np.exp(-(self._towers @ counts) * (2 * self._reach + 1) / samples)
+        return 1 - (1 - self._joined / np.maximum(counts, 1)) / np.maximum(alone_by_chance, 1e-9)
+
+
+class Survey:
+    """Chunks from all over a signal, whitened, and the ways of looking through them."""
+
+    def __init__(
+        self,
+        source: Source,
+        front: FrontEnd,
+        distances: ndarray,
+        duration: float,
+        threshold: float,
+        progress: Progress,
+    ) -> None:
+        self._filtered, self._threshold, self._progress = front.filtered(source), threshold, progress
+        self.front, self.sign = front, front.sign
+        chunks = source.chunks()
+        self._chunks = [chunks[index] for index in spread(len(chunks), int(duration * front.rate / CHUNK) + 1)]
+        self._cache: dict[int, ndarray] = {}
+        self._rivals, self.slots, self.footprints = (
+            neighbour_table(np.where(front.levels > 0, distances, np.inf), *reach)
+            for reach in (_RIVALS, _FEATURES, _FOOTPRINT)
+        )
+        self._own = np.ascontiguousarray(self.slots[:, :1])
+        self._window = slice(
+            front.before - round(_FEATURE_WINDOW[0] * front.rate), front.before + round(_FEATURE_WINDOW[1] * front.rate)
+        )
+        self._measure()
+
+    def _traces(self, chunk: int) -> ndarray:
+        if chunk in self._cache:
+            return self._cache[chunk]
+        start, stop = self._chunks[chunk]
+        traces = self.front.whiten(self._filtered.read_padded(start - self.front.margin, stop + self.front.margin))
+        if (len(self._cache) + 1) * traces.nbytes <= _CACHE_BYTES:
+            self._cache[chunk] = traces
+        return traces
+
+    def _each_chunk(self, stage: str) -> Iterator[tuple[int, ndarray]]:
+        for chunk in reporting(range(len(self._chunks)), stage, self._progress):
+            yield chunk, self._traces(chunk)
+
+    def _find_peaks(self, residual: ndarray, traces: ndarray) -> tuple[ndarray, ndarray, ndarray]:
+        """Return the starts, shifts and channels of the waveforms around the residual's peaks."""
+        front, reach = self.front, max(round(_DEAD_TIME * self.front.rate), 1)
+        first = min(front.margin + front.span, residual.shape[1] // 2)  # spikes beyond the chunk are not subtracted
+        last = residual.shape[1] - first
+        at, on = detecting.find_peaks(residual, first, last, self._threshold, self.sign, self._rivals, reach)
+        around = detecting.cut_waveforms(traces, at - front.span, np.zeros(len(at), "f4"), on, self._own, 2 * front.span)
+        clear = np.abs(residual[on, at]) > _SHADOW * np.abs(around).max(axis=(1, 2))
+        at, on = at[clear], on[clear]
+        return at - front.before, peak_shifts(residual, at, on), on
+
+    def _measure(self) -> None:
+        """Learn the basis of the features from some peaks, and the noise's course in time from between them."""
+        span, width = self.front.span, self._window.stop - self._window.start
+        products, power, self.powers = np.zeros((width, width)), np.zeros(span + 1), np.zeros(len(self.slots))
+        chosen = spread(len(self._chunks), max(4, 256 // len(self.slots))).tolist()
+        for traces in map(self._traces, chosen):
+            starts, shifts, on = self._find_peaks(traces, traces)
+            shapes = detecting.cut_waveforms(traces, starts + self._window.start, shifts, on, self._own, width)[:, 0]
+            shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
+            products += shapes.T @ shapes
+            self.powers += np.einsum("ij,ij->i", traces, traces) / (traces.shape[1] * len(chosen))
+            pieces = traces[:, self.front.margin :][:, : (traces.shape[1] - self.front.margin) // span * span]
+            pieces = pieces.reshape(len(traces), -1, span)[:, :: 1 + len(traces) // 8].reshape(-1, span)
+            pieces = pieces[np.abs(pieces).max(axis=1) < 4]
+            power += np.square(np.abs(np.fft.rfft(pieces, 2 * span))).sum(axis=0)
+        self._spectrum = power / power.mean() if power.any() else np.ones(span + 1)
+        lags = np.abs(np.subtract.outer(np.arange(width), np.arange(width)))
+        _, vectors = np.linalg.eigh(products + 1e-3 * np.fft.irfft(self._spectrum)[lags])
+        self._basis = np.ascontiguousarray(vectors[:, ::-1][:, :_BASIS_SIZE], np.float32)
+        self.basis = np.zeros((span, self._basis.shape[1]), np.float32)
+        self.basis[self._window] = self._basis
+
+    def noise_along(self, waveform: ndarray) -> float:
+        """Return the variance that the noise's spectrum gives along a waveform."""
+        power = np.square(np.abs(np.fft.rfft(waveform, 2 * self.front.span))).sum(axis=0)
+        return max(float(power @ self._spectrum / (power.sum() + 1e-30)), 0.1)
+
+    def _features(self, traces: ndarray, starts: ndarray, shifts: ndarray, homes: ndarray) -> ndarray:
+        width = len(self._basis)
+        cuts = detecting.cut_waveforms(traces, starts + self._window.start, shifts, homes, self.slots, width)
+        return (cuts.reshape(-1, width) @ self._basis).reshape(*cuts.shape[:2], self._basis.shape[1])
+
+    def scan(
+        self, templates: Sequence[Template], homes: Sequence[int], stage: str, look_further: bool
+    ) -> tuple[list[Matches], list[Spikes]]:
+        """Match the templates. Return what each found and, for each channel, the peaks that none explained."""
+        front, count, shape = self.front, len(templates), (self.slots.shape[1], self.basis.shape[1])
+        matched, unexplained = (_Collector(size, len(self._chunks), shape) for size in (count, len(self.slots)))
+        home_of = np.array(homes, np.int64)
+        footprints = self.footprints[home_of]
+        sums = np.zeros((count, footprints.shape[1], front.span), np.float32)
+        counts, amplitudes, spreads = np.zeros(count, np.int64), np.zeros(count), []
+        if templates:
+            bank, company = build_bank(templates), _Company(templates, round(_COMPANY * front.rate))
+            own = np.array([one.on(self.slots[home]) @ self.basis for one, home in zip(templates, homes, strict=True)])
+        for chunk, traces in self._each_chunk(stage):
+            residual = traces
+            if templates:
+                residual = traces.copy()
+                spikes, spread_left = bank.match(traces, front.margin - front.before, traces.shape[1] - front.margin - front.before)
+                bank.subtract(residual, spikes)
+                spreads.append(spread_left)
+                starts, owners = spikes["start"].astype(np.int64), spikes["template"].astype(np.int64)
+                shifts, sizes = spikes["shift"].copy(), spikes["amplitude"]
+                detecting.sum_waveforms(residual, starts, shifts, owners, footprints, sums)
+                company.add(starts, owners)
+                counts += np.bincount(owners, minlength=count)
+                amplitudes += np.bincount(owners, sizes, count)
+                kept = matched.admit(owners)
+                starts, shifts, owners = starts[kept], shifts[kept], owners[kept]
+                features = self._features(residual, starts, shifts, home_of[owners]) + sizes[kept, None, None] * own[owners]
+                matched.add(owners, features, chunk, starts, shifts)
+            if look_further:
+                starts, shifts, on = self._find_peaks(residual, traces)
+                kept = unexplained.admit(on)
+                starts, shifts, on = starts[kept], shifts[kept], on[kept]
+                unexplained.add(on, self._features(residual, starts, shifts, on), chunk, starts, shifts)
+        found = []
+        if templates:
+            dependence = company.beyond_chance(counts, sum(stop - start for start, stop in self._chunks))
+        for index, spikes in enumerate(matched.by_owner()[:count]):
+            template = templates[index]
+            mean = (sums[index] + amplitudes[index] * template.on(footprints[index])) / max(counts[index], 1)
+            measured = np.pi / 2 * np.median([row[index] for row in spreads]) ** 2 / template.energy
+            found.append(Matches(int(counts[index]), mean.astype(np.float32), float(measured), spikes.features, dependence[index]))
+        return found, unexplained.by_owner()
+
+    def average(self, groups: Sequence[Spikes], homes: Sequence[int], stage: str) -> ndarray:
+        """Return the mean waveform of each group of spikes, on the footprint of its home channel."""
+        footprints = self.footprints[np.array(homes, np.int64)]
+        sums = np.zeros((*footprints.shape, self.front.span), np.float32)
+        if not groups:
+            return sums
+        counts = np.array([len(group.starts) for group in groups])
+        owners = np.repeat(np.arange(len(groups)), counts)
+        chunks, starts, shifts = (
+            np.concatenate([getattr(group, name) for group in groups]) for name in ("chunks", "starts", "shifts")
+        )
+        for chunk, traces in self._each_chunk(stage):
+            here = chunks == chunk
+            detecting.sum_waveforms(traces, starts[here], shifts[here], owners[here], footprints, sums)
+        return sums / counts[:, None, None].astype(np.float32)

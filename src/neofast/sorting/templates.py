@@ -1,0 +1,148 @@
+"""Templates: the shapes of neurons' spikes in whitened traces, and the bank that matches them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from neofast._core import matching
+
+# In units of the noise's variance along a template:
+_COST = 20.0  # the squared error that a spike must explain
+_FAINT_CHANNEL = 1.0  # the energy below which a channel of a strong template is not worth its time
+_FAINT_COMPONENT = 1.0
+
+_AMPLITUDE_SPREAD = 0.12  # the standard deviation of the prior on a spike's size relative to its template
+_LEAST_AMPLITUDE = 0.55
+_MOST_COMPONENTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """The waveform `weights.T @ courses`, shaped (channel, sample), on some channels."""
+
+    channels: ndarray
+    weights: ndarray  # (component, channel)
+    courses: ndarray  # (component, sample), orthonormal
+    variance: float  # of the noise, along the waveform
+
+    @cached_property
+    def waveform(self) -> ndarray:
+        return self.weights.T @ self.courses
+
+    @cached_property
+    def energy(self) -> float:
+        return float(np.square(self.weights).sum())
+
+    @property
+    def strength(self) -> float:
+        """The signal-to-noise ratio of a filter that is matched to the waveform."""
+        return float(np.sqrt(self.energy / self.variance))
+
+    def on(self, channels: ndarray) -> ndarray:
+        """Return the waveform on the given channels, zero on those that it does not reach."""
+        slots = np.minimum(np.searchsorted(self.channels, channels), len(self.channels) - 1)
+        return self.waveform[slots] * (self.channels[slots] == channels)[:, None]
+
+    def peak(self, sign: int) -> tuple[int, int]:
+        """Return the channel and the sample of the waveform's peak."""
+        slot, sample = find_peak(self.waveform, sign)
+        return int(self.channels[slot]), sample
+
+
+def find_peak(waveform: ndarray, sign: int) -> tuple[int, int]:
+    """Return the row and column of the deepest trough (-1), the highest crest (1), or the larger of them (0)."""
+    row, column = np.unravel_index(np.argmax(sign * waveform if sign else np.abs(waveform)), waveform.shape)
+    return int(row), int(column)
+
+
+def denoise(mean: ndarray, channels: ndarray, error: ndarray | float, variance: float) -> Template:
+    """Make a template of a mean waveform, keeping the channels and components that stand out of its error.
+
+    `error` is the variance of a sample of the mean, for all channels or for each.
+    """
+    span = mean.shape[1]
+    errors = np.broadcast_to(error, len(mean))
+    energies = np.square(mean).sum(axis=1)
+    kept = energies > 1.7 * span * errors + min(_FAINT_CHANNEL * variance, 0.005 * energies.sum())
+    kept[energies.argmax()] = True
+    rows = np.flatnonzero(kept)[np.argsort(channels[kept])]
+    left, sizes, courses = np.linalg.svd(mean[rows].astype(float), full_matrices=False)
+    largest_by_chance = 1.2 * errors[rows].mean() * (np.sqrt(len(rows) * variance) + np.sqrt(span)) ** 2
+    rank = np.clip(np.sum(sizes**2 > largest_by_chance + _FAINT_COMPONENT * variance), 1, _MOST_COMPONENTS)
+    weights = (left[:, :rank] * sizes[:rank]).T
+    return Template(channels[rows].astype(np.int32), weights.astype(np.float32), courses[:rank].astype(np.float32), variance)
+
+
+def delayed(waveform: ndarray, delay: float) -> ndarray:
+    """Return a waveform that comes later by a number of samples, which need not be whole."""
+    span = waveform.shape[-1]
+    spectrum = np.fft.rfft(waveform, 2 * span) * np.exp(-1j * np.pi * delay * np.arange(span + 1) / span)
+    return np.fft.irfft(spectrum)[..., :span].astype(np.float32)
+
+
+def cross_correlations(templates: Sequence[Template]) -> Iterator[tuple[ndarray, ndarray]]:
+    """Yield for each template those that share a channel with it, and its inner products with each of them.
+
+    The products are for the other starting -span - 1 to span + 1 samples later.
+    """
+    span = templates[0].courses.shape[1]
+    size = -(-(2 * span + 3) // 32) * 32
+    ranks = [len(template.courses) for template in templates]
+    ends = np.cumsum([0, *ranks])
+    owners = np.repeat(np.arange(len(templates)), ranks)
+    weights = np.zeros((ends[-1], 1 + max(template.channels[-1] for template in templates)))
+    for first, template in zip(ends, templates, strict=False):
+        weights[first : first + len(template.weights), template.channels] = template.weights
+    spectra = np.fft.rfft(np.concatenate([template.courses for template in templates]).astype(float), size)
+    for index, template in enumerate(templates):
+        shared = weights[:, template.channels]
+        partners = np.union1d(owners[shared.any(axis=1)], [index])
+        parts = np.isin(owners, partners)
+        products = (shared[parts] @ template.weights.T) @ spectra[ends[index] : ends[index + 1]] * spectra[parts].conj()
+        summed = np.add.reduceat(products, np.searchsorted(owners[parts], partners))
+        yield partners, np.fft.irfft(summed, size)[:, np.arange(-span - 1, span + 2)]
+
+
+def likenesses(templates: Sequence[Template], least: float, most_delay: int) -> list[tuple[float, int, int, float]]:
+    """Return the pairs of templates whose cosine reaches `least`, most alike first.
+
+    Each is the cosine, the two indexes, and the delay that aligns the second with the first.
+    """
+    if not templates:
+        return []
+    middle = templates[0].courses.shape[1] + 1
+    sizes = np.sqrt([template.energy for template in templates]) + 1e-30
+    pairs = []
+    for index, (partners, products) in enumerate(cross_correlations(templates)):
+        cosines = products / (sizes[index] * sizes[partners, None])
+        best = middle - most_delay + cosines[:, middle - most_delay : middle + most_delay + 1].argmax(axis=1)
+        for partner, row, at in zip(partners.tolist(), cosines, best, strict=True):
+            if partner > index and row[at] >= least:
+                bend = 2 * row[at] - row[at - 1] - row[at + 1]
+                shift = np.clip((row[at + 1] - row[at - 1]) / (2 * bend), -0.5, 0.5) if bend > 0 else 0
+                pairs.append((float(row[at]), index, partner, float(at - middle + shift)))
+    return sorted(pairs, reverse=True)
+
+
+def build_bank(templates: Sequence[Template]) -> matching.Bank:
+    """Prepare templates for matching."""
+    energies = np.array([template.energy for template in templates])
+    variances = np.array([template.variance for template in templates])
+    partners, correlations = [], []
+    for index, (others, products) in enumerate(cross_correlations(templates)):
+        felt = np.square(products).max(axis=1) > 0.02 * np.minimum(energies * variances, energies[index] * variances)[others]
+        felt |= others == index
+        partners.append(others[felt])
+        correlations.append(products[felt].astype(np.float32))
+    return matching.Bank(
+        [template.channels for template in templates],
+        [template.waveform for template in templates],
+        partners,
+        correlations,
+        _LEAST_AMPLITUDE * energies + 1e-30,
+        _COST * variances,
+        np.median(variances) / _AMPLITUDE_SPREAD**2,
+    )

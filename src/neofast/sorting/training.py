@@ -1,0 +1,197 @@
+"""Learning a signal's templates: cluster its peaks, then match, divide and merge in rounds."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+from neofast.sorting.clustering import FEWEST_SPIKES, Divider, is_one_cluster
+from neofast.sorting.survey import Matches, Spikes, Survey
+from neofast.sorting.templates import Template, build_bank, cross_correlations, delayed, denoise, find_peak, likenesses
+
+_MOST_ROUNDS = 4
+_LEAST_COSINE = 0.75  # of two clusters that are worth testing for being one
+_MOST_DELAY = 1e-3  # s
+_WEAKEST_SEED = 4.0
+_WEAKEST_MATCHED = 5.0
+_WEAKEST_UNIT = 6.0  # below this strength, a template matches noise about as often as spikes
+_MOST_DEPENDENCE = 0.5
+DEBUG = False
+
+
+@dataclass
+class _Cluster:
+    template: Template
+    count: int
+    home: int  # the channel around which the features were taken
+    deviations: ndarray  # of the spikes' features from their mean
+    error: float  # the variance of a sample of the mean waveform
+    parent: int | None = None  # the template whose spikes these are
+
+
+def _cluster(
+    survey: Survey, mean: ndarray, home: int, features: ndarray, count: int, error: ndarray | float, variance: float = 0
+) -> _Cluster:
+    """Make a cluster from a mean waveform on the footprint of its home channel."""
+    footprint = survey.footprints[home]
+    used = footprint >= 0
+    errors = np.broadcast_to(error, len(footprint))[used]
+    template = denoise(mean[used], footprint[used], errors, survey.noise_along(mean))
+    template = replace(template, variance=max(survey.noise_along(template.waveform), variance))
+    return _Cluster(template, count, home, features - features.mean(axis=0), float(errors.mean()))
+
+
+def _seed(survey: Survey, divider: Divider, peaks: list[Spikes]) -> list[_Cluster]:
+    """Cluster each channel's peaks, and average each cluster's waveforms in the traces."""
+    found = [(spikes.take(rows), home) for home, spikes in enumerate(peaks) for rows in divider.divide(spikes.features)]
+    means = survey.average([spikes for spikes, _ in found], [home for _, home in found], "averaging")
+    clusters = []
+    for mean, (spikes, home) in zip(means, found, strict=True):
+        count = len(spikes.features)
+        error = survey.powers[survey.footprints[home]] / count
+        clusters.append(_cluster(survey, mean, home, spikes.features, count, error))
+    return clusters
+
+
+def _with_features(survey: Survey, mean: ndarray, change: ndarray) -> ndarray:
+    """Return a waveform on a footprint, moved by a change of features. The features' channels come first in it."""
+    moved = mean.copy()
+    moved[: len(change)] += change @ survey.basis.T
+    return moved
+
+
+def _newcomers(survey: Survey, divider: Divider, peaks: list[Spikes]) -> list[_Cluster]:
+    """Cluster the peaks that no template explained. The next round fills in what features do not hold."""
+    nothing = np.zeros((survey.footprints.shape[1], survey.front.span), np.float32)
+    clusters = []
+    for home, spikes in enumerate(peaks):
+        for rows in divider.divide(spikes.features):
+            features = spikes.features[rows]
+            mean = _with_features(survey, nothing, features.mean(axis=0))
+            clusters.append(_cluster(survey, mean, home, features, len(rows), 0.15 / len(rows)))
+    return clusters
+
+
+def _update(survey: Survey, divider: Divider | None, matches: Matches, home: int) -> list[_Cluster]:
+    """Return the cluster of a template's spikes, or the clusters that they divide into."""
+    features = matches.features
+    if len(features) < FEWEST_SPIKES or matches.dependence > _MOST_DEPENDENCE:
+        return []
+    parts = divider.divide(features) if divider else []
+    if len(parts) < 2:
+        return [_cluster(survey, matches.mean, home, features, matches.count, 1 / matches.count, matches.variance)]
+    clusters = []
+    for rows in parts:
+        mean = _with_features(survey, matches.mean, features[rows].mean(axis=0) - features.mean(axis=0))
+        count = matches.count * len(rows) // len(features)
+        error = 1 / matches.count + 0.15 / len(rows)
+        clusters.append(_cluster(survey, mean, home, features[rows], count, error, matches.variance))
+    return clusters
+
+
+def _same_neuron(survey: Survey, first: _Cluster, second: _Cluster, delay: float) -> bool:
+    """Project both clusters' spikes on the line between their means, and look for a dip."""
+    channels, *slots = np.intersect1d(survey.slots[first.home], survey.slots[second.home], return_indices=True)
+    slots = [where[channels >= 0] for where in slots]
+    channels = channels[channels >= 0]
+    if not len(channels):
+        return False
+    line = (first.template.on(channels) - delayed(second.template.on(channels), delay)) @ survey.basis
+    lines = line, delayed(line @ survey.basis.T, -delay) @ survey.basis
+    places = []
+    for cluster, where, direction, side in zip((first, second), slots, lines, (1, -1), strict=True):
+        deviations = cluster.deviations[:, where].reshape(len(cluster.deviations), -1)
+        # Each spike has pulled its own mean, and so the line, towards itself.
+        pull = np.square(deviations).sum(axis=1) / cluster.count * 0.5
+        places.append(deviations @ direction.ravel() + side * (np.square(line).sum() / 2 - pull))
+    return is_one_cluster(*places)
+
+
+def _merge(survey: Survey, clusters: list[_Cluster]) -> list[_Cluster]:
+    """Let each cluster take in the smaller ones that are the same neuron."""
+    most_delay = round(_MOST_DELAY * survey.front.rate)
+    taken: dict[int, list[tuple[_Cluster, float]]] = {index: [] for index in range(len(clusters))}
+    for _, one, other, delay in likenesses([cluster.template for cluster in clusters], _LEAST_COSINE, most_delay):
+        if clusters[one].count < clusters[other].count:
+            one, other, delay = other, one, -delay
+        if one in taken and other in taken and _same_neuron(survey, clusters[one], clusters[other], delay):
+            taken[one] += [(part, more + delay) for part, more in [(clusters[other], 0.0), *taken.pop(other)]]
+    merged = []
+    for index, others in taken.items():
+        cluster = clusters[index]
+        if others:
+            parts = [(cluster, 0.0), *others]
+            channels = np.unique(np.concatenate([part.template.channels for part, _ in parts]))
+            count = sum(part.count for part, _ in parts)
+            mean = sum(delayed(part.template.on(channels), delay) * (part.count / count) for part, delay in parts)
+            template = denoise(mean, channels, cluster.error * cluster.count / count, cluster.template.variance)
+            cluster = replace(cluster, template=template, count=count)
+        merged.append(cluster)
+    return merged
+
+
+def _without_sums(survey: Survey, clusters: list[_Cluster]) -> list[_Cluster]:
+    """Drop the clusters that are only overlapping spikes of more frequent ones."""
+    if len(clusters) < 3:
+        return clusters
+    templates = [cluster.template for cluster in clusters]
+    span, kept = survey.front.span, []
+    for cluster, (partners, products) in zip(clusters, cross_correlations(templates), strict=True):
+        template = cluster.template
+        others = [
+            templates[partner]
+            for partner, product in zip(partners, products.max(axis=1), strict=True)
+            if clusters[partner].count > 3 * cluster.count and product > 0.4 * templates[partner].energy
+        ]
+        if others:
+            traces = np.zeros((len(survey.slots), 4 * span), np.float32)
+            traces[template.channels, 3 * span // 2 : 3 * span // 2 + span] = template.waveform
+            bank = build_bank(others)
+            spikes, _ = bank.match(traces, span // 2, 5 * span // 2)
+            bank.subtract(traces, spikes)
+            left = np.square(traces).sum()
+            if len(spikes) > 1 and left < 0.1 * template.energy + 9 * template.variance:
+                continue
+        kept.append(cluster)
+    return kept
+
+
+def _centred(survey: Survey, template: Template) -> Template:
+    """Return a template whose peak is where the window has it."""
+    delay = survey.front.before - find_peak(template.waveform, survey.sign)[1]
+    if not delay:
+        return template
+    return denoise(delayed(template.waveform, delay), template.channels, 0.0, template.variance)
+
+
+def _settle(survey: Survey, clusters: list[_Cluster], weakest: float) -> list[_Cluster]:
+    """Return one cluster for each neuron that is strong enough, in the order of their channels."""
+    n0 = len(clusters)
+    clusters = _merge(survey, [cluster for cluster in clusters if cluster.template.strength >= _WEAKEST_SEED])
+    clusters = [cluster for cluster in clusters if cluster.template.strength >= weakest]
+    n1 = len(clusters)
+    clusters = _without_sums(survey, clusters)
+    if DEBUG: print(n0, n1, len(clusters), [(c.home, c.count, round(c.template.strength, 1), len(c.template.channels)) for c in clusters] if DEBUG > 1 else "")
+    clusters = [replace(cluster, template=_centred(survey, cluster.template)) for cluster in clusters]
+    return sorted(clusters, key=lambda cluster: (cluster.template.peak(survey.sign)[0], -cluster.template.energy))
+
+
+def learn_templates(survey: Survey, divider: Divider) -> list[Template]:
+    """Return a template for each neuron, in the order of their channels."""
+    _, peaks = survey.scan([], [], "detecting", look_further=True)
+    clusters = _settle(survey, _seed(survey, divider, peaks), _WEAKEST_SEED)
+    for number in range(1, _MOST_ROUNDS + 1):
+        if not clusters:
+            break
+        templates = [cluster.template for cluster in clusters]
+        homes = [template.peak(survey.sign)[0] for template in templates]
+        found, peaks = survey.scan(templates, homes, f"refining, round {number}", look_further=number == 1)
+        clusters = _newcomers(survey, divider, peaks)
+        for parent, (matches, home) in enumerate(zip(found, homes, strict=True)):
+            parts = _update(survey, divider if number < _MOST_ROUNDS else None, matches, home)
+            clusters += [replace(part, parent=parent) for part in parts]
+        clusters = _settle(survey, clusters, _WEAKEST_MATCHED)
+        parents = {cluster.parent for cluster in clusters} - {None}
+        if number > 1 and len(parents) == len(clusters):  # nothing new has turned up
+            break
+    return [cluster.template for cluster in clusters if cluster.template.strength >= _WEAKEST_UNIT]
