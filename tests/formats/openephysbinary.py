@@ -56,8 +56,7 @@ def two_nodes(folder, random):
         signals.append([neural[:, :3] * 0.195, analog[:, :2] * 0.5, analog[:, 2:] * 0.5, neural[:, 3:] * 0.195])
         spikes.append([found[[0, 2]] / 1000, found[[1]] / 1000])
         events.append([edges[:2] / 1000, edges[1:3] / 1000])
-    # Neo cannot annotate a sync stream that follows an ADC stream of another file.
-    return Case("OpenEphysBinaryIO", folder, signals, spikes, events, neo_agrees=False)
+    return Case("OpenEphysBinaryIO", folder, signals, spikes, events)
 
 
 def version_0_4(folder, random):

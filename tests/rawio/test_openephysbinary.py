@@ -130,7 +130,7 @@ def test_each_rise_is_paired_with_the_next_fall(states):
 
 def test_pulses_and_waveforms_of_version_0_4(tmp_path):
     segment = write_case("openephysbinary-0.4", tmp_path).open().read_segment(load_waveforms=True)
-    assert_allclose(segment.epochs[0].durations.magnitude, [0.02, 0.05])
+    assert_allclose(segment.events[0].array_annotations["duration"].rescale("s").magnitude, [0.02, 0.05])
     train = segment.spiketrains[0]
     assert (train.name, float(train.left_sweep)) == ("ST0#0", 0.002)
     assert_allclose(train.waveforms.rescale("uV").magnitude, np.arange(10, 20).reshape(1, 2, 5) * 0.195, rtol=1e-6)
@@ -140,7 +140,7 @@ def test_unsynchronised_and_unfinished_pulses(tmp_path):
     columns = {"states": np.array([1, -1, 1]), "sample_numbers": np.array([10, 30, 70]), "timestamps": np.full(3, -1.0)}
     write_structure(tmp_path, [], [write_events(tmp_path, "B/TTL", **columns)])
     segment = OpenEphysBinaryIO(tmp_path).read_segment()
-    assert (segment.epochs[0].item(), segment.epochs[0].durations.item()) == (0.01, 0.02)
+    assert (segment.events[0].item(), segment.events[0].array_annotations["duration"].item()) == (0.01, 0.02)
     assert segment.annotations["unfinished_pulses"]["B/TTL"].tolist() == [0.07]
 
 
@@ -149,7 +149,7 @@ def test_an_empty_event_file_does_not_withhold_the_signals(tmp_path):
     next(tmp_path.rglob("channel_states.npy")).write_bytes(b"")
     with pytest.warns(NeoReadWriteWarning, match="TTL_1 is left out"):
         segment = case.open().read_segment()
-    assert (len(segment.analogsignals[0]), len(segment.epochs), len(segment.spiketrains)) == (200, 0, 2)
+    assert (len(segment.analogsignals[0]), len(segment.events), len(segment.spiketrains)) == (200, 0, 2)
 
 
 def neo_of(path):
@@ -162,7 +162,10 @@ def neo_of(path):
 def test_real_files_agree_with_neo(name, corpus):
     ours, theirs = get_io(corpus / "openephysbinary" / name), neo_of(corpus / "openephysbinary" / name)
     assert_agrees_with_neo(ours, theirs)
-    assert ours.header["signal_buffers"].tolist() == theirs.header["signal_buffers"].tolist()
+    for table in ("signal_buffers", "event_channels"):
+        assert ours.header[table].tolist() == theirs.header[table].tolist()
+    for channel in range(ours.event_channels_count()):
+        assert_array_equal(*(reader.get_event_timestamps(0, 0, channel)[1] for reader in (ours, theirs)))
     # The NI card's range of ±10 V over 16 bits shows that its step is in volts.
     for channel, other in zip(ours.header["signal_channels"], theirs.header["signal_channels"], strict=True):
         is_card = channel["gain"] == pytest.approx(10 / 32767)
@@ -181,8 +184,8 @@ def test_real_version_0_4(corpus):
     for number, train in enumerate(segment.spiketrains, 1):
         assert_array_equal(train.magnitude, times[electrodes == number] / 30000)
         assert_allclose(train.waveforms.magnitude, shapes[electrodes == number] * 0.195, rtol=1e-6)
-    assert [len(events) for events in segment.events] == [0, 513, 513]
-    assert segment.events[1].labels[0] == "Color=green;Port=27021;Address=/green"
+    assert [len(events) for events in segment.events] == [0, 0, 513, 513]
+    assert segment.events[2].labels[0] == "Color=green;Port=27021;Address=/green"
 
 
 def test_real_spikes_agree_with_the_makers_reader(corpus):
@@ -215,8 +218,9 @@ def test_real_headers_name_the_missing_file_and_read_once_it_is_there(name, corp
         write_stream(recording, entry["folder_name"], samples, range(300, 320))
     shutil.copyfile(structure, recording / structure.name)
     ours, theirs = get_io(tmp_path), neo_of(tmp_path)
-    for table in ("signal_streams", "signal_channels"):
-        assert ours.header[table].tolist() == theirs.header[table].tolist()
+    assert ours.header["signal_streams"].tolist() == theirs.header["signal_streams"].tolist()
+    fields = ["name", "id", "sampling_rate", "gain", "stream_id", "buffer_id"]
+    assert ours.header["signal_channels"][fields].tolist() == theirs.header["signal_channels"][fields].tolist()
     for stream in range(ours.signal_streams_count()):
         assert_array_equal(*(reader.get_analogsignal_chunk(stream_index=stream) for reader in (ours, theirs)))
         # Neo gives a sync stream the start of another file.

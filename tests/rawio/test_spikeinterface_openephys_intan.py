@@ -20,7 +20,7 @@ import spikeinterface.extractors as se
 nodes, old, legacy, intan, biocam, maxwell, result = sys.argv[1:]
 options = {"stream_name": "Record Node 101#Pix-100.A", "load_sync_timestamps": True, "all_annotations": True}
 recordings = [
-    se.read_openephys(nodes, experiment_name="experiment2", **options),
+    se.read_openephys(nodes, block_index=1, **options),
     se.read_openephys(old),
     se.read_openephys(legacy, stream_id="CH"),
     se.read_intan(intan, stream_id="0", all_annotations=True),
@@ -29,8 +29,10 @@ recordings = [
 ]
 assert all(type(one.neo_reader).__module__.startswith("neofast") for one in recordings)
 traces = [pickle.loads(pickle.dumps(one)).get_traces(segment_index=0, return_in_uV=True) for one in recordings]
+chosen = se.read_openephys(nodes, experiment_name="experiment2", **options)
+assert np.array_equal(chosen.get_traces(return_in_uV=True), traces[0])
 pulses = se.read_openephys_event(old).get_events()
-np.savez(result, *traces, times=recordings[0].get_times(), pulses=pulses["time"])
+np.savez(result, *traces, times=recordings[0].get_times(), pulses=[pulses["time"], pulses["duration"]])
 """
 
 
@@ -48,4 +50,4 @@ def test_readers_work_under_install_as_neo(tmp_path):
         for index, case in enumerate(cases):
             assert_allclose(result[f"arr_{index}"], case.signals[0 if index else 2][0], atol=2e-3)
         assert_allclose(result["times"], (20 + np.arange(90)) / 1000)
-        assert_allclose(result["pulses"], [1.01, 1.1])
+        assert_allclose(result["pulses"], [[1.01, 1.1], [0.02, 0.05]])

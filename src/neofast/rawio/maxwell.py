@@ -222,8 +222,8 @@ class _VendorCompressed(DatasetSource):
                 raise
             raise NeoReadWriteError(
                 f"cannot read the samples of {self.file.path}: they are compressed with MaxWell's own HDF5 filter "
-                f"({_VENDOR_FILTER}). Get the decompression plugin from MaxWell Biosystems, and set HDF5_PLUGIN_PATH to "
-                "its folder before Python starts"
+                f"({_VENDOR_FILTER}). Get the decompression plugin from MaxWell Biosystems, and set HDF5_PLUGIN_PATH "
+                "to its folder before Python starts"
             ) from error
 
 

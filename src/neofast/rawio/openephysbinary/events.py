@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import quantities as pq
 
 from neofast._support.errors import MissingFileError
 from neofast.rawio.description import Clock, EventChannel, EventData
@@ -81,13 +82,14 @@ def read_events(folder: Path, entry: dict[str, Any]) -> Events:
     choices = [labelled.get(name) for name in ("text", "metadata", "channels", "states", "channel_states")]
     labels = _as_text(next((values for values in choices if values is not None), np.full(count, "")).reshape(count))
     name, states = str(entry["channel_name"]), notes.get("channel_states", notes.get("states"))
-    data = EventData(ticks, labels, None, notes)
+    channel, data = EventChannel(name, name, "event", clock), EventData(ticks, labels, None, notes)
     if states is None:
-        return Events(EventChannel(name, name, "event", clock), data)
+        return Events(channel, data)
     rises, falls, unfinished = pair_edges(states)
     pulses = _take(data, rises)
     pulses.durations = ticks[falls] - ticks[rises]
-    return Events(EventChannel(name, name, "epoch", clock), pulses, clock.seconds(ticks[unfinished]))
+    pulses.array_annotations["duration"] = pq.Quantity(clock.seconds(pulses.durations), pq.s)
+    return Events(channel, pulses, clock.seconds(ticks[unfinished]))
 
 
 def _times(columns: dict[str, np.ndarray], folder: Path, entry: dict[str, Any]) -> tuple[np.ndarray, Clock]:
