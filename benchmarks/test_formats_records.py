@@ -42,11 +42,13 @@ def race_one_second(race, title, name, path, target=10):
             for package in (neofast, neo)
         )
     window = (0.7 * pq.s, 1.7 * pq.s)
-    assert_allclose(ours.load(time_slice=window).magnitude, theirs.load(time_slice=window).magnitude, rtol=1e-6)
+    result = ours.load(time_slice=window).magnitude
+    assert_allclose(result, theirs.load(time_slice=window).magnitude, rtol=1e-6)
     race(
         f"{title}: 1 s of all channels",
         lambda: ours.load(time_slice=window),
         {"Neo": (lambda: theirs.load(time_slice=window), target)},
+        limit=lambda: np.ones_like(result),
     )
 
 
@@ -84,6 +86,9 @@ def test_blackrock(race, tmp_path):
     blackrock.write_nsx(tmp_path / "a.ns6", [(0, noise(60_000, 96))], period=1)
     race_one_second(race, "Blackrock, 96 channels", "Blackrock", tmp_path / "a.ns6", None)
 
+
+def test_opening_blackrock_spikes(race, tmp_path):
+    blackrock.write_nsx(tmp_path / "a.ns6", [(0, noise(60_000, 96))], period=1)
     blackrock.write_nev(tmp_path / "a.nev", [], electrodes=range(1, 97))
     spikes = np.zeros(500_000, [("tick", "<u4"), ("id", "<u2"), ("unit", "u1"), ("rest", "V49")])
     spikes["tick"] = np.arange(len(spikes)) // 10
@@ -92,6 +97,8 @@ def test_blackrock(race, tmp_path):
         spikes.tofile(file)
     race_opening(race, "Blackrock: open with 500,000 spikes", "Blackrock", tmp_path / "a")
 
+
+def test_opening_blackrock_ptp(race, tmp_path):
     stamps = 10**18 + np.arange(900_000) * 100_000 // 3
     blackrock.write_ptp(tmp_path / "b.ns6", stamps, np.zeros((len(stamps), 64), np.int16))
     race_opening(race, "Blackrock: open 900,000 samples with PTP timestamps", "Blackrock", tmp_path / "b")
@@ -115,19 +122,30 @@ def test_long_neuralynx_files(race, record, tmp_path):
         path.unlink()
 
 
-def test_many_neuralynx_files(race, record, tmp_path):
+@pytest.fixture(scope="module")
+def many_files(tmp_path_factory):
+    """Neo needs a descriptor for each of them, and more."""
+    folder, limits = tmp_path_factory.mktemp("neuralynx"), resource.getrlimit(resource.RLIMIT_NOFILE)
     for number in range(384):
-        neuralynx.write_ncs(tmp_path / f"CSC{number:03}.ncs", number, noise(512 * 130))
+        neuralynx.write_ncs(folder / f"CSC{number:03}.ncs", number, noise(512 * 130))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(limits[1], 4096), limits[1]))
+    yield folder
+    resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+
+
+def test_opening_many_neuralynx_files(race, record, many_files):
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
     try:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
-        (signal,) = neofast.io.NeuralynxIO(tmp_path).read_segment().analogsignals
-        record("Neuralynx: 384 files under a limit of 256 descriptors", "read", signal.shape == (512 * 130, 384))
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(limits[1], 4096), limits[1]))
-        race_opening(race, "Neuralynx: open 384 files", "Neuralynx", tmp_path)
-        race_one_second(race, "Neuralynx, 384 channels", "Neuralynx", tmp_path)
+        (signal,) = neofast.io.NeuralynxIO(many_files).read_segment().analogsignals
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    record("Neuralynx: 384 files under a limit of 256 descriptors", "read", signal.shape == (512 * 130, 384))
+    race_opening(race, "Neuralynx: open 384 files", "Neuralynx", many_files)
+
+
+def test_many_neuralynx_files(race, many_files):
+    race_one_second(race, "Neuralynx, 384 channels", "Neuralynx", many_files)
 
 
 def test_plexon(race, tmp_path):
@@ -141,11 +159,17 @@ def test_scanning_plexon(race, tmp_path):
     os.remove(tmp_path / "a.plx")
 
 
-@pytest.mark.parametrize("sev", [False, True])
-def test_tdt(race, tmp_path, sev):
-    block = tdt.BlockWriter(tmp_path / "tank", "A")
-    block.stream("Wave", noise(256 * (200 if sev else 800), 64).astype("<f4"), 256, sev=sev, rate=24414.0625)
-    block.close(9)
-    race_one_second(race, f"TDT {'.sev' if sev else '.tev'}, 64 channels", "Tdt", tmp_path / "tank")
-    if not sev:
-        race_opening(race, "TDT: open 51,200 records", "Tdt", tmp_path / "tank")
+def write_tank(folder, records, sev=False):
+    block = tdt.BlockWriter(folder, "A")
+    block.stream("Wave", noise(256 * records, 64).astype("<f4"), 256, sev=sev, rate=24414.0625)
+    block.close(records / 95)
+    return folder
+
+
+@pytest.mark.parametrize("kind", ["tev", "sev"])
+def test_tdt(race, tmp_path, kind):
+    race_one_second(race, f"TDT .{kind}, 64 channels", "Tdt", write_tank(tmp_path / "tank", 200, kind == "sev"))
+
+
+def test_opening_tdt(race, tmp_path):
+    race_opening(race, "TDT: open 51,200 records", "Tdt", write_tank(tmp_path / "tank", 800))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from neofast._core.numbering import number_keys
-from neofast._core.packets import walk_blackrock, walk_plexon
+from neofast._core.packets import find_neuralynx_runs, walk_blackrock, walk_plexon
 from neofast.rawio.engine.files import as_file
 from neofast.rawio.engine.packets import walk_packets
 from tests.formats.blackrock import nsx_packet
@@ -66,6 +66,15 @@ def test_blackrock_walk_equals_its_twin(major, packets, tail, cut):
     data = b"".join(nsx_packet(stamp % limit, np.zeros((count, 3)), major) for stamp, count in packets) + tail
     data = data[: max(0, len(data) - cut)]
     assert fast(walk_blackrock, 3, data, 4 * (major - 1), 6) == slow_blackrock(data, major, 6)
+
+
+@given(st.lists(st.tuples(st.sampled_from([-40, 0, 37, 38, 40, 42, 43]), st.sampled_from([0, 7, 8, 8, 8, 9]))))
+def test_neuralynx_runs_equal_their_twin(records):
+    """Full records hold 8 samples of 5 ticks."""
+    steps, counts = np.array(records, np.int64).reshape(-1, 2).T
+    expected = [i for i in range(len(records)) if not i or counts[i - 1] != 8 or abs(steps[i] - 40) > 2.5]
+    words, firsts = np.column_stack([np.cumsum(steps), counts << 32 | 32000]), np.empty(len(records), np.int64)
+    assert firsts[: find_neuralynx_runs(words, 8, 5.0, firsts)].tolist() == expected
 
 
 def test_a_walk_goes_on_across_pieces_and_as_its_table_grows(tmp_path):

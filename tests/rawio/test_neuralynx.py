@@ -141,7 +141,7 @@ def test_384_files_under_a_limit_of_256_descriptors(tmp_path):
 
 
 def test_the_index_and_the_pickle_are_small(tmp_path):
-    stamps = np.arange(17_000) * 16_000 + (np.arange(17_000) >= 16_384) * 10**6
+    stamps = np.arange(33_384) * 16_000 + (np.arange(33_384) >= 32_768) * 10**6
     write_ncs(tmp_path / "a.ncs", 0, np.zeros(512 * len(stamps), np.int16), stamps=stamps)
     write_spikes(tmp_path / "a.nse", stamps, 0, np.zeros((len(stamps), 1, 32)))
     NeuralynxIO(tmp_path, gap_tolerance_ms=1)
@@ -149,7 +149,7 @@ def test_the_index_and_the_pickle_are_small(tmp_path):
     reader = NeuralynxIO(tmp_path, gap_tolerance_ms=1)
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert timing(reader) == [(0, 16_384 * 512), (263.144, 616 * 512)]
+    assert timing(reader) == [(0, 32_768 * 512), (525.288, 616 * 512)]
     assert len(reader.get_spike_timestamps(0, 1, 0)) == 616
     assert held < 80_000 and len(pickle.dumps(reader)) < 10_000
 

@@ -138,10 +138,16 @@ def test_corpus_has_neos_tables_and_the_vendors_samples(corpus, name):
     assert ours.header["signal_streams"].tolist() == theirs.header["signal_streams"].tolist()
     for field in ("name", "id", "units", "gain"):
         assert ours.header["signal_channels"][field].tolist() == theirs.header["signal_channels"][field].tolist()
-    stores = vendor("read_block", folder, t2=0.3 if "sev" in name else 0.08).streams
     signals = {signal.name: signal for signal in ours.read_segment().analogsignals if signal.size}
+    # One channel only: asked for all, the vendor's reader mixes up records that are out of order in the .tev.
+    stores = vendor("read_block", folder, t2=0.08, channel=3).streams
     assert signals.keys() == stores.keys()
     for store, signal in signals.items():
-        count = min(len(signal), stores[store].data.shape[1])
-        assert_array_equal(signal.magnitude[:count], stores[store].data.T[:count])
+        count = min(len(signal), stores[store].data.size)
+        assert_array_equal(signal.magnitude[:count, 2], stores[store].data[:count])
         assert float(signal.sampling_rate) == stores[store].fs
+    for stream in range(ours.signal_streams_count()):
+        # Neo reads the first four channels of every store from the .sev files of one.
+        window = (0, 0, 0, ours.get_signal_size(0, 0, stream), stream, slice(4, None))
+        if window[3] and ours.signal_channels_count(stream) > 4:
+            assert_array_equal(ours.get_analogsignal_chunk(*window), theirs.get_analogsignal_chunk(*window))

@@ -1,4 +1,4 @@
-"""Walks chains of packets, each of whose headers says how long its packet is.
+"""Scans the packets of recordings, most of all chains in which each header says how long its packet is.
 
 A walker gets a piece of a file that begins with a header and lay at byte `base`. It fills one column of `table` for
 each header that is whole within the piece, and returns their number, how far it went (which may be past the piece's
@@ -73,3 +73,23 @@ def walk_blackrock(const uint8_t[::1] piece, int64_t base, int64_t[:, :] table, 
             at += samples * row_bytes
             count += 1
     return count, at, broken
+
+
+def find_neuralynx_runs(const int64_t[:, ::1] words, int64_t full, double ticks_per_sample, int64_t[::1] firsts):
+    """Fill `firsts` with the records that do not follow a full one to within half a sample, and return their number.
+
+    Each row of `words` is a timestamp, and a word whose upper half counts the record's samples.
+    """
+    if words.shape[1] != 2 or firsts.shape[0] < words.shape[0]:
+        raise ValueError("a record has 2 words, and there must be room for all records")
+    cdef int64_t i, count = 0
+    cdef double step, shortest = (full - 0.5) * ticks_per_sample, longest = (full + 0.5) * ticks_per_sample
+    with nogil:
+        for i in range(words.shape[0]):
+            if i and words[i - 1, 1] >> 32 == full:
+                step = <int64_t>(<uint64_t>words[i, 0] - <uint64_t>words[i - 1, 0])
+                if shortest <= step <= longest:
+                    continue
+            firsts[count] = i
+            count += 1
+    return count

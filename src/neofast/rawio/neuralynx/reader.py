@@ -84,6 +84,8 @@ class NeuralynxRawIO(DescribedRawIO):
         exclude_filename: _Names = None,
     ) -> None:
         super().__init__()
+        if use_cache not in (True, False, None):  # Neo's RawIO takes the names second, and its IO takes this
+            raise TypeError("give include_filenames by keyword")
         self.include_filenames = _as_list(include_filenames) + _as_list(filename)
         self.exclude_filenames = _as_list(exclude_filenames) + _as_list(exclude_filename)
         if not (os.fspath(dirname) or self.include_filenames):

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from neofast._core.packets import find_neuralynx_runs
 from neofast.rawio.description import Stream
 from neofast.rawio.engine.files import read_records, whole_records
 from neofast.rawio.engine.joining import side_by_side
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.source import Source
-from neofast.rawio.engine.stretches import Runs, group_channels, runs_of_blocks
+from neofast.rawio.engine.stretches import Runs, group_channels
 from neofast.rawio.neuralynx.header import HEADER_BYTES, Header
 
 TICKS = 1e6
@@ -19,7 +20,7 @@ RECORD_SAMPLES = 512
 _SAMPLES_AT = 20
 _RECORD_BYTES = _SAMPLES_AT + 2 * RECORD_SAMPLES
 _RECORD = np.dtype([("stamp", "<i8"), ("channel", "<u4"), ("rate", "<u4"), ("valid", "<u4"), ("samples", "V1024")])
-_PIECE_RECORDS = 1 << 14
+_PIECE_RECORDS = 1 << 15
 _PROBED_RECORDS = 9
 
 
@@ -51,21 +52,24 @@ class Ncs:
     def runs(self, origin: int) -> Runs:
         """Scan the records in flat memory. Times are counted from the tick `origin`."""
         # The second word is the rate and, in its upper half, the number of valid samples.
-        words = Layout(self.header.file, "<i8", self.n_records, [0, 12], _RECORD_BYTES, HEADER_BYTES)
-        pieces = []
-        for first in range(0, self.n_records, _PIECE_RECORDS):
-            stamps, counts = words.fetch(first, min(first + _PIECE_RECORDS, self.n_records)).T
-            valid = counts >> 32 & 0xFFFFFFFF
-            if valid.max() > RECORD_SAMPLES:
-                raise ValueError(
-                    f"record {first + valid.argmax()} of {self.header.path} counts {valid.max()} samples, "
-                    f"but has room for {RECORD_SAMPLES}"
-                )
-            places = np.arange(first, first + len(valid)) * RECORD_SAMPLES
-            pieces.append(runs_of_blocks((stamps - origin) / TICKS, valid, self.rate, places))
-        if len(pieces) == 1:
-            return pieces[0]
-        return Runs(*map(np.concatenate, zip(*pieces, strict=True))).merged(self.rate)
+        heads = Layout(self.header.file, "<i8", self.n_records, [0, 12], _RECORD_BYTES, HEADER_BYTES)
+        room = min(self.n_records, _PIECE_RECORDS)
+        buffer, found, pieces = np.empty((room, 2), np.int64), np.empty(room, np.int64), []
+        for start in range(0, self.n_records, room):
+            words = buffer[: self.n_records - start]
+            heads.read(start, None, words, None)
+            firsts = found[: find_neuralynx_runs(words, RECORD_SAMPLES, TICKS / self.rate, found)]
+            lasts = np.append(firsts[1:], len(words)) - 1
+            pieces.append((start + firsts, start + lasts, words[firsts, 0], words[lasts, 0], words[lasts, 1]))
+        firsts, lasts, first_ticks, last_ticks, counts = map(np.concatenate, zip(*pieces, strict=True))
+        valid = counts >> 32 & 0xFFFFFFFF
+        if valid.max() > RECORD_SAMPLES:
+            raise ValueError(
+                f"record {lasts[valid.argmax()]} of {self.header.path} counts {valid.max()} samples, "
+                f"but has room for {RECORD_SAMPLES}"
+            )
+        starts, stops = (first_ticks - origin) / TICKS, (last_ticks - origin) / TICKS + valid / self.rate
+        return Runs(firsts * RECORD_SAMPLES, (lasts - firsts) * RECORD_SAMPLES + valid, starts, stops).merged(self.rate)
 
 
 def _true_rate(stated: float, steps: list[int]) -> float:

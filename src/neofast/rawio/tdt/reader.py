@@ -147,7 +147,11 @@ class TdtRawIO(DescribedRawIO):
     def _locate(cls, path: Path) -> Path | None:
         if not (path.is_dir() or has_extension(path, *_EXTENSIONS)):
             return None
-        for folder, index in _find_blocks(path):
+        try:
+            blocks = _find_blocks(path)
+        except OSError:
+            return None
+        for folder, index in blocks:
             if is_index(peek(index, 80)) if index else any(is_sev(peek(sev, 40)) for sev in list_files(folder, "sev")):
                 return path
         return None
