@@ -1,8 +1,9 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
-from neofast._core.scanning import find_changes
+from neofast._core.scanning import find_changes, sum_along_rows
 
 WORDS = st.integers(0, 0xFFFF)
 
@@ -31,3 +32,12 @@ def test_every_length_of_constant_change():
 def test_equals_its_slow_twin(runs, previous, mask):
     words = [word for word, length in runs for _ in range(length)]
     assert find_changes(np.array(words, np.uint16), previous, mask).tolist() == slow_changes(words, previous, mask)
+
+
+def test_sums_wrap_round():
+    assert sum_along_rows(np.array([[32767, 1, 1], [1, 2, -4]], np.int16)).tolist() == [[32767, -32768, -32767], [1, 3, -1]]
+
+
+@given(arrays(np.int16, array_shapes(min_dims=2, max_dims=2, min_side=0, max_side=9)))
+def test_sums_equal_numpys(steps):
+    np.testing.assert_array_equal(sum_along_rows(steps), np.cumsum(steps, axis=1, dtype=np.int16), strict=True)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from neofast import NeoReadWriteError, NeoReadWriteWarning
 from neofast.io import SpikeGLXIO, get_io
-from neofast.rawio.engine import source
+from neofast.rawio.engine import edges
 from neofast.rawio.spikeglx.synthetic import write_recording
 from tests.formats.spikeglx import channel_map, edge_times, ni_tags, np1_tags, run_with_two_triggers, write_pair
 from tests.oracle import assert_agrees_with_neo, neo_reader
@@ -43,7 +43,7 @@ def test_last_channel_keeps_its_gain_without_sync(tmp_path):
 
 
 @pytest.mark.parametrize(("band", "expected"), [("AP", 1.171875), ("LF", 23.4375)])
-@pytest.mark.parametrize("dropped", ["userNotes", "snsSaveChanSubset", "~snsChanMap"])
+@pytest.mark.parametrize("dropped", ["userNotes", "acqApLfSy", "snsSaveChanSubset", "~snsChanMap"])
 def test_a_subset_has_the_gains_of_its_own_channels(tmp_path, band, expected, dropped):
     tags = np1_tags([200, 201], band, gains=[(500, 250)] * 200 + [(1000, 50)] * 184) | {dropped: None}
     assert per_bit(tmp_path, tags, 3, f"run_g0_t0.imec0.{band.lower()}") == [expected] * 2
@@ -113,6 +113,14 @@ def test_probes_come_in_the_order_of_their_numbers(tmp_path):
     assert [signal.name for signal in read(tmp_path).analogsignals] == ["imec0.ap", "imec2.ap", "imec10.ap"]
 
 
+def test_linked_files_count_once(tmp_path):
+    path = write_pair(tmp_path / AP, np1_tags([0], sync=False), [[1]])
+    (tmp_path / "kilosort").mkdir()
+    for file in (path, path.with_suffix(".meta")):
+        (tmp_path / "kilosort" / file.name).symlink_to(file)
+    assert [info["bin_file"] for info in SpikeGLXIO(tmp_path).signals_info_list] == [str(path)]
+
+
 def test_header_tables_equal_neos(tmp_path):
     run_with_two_triggers(tmp_path, np.random.default_rng(0))
     ours, theirs = SpikeGLXIO(tmp_path), neo_reader("SpikeGLXIO", tmp_path)
@@ -150,7 +158,7 @@ def test_lines_of_a_second_card_and_of_a_word_saved_alone(tmp_path):
 
 
 def test_edges_between_the_pieces_of_a_scan(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "PIECE_BYTES", 14)
+    monkeypatch.setattr(edges, "_PIECE_SAMPLES", 7)
     words = np.random.default_rng(0).integers(0, 8, (200, 1))
     events = read(write_pair(tmp_path / "run_g0_t0.nidq", ni_tags(xa=0), words)).events
     assert [event.magnitude.tolist() for event in events] == [edge_times(words[:, 0], line, 0, 1000) for line in (0, 1)]

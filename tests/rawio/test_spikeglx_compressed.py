@@ -29,6 +29,12 @@ def path(plain):
     return compress(plain, 6, 100)
 
 
+@pytest.fixture(params=["zlib", "isal.isal_zlib"])
+def library(request, monkeypatch):
+    module = pytest.importorskip(request.param)
+    monkeypatch.setattr(compressed, "_zlib", lambda: module)
+
+
 @pytest.fixture
 def inflated(monkeypatch):
     """The chunk and the thread of each inflation."""
@@ -111,7 +117,7 @@ def test_reading_in_a_forked_child(path, threads):
     assert child.exitcode == 0
 
 
-def test_damage_is_an_error_for_its_chunk_alone(path, threads):
+def test_damage_is_an_error_for_its_chunk_alone(path, threads, library):
     content = bytearray(path.read_bytes())
     content[json.loads(path.with_suffix(".ch").read_text())["chunk_offsets"][4] - 40] ^= 1
     path.write_bytes(content)

@@ -130,18 +130,24 @@ def test_headers_that_neo_refuses(completed, name, widths, gain):
     assert_allclose(signals[0].magnitude, stored[:, : widths[0]] * gain, rtol=2e-7)
 
 
-def test_gains_agree_with_ibl_neuropixel(completed):
+def test_gains_and_positions_agree_with_ibl_neuropixel(completed):
     with quietly():
         ibl = pytest.importorskip("spikeglx")
     for name, path in completed:
         # It does not know NP1110, and gives type 21 a gain of 100 where SpikeGLX's description and Neo have 80.
-        if "np1110" not in name and "imDatPrb_type=21" not in path.read_text().split():
-            (info,) = open_shortened(path).signals_info_list
-            with quietly():
-                volts = ibl.Reader(path, open=False, sort=False).sample2volts
-            analog = [i for i, channel in enumerate(info["channel_names"]) if channel[:2] not in ("SY", "XD")]
-            ours = info["channel_gains"][analog] * (1e-6 if info["units"] == "uV" else 1)
-            assert_allclose(ours, volts[analog], rtol=1e-6, err_msg=name)
+        if "np1110" in name or "imDatPrb_type=21" in path.read_text().split():
+            continue
+        ours = open_shortened(path)
+        (info,) = ours.signals_info_list
+        with quietly():
+            theirs = ibl.Reader(path, open=False, sort=False)
+        analog = [i for i, channel in enumerate(info["channel_names"]) if channel[:2] not in ("SY", "XD")]
+        volts = info["channel_gains"][analog] * (1e-6 if info["units"] == "uV" else 1)
+        assert_allclose(volts, theirs.sample2volts[analog], rtol=1e-6, err_msg=name)
+        if info["stream_kind"] == "ap":
+            arrays = ours.read_segment(lazy=True).analogsignals[0].array_annotations
+            assert_array_equal(arrays["shank"], theirs.geometry["shank"], err_msg=name)
+            assert set(theirs.geometry["y"] - arrays["y"].magnitude) in ({0}, {20}), name  # its origin differs
 
 
 def test_positions_agree_with_probeinterface(corpus, completed):

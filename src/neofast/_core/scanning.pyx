@@ -1,8 +1,8 @@
-"""Finds the samples at which a digital word changes."""
+"""Single passes along 16-bit words: where they change, and their running sums."""
 
 import numpy as np
 
-from libc.stdint cimport int64_t, uint16_t
+from libc.stdint cimport int16_t, int64_t, uint16_t
 
 cdef enum:
     STRETCH = 128  # words that are compared at once; most stretches hold no change
@@ -42,3 +42,18 @@ def find_changes(const uint16_t[::1] words, uint16_t previous, uint16_t mask):
                     indexes[min(found, total)] = i
                     found += ((words[i] ^ words[i - 1]) & mask) != 0
     return result[:total]
+
+
+def sum_along_rows(const int16_t[:, ::1] steps):
+    """Return the running sums along each row. They wrap round, as the steps did when they were taken."""
+    result = np.empty((steps.shape[0], steps.shape[1]), np.uint16)
+    cdef uint16_t[:, ::1] sums = result
+    cdef int64_t row, i
+    cdef uint16_t total
+    with nogil:
+        for row in range(steps.shape[0]):
+            total = 0
+            for i in range(steps.shape[1]):
+                total += <uint16_t>steps[row, i]
+                sums[row, i] = total
+    return result.view(np.int16)

@@ -39,7 +39,9 @@ class NeuroScopeRawIO(DescribedRawIO):
     def _locate(cls, path: Path) -> Path | None:
         if path.is_dir():
             found = _parameter_files(path)
-            return found[0] if len(found) == 1 else None
+            # A folder with sorted spikes and no samples is KlustaKwik's, which shares the parameter file.
+            is_sorting = found and any(path.glob("*.clu.*")) and not list_files(path, *_DATA)
+            return found[0] if len(found) == 1 and not is_sorting else None
         if path.exists() and not has_extension(path, *cls.extensions):
             return None
         return path if _is_parameter_file(_parameter_path(path)) and (path.exists() or not path.suffix) else None
@@ -57,7 +59,7 @@ class NeuroScopeRawIO(DescribedRawIO):
         groups = {
             int(channel.text or ""): index
             for index, group in enumerate(root.iterfind("anatomicalDescription/channelGroups/group"))
-            for channel in group.iterfind("channel")
+            for channel in group.iter("channel")
         }
         names = [f"ch{channel}grp{groups.get(channel, 'none')}" for channel in range(width)]
         stream = Stream("Signals", "0", self._rate(root), names, "mV", volts * 1000 / 2**bits / amplification)

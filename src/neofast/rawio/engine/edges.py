@@ -8,6 +8,8 @@ from neofast._core.scanning import find_changes
 from neofast.rawio.description import EventData, Later
 from neofast.rawio.engine.source import Source
 
+_PIECE_SAMPLES = 1 << 16  # few, since each brings its whole row of the file into memory
+
 
 class DigitalWord:
     """The lines in one column of 8- or 16-bit words. One scan, made on first need, serves them all.
@@ -26,7 +28,8 @@ class DigitalWord:
 def _scan(column: Source, mask: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the samples at which the word changes, and its values: the first, then the one after each change."""
     samples, values, previous = [np.empty(0, np.int64)], [np.empty(0, np.uint16)], None
-    for first, piece in column.pieces():
+    for first in range(0, column.n_samples, _PIECE_SAMPLES):
+        piece = column.fetch(first, min(first + _PIECE_SAMPLES, column.n_samples))
         words = piece[:, 0].view(f"u{piece.itemsize}").astype(np.uint16, copy=False)
         if previous is None:
             previous = int(words[0])

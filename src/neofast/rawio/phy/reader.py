@@ -82,6 +82,8 @@ class PhyRawIO(DescribedRawIO):
             return None
         files = _files(folder)
         is_sorted = "spike_times.npy" in files and ("spike_clusters.npy" in files or "spike_templates.npy" in files)
+        if "spike_electrode_indices.npy" in files:  # Open Ephys saves its online sorting under the same names
+            return None
         return folder if is_sorted and peek(files["spike_times.npy"], 6) == b"\x93NUMPY" else None
 
     def describe(self) -> Recording:

@@ -132,7 +132,7 @@ def _electrodes(spikes: Element, total: int) -> dict[int, _Electrode]:
     electrodes = {
         int(channel.attrib["hwChan"]): _Electrode(trode, channel)
         for trode in spikes
-        for channel in trode.iterfind("SpikeChannel")
+        for channel in trode.iter("SpikeChannel")
     }
     if outside := [number for number in electrodes if not 0 <= number < total]:
         raise ValueError(f"a trode has the hardware channel {outside[0]}, but numChannels is {total}")

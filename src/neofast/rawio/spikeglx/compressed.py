@@ -1,5 +1,7 @@
 """Samples compressed by mtscomp: a .cbin of zlib streams, one for each chunk of rows, and a JSON index, the .ch."""
 
+import functools
+import importlib
 import json
 import threading
 import weakref
@@ -13,6 +15,7 @@ import numpy as np
 from neofast._core import runtime
 from neofast._core.decoding import Scale
 from neofast._core.mapping import MappedFile
+from neofast._core.scanning import sum_along_rows
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.files import read_records
 from neofast.rawio.engine.reports import report_cut
@@ -25,6 +28,15 @@ _KEPT_BYTES = 48 << 20  # two of the usual one-second chunks of 385 channels
 # Chunks that a read used only in part, oldest first, by (id of the source, chunk). Loops ask for the rest next.
 # It has no lock, which a fork could leave held: each step on it is atomic.
 _kept: dict[tuple[int, int], np.ndarray] = {}
+
+
+@functools.cache
+def _zlib() -> Any:
+    """Return ISA-L's version of the zlib module if it is installed, since it inflates in half the time."""
+    try:
+        return importlib.import_module("isal.isal_zlib")
+    except ImportError:
+        return zlib
 
 
 def _keep(key: tuple[int, int], rows: np.ndarray) -> None:
@@ -112,19 +124,20 @@ class CompressedSource(Source):
         """Return a chunk's rows. It is always inflated to its end, where its checksum stands."""
         begin, end = self.offsets[chunk : chunk + 2].tolist()
         shape = (int(self.bounds[chunk + 1] - self.bounds[chunk]), self.n_channels)
-        size, inflater = 2 * shape[0] * shape[1], zlib.decompressobj()
+        size, inflater = 2 * shape[0] * shape[1], _zlib().decompressobj()
         try:
             data = inflater.decompress(read_records(self.file, np.uint8, begin, end - begin), size + 1)
-        except zlib.error as error:
+        except _zlib().error as error:
             raise NeoReadWriteError(f"cannot read {self.file.path}: chunk {chunk} is damaged ({error})") from error
         if len(data) != size or not inflater.eof:
             raise NeoReadWriteError(
                 f"cannot read {self.file.path}: chunk {chunk} does not hold the {shape[0]} samples of its index"
             )
         rows = np.frombuffer(data, "<i2").reshape(shape, order=self.order)
-        for axis, stored_as_steps in enumerate((self.time_steps, self.channel_steps)):
-            if stored_as_steps:  # the sums wrap round, as the steps did
-                rows = np.add.accumulate(rows, axis, np.int16, np.empty(shape, np.int16, self.order))
+        if self.time_steps:
+            rows = sum_along_rows(np.ascontiguousarray(rows.T, np.int16)).T
+        if self.channel_steps:
+            rows = sum_along_rows(np.ascontiguousarray(rows, np.int16))
         return rows
 
 

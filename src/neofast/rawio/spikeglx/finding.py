@@ -93,7 +93,10 @@ def find_files(path: Path) -> list[StreamFile]:
         for group, lack in zip(groups, lacks, strict=True)
         if not lack
     ]
-    return _identify_all(files, path)
+    distinct: dict[Path, StreamFile] = {}
+    for file in sorted(files, key=lambda file: file.data.is_symlink()):  # sorters link the samples into their folders
+        distinct.setdefault(file.data.resolve(), file)
+    return _identify_all(list(distinct.values()), path)
 
 
 def _is_ours(group: dict[str, Path]) -> bool:

@@ -101,12 +101,14 @@ def _from_readout(readout: Readout, channels: list[int], grid: _Grid) -> np.ndar
     """Return shank, column and row from the electrodes that the channels were switched to."""
     if readout.gain_in_heading or not readout.rows or len(readout.rows[0]) < 4:
         return None
-    rows = [readout.row(channel) for channel in channels]
-    what = "an entry of imroTbl"
+    rows = readout.rows_of(channels)
+
+    def field(place: int) -> np.ndarray:
+        return np.array([count(row[place], "an entry of imroTbl") for row in rows], np.float64)
+
     if readout.gain_in_rows:  # channel, bank, ...
-        per_bank = count(readout.heading[-1], what)
-        pairs = [(0, count(row[0], what) + per_bank * count(row[1], what)) for row in rows]
+        electrode = np.array(channels) + count(readout.heading[-1], "the length of imroTbl") * field(1)
     else:  # channel, [shank,] bank, reference, electrode
-        pairs = [(count(row[1], what) if len(row) == 5 else 0, count(row[-1], what)) for row in rows]
-    shank, electrode = np.array(pairs, np.float64).T
+        electrode = field(-1)
+    shank = field(1) if len(rows[0]) == 5 and not readout.gain_in_rows else np.zeros(len(rows))
     return np.column_stack([shank, electrode % grid.columns, electrode // grid.columns])

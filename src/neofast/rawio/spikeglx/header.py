@@ -74,8 +74,7 @@ def _interpret(path: Path, meta: Meta) -> Header:
     saved = meta.counts(f"sns{device.counts_tag}", len(device.kinds))
     if sum(saved) != width or not width:
         raise ValueError(f"nSavedChans is {width}, and sns{device.counts_tag} counts {sum(saved)} channels")
-    acquired_tag = f"acq{device.counts_tag}"
-    acquired = meta.counts(acquired_tag, len(saved)) if acquired_tag in meta else saved
+    acquired = _acquired_counts(meta, device, saved)
     kinds = [kind for kind, number in zip(device.kinds, saved, strict=True) for _ in range(number)]
     mapped = _channel_map(meta)
     indexes = _acquired_indexes(meta, mapped, width)
@@ -108,6 +107,13 @@ def _device_name(meta: Meta) -> str:
         if f"sns{device.counts_tag}" in meta:
             return name
     raise ValueError("it has neither typeThis nor the counts of channels that tell the device")
+
+
+def _acquired_counts(meta: Meta, device: _Device, saved: list[int]) -> list[int]:
+    if (tag := f"acq{device.counts_tag}") in meta:
+        return meta.counts(tag, len(saved))
+    heading = meta.table("snsChanMap")[0]
+    return [count(field, "the heading of snsChanMap") for field in heading] if len(heading) == len(saved) else saved
 
 
 def _channel_map(meta: Meta) -> dict[int, str]:

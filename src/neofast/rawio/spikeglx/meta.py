@@ -1,7 +1,6 @@
 """The syntax of a .meta file: `key=value` lines, of which some hold tables and lists of ranges."""
 
 import math
-import re
 
 MAX_INDEX = 1 << 17
 
@@ -38,16 +37,19 @@ class Meta(dict[str, str]):
     def indexes(self, key: str) -> list[int]:
         """Return the numbers in a list such as `0:3,7`, in its order and each once. An absent list is empty."""
         found: dict[int, None] = {}
-        for part in filter(str.strip, re.split("[,;]", self.get(key, ""))):
-            ends = [count(end, key) for end in re.split("[:-]", part, maxsplit=1)]
-            if max(ends) > MAX_INDEX:
-                raise ValueError(f"{key} names the number {max(ends)}, which is out of range")
-            found.update(dict.fromkeys(range(min(ends), max(ends) + 1)))
+        for part in filter(str.strip, self.get(key, "").replace(";", ",").replace("-", ":").split(",")):
+            first, is_range, last = part.partition(":")
+            low = count(first, key)
+            high = count(last, key) if is_range else low
+            if not low <= high <= MAX_INDEX:
+                raise ValueError(f"{key} has the entry {part[:40]!r}, which runs backwards or out of range")
+            found.update(dict.fromkeys(range(low, high + 1)))
         return list(found)
 
     def table(self, key: str) -> tuple[list[str], list[str]]:
         """Return the fields of a table's heading, and its whole rows. An absent table has neither."""
-        rows = re.findall(r"\(([^()]*)\)", self.get(key, ""))
+        text = self.get(key, "")
+        rows = text[: text.rfind(")") + 1].replace("(", "").split(")")[:-1]
         return (rows[0].split(","), rows[1:]) if rows else ([], [])
 
 
@@ -71,6 +73,8 @@ def positive(text: str, what: str) -> float:
 
 def count(text: str, what: str) -> int:
     """Return a whole number of at least zero. Some tools rewrite these with a decimal point."""
+    if text.isdecimal() and len(text) < 19:
+        return int(text)
     if (value := number(text, what)) < 0 or not value.is_integer():
         raise ValueError(f"{what} is {text[:40]!r}, not a whole number of at least zero")
     return int(value)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from neofast.rawio.engine.reports import report
-from neofast.rawio.spikeglx.meta import Meta, count, positive
+from neofast.rawio.spikeglx.meta import Meta, positive
 
 # Gain and largest sample by probe type, for headers written before SpikeGLX stated them.
 _FIXED = {"21": (80.0, 8192), "24": (80.0, 8192), "2003": (100.0, 2048), "2013": (100.0, 2048), "2020": (100.0, 2048)}
@@ -25,24 +25,24 @@ class Readout:
         is_prototype = len(self.heading) == 3 or self.probe_type == "0"  # their rows lack the filter switch
         self.gain_in_rows = fields >= 6 or (fields == 5 and is_prototype)
 
-    def row(self, channel: int) -> list[str]:
-        """Return the fields of one channel."""
-        row = self.rows[channel] if channel < len(self.rows) else []
-        if not row or len(row) != len(self.rows[0]) or count(row[0], "a channel in imroTbl") != channel:
-            raise ValueError(f"imroTbl has no whole row for channel {channel}")
-        return row
+    def rows_of(self, channels: list[int]) -> list[list[str]]:
+        """Return the fields of each of these channels."""
+        whole = {row[0]: row for row in self.rows if row and len(row) == len(self.rows[0])}
+        try:
+            return [whole[str(channel)] for channel in channels]
+        except KeyError as error:
+            raise ValueError(f"imroTbl has no whole row for channel {error.args[0]}") from None
 
 
 def microvolts_per_bit(meta: Meta, kinds: list[str], numbers: list[int], path: Path) -> np.ndarray:
     """Return each column's scale. Sync words get a gain of one, as in Neo."""
     readout = Readout(meta)
     if readout.gain_in_rows:
-        texts = [
-            "1" if kind == "SY" else readout.row(channel)[_GAIN_FIELD[kind]]
-            for kind, channel in zip(kinds, numbers, strict=True)
-        ]
+        n_electrodes = len(kinds) - kinds.count("SY")  # sync words come last
+        rows = readout.rows_of(numbers[:n_electrodes])
+        texts = [row[_GAIN_FIELD[kind]] for row, kind in zip(rows, kinds, strict=False)]
         values = {text: positive(text, "a gain in imroTbl") for text in set(texts)}
-        gains = [values[text] for text in texts]
+        gains = [values[text] for text in texts] + [1.0] * kinds.count("SY")
     else:
         shared = {kind: _shared_gain(meta, readout, kind, path) for kind in dict.fromkeys(kinds)}
         gains = [shared[kind] for kind in kinds]
