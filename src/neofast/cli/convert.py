@@ -113,7 +113,7 @@ class _Watched(Source):
     def __init__(self, source: Source, bar: Any) -> None:
         self._source, self._bar = source, bar
         self.n_samples, self.n_channels, self.dtype = source.n_samples, source.n_channels, source.dtype
-        bar.total += self.n_samples * self.n_channels * self.dtype.itemsize
+        bar.reset(bar.total + self.n_samples * self.n_channels * self.dtype.itemsize)
 
     def read(self, start: int, channels: Any, out: np.ndarray, scale: Any) -> None:
         self._source.read(start, channels, out, scale)

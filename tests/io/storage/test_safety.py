@@ -17,19 +17,20 @@ EXTENSIONS = ["h5", "pkl", "nix", "mat", "nwb"]
 SCRIPT = """
 import os, resource, signal, sys
 import numpy as np, quantities as pq, neofast as nf
-import h5py, nixio, pynwb, scipy.io
+import h5py, nixio, pynwb, scipy.io  # once for all children
 
 block = nf.Block()
 block.segments.append(nf.Segment())
 block.segments[0].add(nf.AnalogSignal(np.ones((100_000, 2)), "V", sampling_rate=1 * pq.Hz))
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 for path in sys.argv[2:]:
+    store = nf.io.get_io(path)
     for room in (10_000, 1_000_000) if sys.argv[1] == "full" else (1_000_000,):
         if not os.fork():
             signal.signal(signal.SIGXFSZ, signal.SIG_IGN if sys.argv[1] == "full" else signal.SIG_DFL)
             resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
             try:
-                nf.io.get_io(path).write_block(block)
+                store.write_block(block)
             except nf.NeoReadWriteError as error:
                 sys.exit(7 if path in str(error) and "too large" in str(error).lower() else error)
             sys.exit(0)

@@ -61,7 +61,7 @@ def assert_alike(actual, expected):
 @pytest.mark.parametrize(("io", "extension"), [("NixIO", "nix"), ("NeoMatlabIO", "mat"), ("PickleIO", "pkl")])
 def test_we_read_what_neo_wrote(io, extension, tmp_path):
     path, original = tmp_path / f"neo.{extension}", sample(neo, images=io != "PickleIO")
-    writer = getattr(neo.io, io)(str(path))
+    writer = getattr(neo.io, io)(str(path), *(["ow"] if io == "NixIO" else []))
     writer.write_block(original)
     getattr(writer, "close", dict)()
     block = get_io(path).read_block()
@@ -85,7 +85,7 @@ def test_neo_reads_what_we_wrote(io, extension, tmp_path):
 
     assert_alike(through_neo(sample(nf), "plain"), sample(nf))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NeoReadWriteWarning)
+        warnings.simplefilter("ignore")  # ours of regions, and SciPy's as Neo drops an imaginary part
         full = through_neo(full_block(regions=io == "NeoMatlabIO"), "full")
     assert [train.name for train in full.groups[0].groups[0].spiketrains] == ["unit", "unit"]
     assert full.segments[1].events[0].labels.tolist() == ["go", "arrêt"]

@@ -32,6 +32,12 @@ class _Inert(pickle.Unpickler):
         return type("Call", (_Call,), {"maker": f"{module.partition('.')[0]}.{name}"})
 
 
+def _bytes(item: Any) -> Any:
+    """Python 3 spells bytes as a call in the text protocol."""
+    is_spelled = isinstance(item, _Call) and item.maker == "_codecs.encode"
+    return item.arguments[0].encode("latin-1") if is_spelled else item
+
+
 def _dtype(call: _Call) -> np.dtype:
     dtype = np.dtype(as_text(call.arguments[0])).newbyteorder(as_text(call.state[1]))
     if dtype.kind not in "biufcSU":
@@ -41,7 +47,7 @@ def _dtype(call: _Call) -> np.dtype:
 
 def _array(state: tuple[Any, ...]) -> np.ndarray:
     _, shape, dtype, is_fortran, content = state[:5]
-    return as_text(np.frombuffer(content, _dtype(dtype)).reshape(shape, order="F" if is_fortran else "C").copy())
+    return as_text(np.frombuffer(_bytes(content), _dtype(dtype)).reshape(shape, order="F" if is_fortran else "C").copy())
 
 
 def _unit_powers(dimensionality: _Call) -> tuple[Any, ...]:
@@ -64,9 +70,9 @@ def _value(item: Any) -> Any:
         return as_text(item)
     match item.maker.split("."):
         case ["datetime", "datetime" | "date" | "time" | "timedelta" as name]:
-            return getattr(datetime, name)(*item.arguments)
+            return getattr(datetime, name)(*map(_bytes, item.arguments))
         case ["numpy", "scalar"]:
-            return as_text(np.frombuffer(item.arguments[1], _dtype(item.arguments[0]))[0])
+            return as_text(np.frombuffer(_bytes(item.arguments[1]), _dtype(item.arguments[0]))[0])
         case ["numpy", "_reconstruct"]:
             return _array(item.state)
         case ["quantities", "_reconstruct_quantity"]:

@@ -1,6 +1,7 @@
 """The datasets of our HDF5 layout. docs/hdf5-layout.md specifies it."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import neofast
-from neofast._support.extras import require
 from neofast.io.storing.datasets import as_text, storable
+from neofast.io.storing.output import writing_hdf5
 from neofast.io.storing.rebuilding import check_version, parse_catalogue
 from neofast.io.storing.recording import VERSION, Recorder
 from neofast.io.storing.samples import Samples
@@ -29,8 +30,8 @@ class _Column:
 class _Writer:
     """Joins small arrays of one role and type into columns, because making a dataset costs as much as 100 kB does."""
 
-    def __init__(self, handle: Any) -> None:
-        self._handle, self._numbers = handle, itertools.count()
+    def __init__(self, handle: Any, check: Callable[[], None]) -> None:
+        self._handle, self._check, self._numbers = handle, check, itertools.count()
         self._columns: dict[tuple[str, np.dtype], _Column] = {}
         self._waiting = 0
 
@@ -53,19 +54,20 @@ class _Writer:
 
     def put_samples(self, samples: Samples) -> str:
         name = f"signals/{next(self._numbers)}"
-        samples.copy_to(self._handle.create_dataset(name, samples.shape, samples.dtype))
+        samples.copy_to(self._handle.create_dataset(name, samples.shape, samples.dtype), self._check)
         return name
 
     def flush(self) -> None:
         for column in self._columns.values():
             self._handle[column.name] = np.concatenate(column.parts, axis=None)
         self._columns, self._waiting = {}, 0
+        self._check()
 
 
 def write_file(path: Path, blocks: list[Any]) -> None:
     """Write a new file."""
-    with require("h5py", "hdf5").File(path, "w", locking=False) as handle:
-        writer = _Writer(handle)
+    with writing_hdf5(path) as (handle, check):
+        writer = _Writer(handle, check)
         catalogue = Recorder(writer.put, writer.put_samples).catalogue(blocks)
         writer.flush()
         handle["catalogue"] = np.frombuffer(catalogue, np.uint8)

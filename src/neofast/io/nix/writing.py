@@ -16,6 +16,7 @@ from neofast.core.units import magnitude_in, parse_unit, unit_of
 from neofast.io.nix.properties import PATCH_SECTION, plain_array, plain_value, valid_name, write_property
 from neofast.io.parsed import loaded
 from neofast.io.storing.kinds import CLASSES, arrays_of, attributes_of, kind_of, label_of, lists_of
+from neofast.io.storing.output import writing_hdf5
 from neofast.io.storing.portable import clean, differing, dump_patches, text_array, to_stored, unique
 from neofast.io.storing.samples import Samples
 from neofast.io.storing.unittext import is_plain, portable_text
@@ -39,7 +40,7 @@ def _unit_text(quantity: Any) -> str:
 
 def write_file(path: Path, named_blocks: list[tuple[str, Any]], use_obj_names: bool) -> list[tuple[Any, str]]:
     """Add Blocks to a file, in place of any of the same names. Return each object with the name that it got."""
-    nixio, h5py = require("nixio", "nix"), require("h5py", "nix")
+    nixio = require("nixio", "nix")
     writers = []
     with nixio.File.open(str(path), nixio.FileMode.ReadWrite if path.exists() else nixio.FileMode.Overwrite) as file:
         if "neo" not in file.sections:
@@ -49,10 +50,10 @@ def write_file(path: Path, named_blocks: list[tuple[str, Any]], use_obj_names: b
                 if name in entities:
                     del entities[name]
             writers.append(_BlockWriter(file, name, block, use_obj_names))
-    with h5py.File(path, "r+", locking=False) as handle:
+    with writing_hdf5(path, "r+") as (handle, check):
         for (name, _), writer in zip(named_blocks, writers, strict=True):
             for fill in writer.unfilled:
-                fill(handle[f"data/{name}/data_arrays"])
+                fill(handle[f"data/{name}/data_arrays"], check)
     return [pair for writer in writers for pair in writer.named]
 
 
@@ -73,25 +74,27 @@ def _replace(group: Any, name: str, **dataset: Any) -> Any:
     return group.create_dataset(name, **dataset)
 
 
-def _fill_channels(samples: Samples, names: list[str], arrays: Any) -> None:
+def _fill_channels(samples: Samples, names: list[str], arrays: Any, check: Callable[[], None]) -> None:
     """Each channel is one unbroken dataset, which a reader can map."""
     lanes = [_replace(arrays[name], "data", shape=samples.shape[:1], dtype=samples.dtype) for name in names]
     for start, rows in samples.pieces(enlarged=4):  # each piece costs a write for every channel
         for lane, values in zip(lanes, rows.T, strict=True):
             lane[start : start + len(rows)] = values
+        check()
 
 
-def _fill_ticks(times: np.ndarray, names: list[str], arrays: Any) -> None:
+def _fill_ticks(times: np.ndarray, names: list[str], arrays: Any, check: Callable[[], None]) -> None:
     first, *others = (arrays[name]["dimensions/1"] for name in names)
     ticks = _replace(first, "ticks", data=times)
     for dimension in others:
         del dimension["ticks"]
         dimension["ticks"] = ticks
+    check()
 
 
 class _BlockWriter:
     def __init__(self, file: Any, name: str, block: Any, use_obj_names: bool) -> None:
-        self.unfilled: list[Callable[[Any], None]] = []
+        self.unfilled: list[Callable[..., None]] = []
         self.named: list[tuple[Any, str]] = [(block, name)]
         self._use_obj_names, self._taken = use_obj_names, {name}
         self._entities: dict[int, list[Any]] = {}

@@ -16,6 +16,7 @@ from neofast.core.units import Unit, parse_unit, unit_of
 from neofast.io.nwb.contents import CATALOGUE, SESSION_FIELDS
 from neofast.io.nwb.tables import ElectrodeRows, UnitRows, in_seconds, interval_table, valid_name
 from neofast.io.storing.kinds import label_of
+from neofast.io.storing.output import writing_hdf5
 from neofast.io.storing.portable import clean, unique
 from neofast.io.storing.recording import Record, Recorder
 from neofast.io.storing.samples import Samples
@@ -32,10 +33,10 @@ def write_file(path: Path, blocks: list[Any], fields: dict[str, Any]) -> None:
     pynwb = require("pynwb", "nwb")
     recorder = _NwbRecorder(pynwb, pynwb.NWBFile(**_session(blocks, fields)))
     recorder.record(blocks)
-    with require("h5py", "nwb").File(path, "w", locking=False) as handle, pynwb.NWBHDF5IO(file=handle, mode="w") as io:
+    with writing_hdf5(path) as (handle, check), pynwb.NWBHDF5IO(file=handle, mode="w") as io:
         io.write(recorder.file)
         for name, samples in recorder.unfilled.items():
-            samples.copy_to(handle[name])
+            samples.copy_to(handle[name], check)
 
 
 def _session(blocks: list[Any], fields: dict[str, Any]) -> dict[str, Any]:

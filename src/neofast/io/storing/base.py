@@ -88,7 +88,5 @@ def _naming_failures(target: str) -> Iterator[None]:
     except (NeoReadWriteError, FileNotFoundError, IsADirectoryError):
         raise
     except (OSError, RuntimeError) as error:  # h5py raises both
-        cause: BaseException = error
-        while isinstance(cause.__context__, OSError):  # closing a file that could not be written fails too
-            cause = cause.__context__
+        cause = "no space is left" if "errno = 28" in str(error) else error  # HDF5 buries it in a long message
         raise NeoReadWriteError(f"cannot write {target}, which is left as it was: {cause}") from error

@@ -1,6 +1,6 @@
 """The samples of a signal as a writer takes them: as they are stored, with their gains, in bounded pieces."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,8 @@ class Samples:
             else:
                 yield start, (self.signal._read if self.gains is None else self.signal._source.fetch)(start, stop)
 
-    def copy_to(self, target: Any) -> None:
-        """Fill an array or an HDF5 dataset of this shape."""
+    def copy_to(self, target: Any, check: Callable[[], None]) -> None:
+        """Fill an HDF5 dataset of this shape, calling `check` after each piece."""
         for start, rows in self.pieces():
             target[start : start + len(rows)] = rows
+            check()

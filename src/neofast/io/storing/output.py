@@ -1,0 +1,47 @@
+"""HDF5 files opened for writing. The library can crash once a write has failed, so it is never told of one."""
+
+import contextlib
+import io
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from neofast._support.extras import require
+
+
+class _Patient(io.FileIO):
+    """Remembers the first failure, and drops all writes from then on."""
+
+    failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        left = whole = memoryview(content).cast("B")
+        try:
+            while left and self.failure is None:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error.with_traceback(None)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error.with_traceback(None)
+            return size or 0
+
+    def check(self) -> None:
+        if self.failure is not None:
+            raise self.failure from None
+
+
+@contextlib.contextmanager
+def writing_hdf5(path: Path, mode: str = "w") -> Iterator[tuple[Any, Callable[[], None]]]:
+    """Yield an open file, and a function that raises if a write has failed. Leaving the block raises too."""
+    h5py = require("h5py", "hdf5")
+    with _Patient(path, "w+" if mode == "w" else "r+") as file:
+        try:
+            with h5py.File(file, mode) as handle:
+                yield handle, file.check
+        finally:
+            file.check()
