@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from neofast.core.analogsignal import AnalogSignal
+from neofast.core.base import BaseNeo
 from neofast.core.container import ChildList, Container
 from neofast.core.epoch import Epoch
 from neofast.core.event import Event
@@ -26,7 +27,7 @@ class Group(Container):
     Parameters
     ----------
     objects : iterable, optional
-        The first members: data objects, views, regions or other groups.
+        The first members: data objects, views, regions or other groups. One alone needs no list.
     name, description, file_origin : str, optional
     allowed_types : iterable of classes, optional
         If given, `add` refuses other classes.
@@ -74,7 +75,7 @@ class Group(Container):
             if not any(base.__name__ in self._child_objects for base in getattr(cls, "__mro__", ())):
                 raise TypeError(f"allowed_types names {cls!r}, which no {type(self).__name__} can hold")
         if objects is not None:
-            self.add(*objects)
+            self.add(*((objects,) if isinstance(objects, BaseNeo) else objects))
 
     def _list_name_for(self, item: Any) -> str:
         cls = kind_of(item)

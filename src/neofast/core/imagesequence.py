@@ -15,6 +15,7 @@ from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import same_value
 from neofast.core.base import MergeError
 from neofast.core.dataobject import prepare_samples
+from neofast.core.neopickling import is_blank_for_pickle, restore_movie
 from neofast.core.regularsignal import RegularSignal
 from neofast.core.units import SECOND, ZERO_SECONDS, ScalarAttribute, magnitude_in, unit_of
 
@@ -72,6 +73,8 @@ class ImageSequence(RegularSignal):
         **annotations: Any,
     ) -> Self:
         if spatial_scale is None:
+            if is_blank_for_pickle(image_data, dtype):
+                return ndarray.__new__(cls, 0, dtype)
             raise ValueError("an ImageSequence needs a spatial_scale, the size of a pixel")
         if _has_units(image_data):
             units = None if units is pq.dimensionless else units
@@ -102,6 +105,12 @@ class ImageSequence(RegularSignal):
         **annotations: Any,
     ) -> None:
         self._describe(name, description, file_origin, annotations.pop("array_annotations", None), annotations)
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, tuple):
+            restore_movie(self, state)
+        else:
+            super().__setstate__(state)
 
     @property
     def frame_duration(self) -> Quantity:

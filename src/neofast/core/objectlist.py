@@ -8,6 +8,7 @@ from copy import deepcopy
 from typing import Any, Self
 
 from neofast.core.base import BaseNeo
+from neofast.core.neopickling import restore_list
 from neofast.core.versioned import Versioned
 
 
@@ -248,6 +249,9 @@ class ObjectList(Versioned):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_ids"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_list(self, state)
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
