@@ -24,6 +24,11 @@ def write_spike2(folder, block_bytes):
     return spike2.write_smr(folder / "a.smr", channels, block_bytes=block_bytes)
 
 
+def write_triggered(folder):
+    channels = [spike2.wave([(10**5 * n, run) for n, run in enumerate(runs)]) for runs in noise(8, 1000, 500)]
+    return spike2.write_smr(folder / "a.smr", channels, block_bytes=1024)
+
+
 def write_alphaomega(folder):
     blocks = [alphaomega.analog(n, f"RAW {n:03}".encode(), 44) for n in range(16)]
     runs = [alphaomega.run(n, 0, samples, 256) for n, samples in enumerate(noise(16, 44_000 * 30))]
@@ -45,6 +50,7 @@ FILES = [
     ("ElanIO", "Elan, 128 channels", lambda f: elan.write_elan(f / "a.eeg", noise(10**5, 130).astype(">i2")), 1),
     ("WinEdrIO", "WinEDR, 8 channels", lambda f: strathclyde.write_edr(f / "a.edr", noise(10**6, 8)), 1),
     ("WinWcpIO", "WinWCP, 1,000 records", lambda f: strathclyde.write_wcp(f / "a.wcp", noise(1000, 1024, 2)), None),
+    ("Spike2IO", "Spike2, 1,000 triggered sweeps of 8 channels", write_triggered, None),
 ]
 
 

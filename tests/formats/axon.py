@@ -21,7 +21,7 @@ def trailer(sweeps, starts, tags):
 
 def write_abf1(path, sweeps, version=1.83, mode=5, starts=(), unit=0.0, tags=(), sequence=None, changes=()):
     """Samples are 25 us apart, over all channels. `changes` are further (offset, format, values...) of the header."""
-    width, header = sweeps[0].shape[1], bytearray(6144 if version > 1.6 else 2048)
+    width, header = sweeps[0].shape[1], bytearray(2048 if version < 1.6 else 5120 if version < 1.8 else 6144)
     samples, (table, tagged) = padded(np.concatenate(sweeps).tobytes()), trailer(sweeps, starts, tags)
     after = (len(header) + len(samples)) // 512
     sequence = [*(range(width) if sequence is None else sequence), *[-1] * (16 - width)]

@@ -1,4 +1,3 @@
-
 from tests.formats.case import Case
 
 

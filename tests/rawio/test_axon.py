@@ -103,7 +103,7 @@ def test_variable_sweeps_with_a_time_unit_keep_their_length(tmp_path, sweeps):
 
 
 @pytest.mark.parametrize(
-    ("version", "changes"), [(1.5, [(262, "hh2xf", 1, 1, 5.0)]), (1.83, [(4514, "h", 1), (4580, "f", 5.0)])]
+    ("version", "changes"), [(1.5, [(262, "hh2xf", 1, 1, 5.0)]), (1.6, [(4514, "h", 1), (4580, "f", 5.0)])]
 )
 def test_telegraphed_gain_and_offsets(tmp_path, sweeps, version, changes):
     changes = [*changes, (986, "f", 3.0), (1114, "f", 1.0)]
@@ -119,6 +119,11 @@ def test_a_cut_file_gives_its_sweeps_and_one_warning(tmp_path, sweeps):
         reader = AxonIO(path)
     assert len(caught) == 1
     assert [reader.get_signal_size(0, index) for index in range(reader.segment_count(0))] == [128, 10]
+
+
+def test_each_sweep_is_described_as_a_plain_array(tmp_path, sweeps):
+    description = AxonIO(write_abf1(tmp_path / "a.abf", sweeps)).get_analogsignal_buffer_description(0, 2, "0")
+    assert (description["file_offset"], description["shape"]) == (6144 + 2 * 512, (128, 2))
 
 
 def test_a_split_clock_is_reported(tmp_path, sweeps):

@@ -97,6 +97,15 @@ def test_more_blocks_than_sixteen_bits_count(tmp_path):
     assert (len(samples), samples[-2:, 0].tolist()) == (2 * count, [7, 0])
 
 
+def test_blocks_that_the_header_does_not_count_are_read(tmp_path):
+    path = write_smr(tmp_path / "a.smr", [wave([(0, RAMP)])])
+    content = bytearray(path.read_bytes())
+    content[512 + 14] = 1
+    path.write_bytes(content)
+    with pytest.warns(NeoReadWriteWarning, match="counts 1 blocks, but has 3"):
+        assert_array_equal(Spike2IO(path).get_analogsignal_chunk()[:, 0], RAMP)
+
+
 def test_a_cut_file_keeps_its_stream_and_warns_once(tmp_path):
     path = write_smr(tmp_path / "a.smr", [wave([(0, RAMP)]), wave([(0, -RAMP)])])
     path.write_bytes(path.read_bytes()[: 1024 + 3 * 512 + 20 + 9])

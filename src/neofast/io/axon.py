@@ -21,6 +21,8 @@ class AxonIO(AxonRawIO, BaseFromRaw):
             segment = Segment(index=index)
             timing = {"t_start": self._t_starts[index] * pq.s, "sampling_rate": self._sampling_rate * pq.Hz}
             for waveform, name, (unit, notes) in zip(waveforms, names, units, strict=True):
-                segment.analogsignals.append(AnalogSignal(waveform, str(unit), name=name, **timing, **notes))
+                signal = AnalogSignal(waveform, str(unit), name=name, **timing)
+                signal.annotations.update(notes)
+                segment.analogsignals.append(signal)
             segments.append(segment)
         return segments

@@ -66,8 +66,8 @@ class ElanRawIO(DescribedRawIO):
 
     def _parse_header(self) -> None:
         super()._parse_header()
-        rows = self.header["signal_channels"].tolist() + self._trailing_rows  # Neo lists them too, in no stream
-        self.header["signal_channels"] = make_table("signal_channels", rows)
+        trailing = make_table("signal_channels", self._trailing_rows)  # Neo lists them too, in no stream
+        self.header["signal_channels"] = np.concatenate([self.header["signal_channels"], trailing])
 
     def describe(self) -> Recording:
         header = _read_header(self.entfile)
@@ -125,7 +125,7 @@ def _parse_lines(lines: list[str]) -> dict[str, Any]:
         if key in _RANGES:
             header[key] = np.array([number(index, "a channel's range") for index in own])
         else:
-            header[key] = [lines[index] if index < len(lines) else "" for index in own]
+            header[key] = (lines[own.start : own.stop] + [""] * count)[:count]
     if len(lines) <= _OPENING_LINES + len(_TEXTS + _RANGES) * count:
         raise ValueError("ends within the ranges of its channels")
     if (header["raw_high"] == header["raw_low"])[:-_TRAILING].any():

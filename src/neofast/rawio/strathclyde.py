@@ -31,7 +31,8 @@ class Header:
         self.texts = _parse(read_bytes(file, 0, min(usual_size, file.size)))
         stated = self.count("NBH") if "NBH" in self.texts else usual_size
         self.size = stated if stated >= SECTOR else stated * SECTOR  # some versions count sectors
-        self.texts = _parse(read_bytes(file, 0, self.size))
+        if self.size != usual_size or self.size > file.size:
+            self.texts = _parse(read_bytes(file, 0, self.size))
         width = self.count("NC")
         if not 0 < width < len(self.texts):
             raise ValueError(f"its header counts {width} channels")

@@ -1,30 +1,52 @@
 """Segments and streams for formats in which each channel has its own time-stamped blocks."""
 
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from neofast._core.decoding import Scale
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.files import File
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import side_by_side
 from neofast.rawio.engine.layout import Layout
-from neofast.rawio.engine.source import Source
+from neofast.rawio.engine.source import Channels, Source
 from neofast.rawio.tabulating import MAX_ENTRIES
 
 
 class Stretch(NamedTuple):
-    """Unbroken samples of one channel."""
+    """Unbroken samples of one channel: `length` of them, from sample `first` of its source."""
 
     t_start: float
+    t_stop: float
     rate: float
     source: Source
+    first: int
+    length: int
 
-    @property
-    def t_stop(self) -> float:
-        return self.t_start + self.source.n_samples / self.rate
+
+class _Together(Source):
+    """Stretches side by side. A triggered recording has thousands, so each is cut out only when it is read."""
+
+    def __init__(self, stretches: list[Stretch]) -> None:
+        self.stretches, self.dtype = stretches, stretches[0].source.dtype
+        self.n_samples, self.n_channels = min(stretch.length for stretch in stretches), len(stretches)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "joined"}
+
+    @functools.cached_property
+    def joined(self) -> Source:
+        return side_by_side([part.source.cut(part.first, part.first + part.length) for part in self.stretches])
+
+    def read(self, start: int, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
+        self.joined.read(start, channels, out, scale)
+
+    def read_windows(self, starts: np.ndarray, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
+        self.joined.read_windows(starts, channels, out, scale)
 
 
 Track = dict[int, Stretch]  # one channel, by segment
@@ -43,7 +65,7 @@ def find_stretches(
 ) -> list[Stretch]:
     """Cut a channel at its gaps, given the time and the length of each of its blocks."""
     spans = split_at_gaps(t_starts, counts, rate, tolerance, path)
-    return [Stretch(span.t_start, rate, source.cut(span.start, span.stop)) for span in spans]
+    return [Stretch(t, t + (stop - start) / rate, rate, source, start, stop - start) for start, stop, t, _ in spans]
 
 
 def find_segments(channels: Sequence[Sequence[Stretch]]) -> tuple[list[Track], list[list[Stretch]]]:
@@ -75,7 +97,7 @@ def in_step(tracks: Sequence[Track], members: Sequence[int], cut_segment: int | 
     groups: dict[tuple[tuple[int, int], ...], list[list[int]]] = {}
     for member in members:
         track = tracks[member]
-        lengths = tuple((index, 0 if index == cut_segment else part.source.n_samples) for index, part in track.items())
+        lengths = tuple((index, 0 if index == cut_segment else part.length) for index, part in track.items())
         candidates = groups.setdefault(lengths, [])
         for group in candidates:
             pairs = zip(track.values(), tracks[group[0]].values(), strict=True)
@@ -92,7 +114,7 @@ def signal_of(tracks: Sequence[Track], group: Sequence[int], segment: int) -> Si
     if segment not in tracks[group[0]]:
         return None
     stretches = [tracks[member][segment] for member in group]
-    return SignalData(side_by_side([stretch.source for stretch in stretches]), stretches[0].t_start)
+    return SignalData(_Together(stretches), stretches[0].t_start)
 
 
 def borders_between(segments: Sequence[Sequence[Stretch]]) -> np.ndarray:

@@ -9,6 +9,7 @@ from neofast.rawio.description import BlockData, Recording, SegmentData, SignalD
 from neofast.rawio.engine.files import PathLike, as_file
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.source import Source
 from neofast.rawio.strathclyde import Header, has_keys
 
 
@@ -41,7 +42,9 @@ class WinEdrRawIO(DescribedRawIO):
         if not stated and file.size > header.size:
             report("cut", f"{file.path} was not closed: its header counts no samples, so all that it holds are read")
             stated = None
-        samples = Layout.interleaved(file, "<i2", width, header.size, stated).pick(header.columns)
+        samples: Source = Layout.interleaved(file, "<i2", width, header.size, stated)
+        if header.columns != list(range(width)):
+            samples = samples.pick(header.columns)
         volts = header.number("AD") / (header.count("ADCMAX") + 1)
         gains = np.array([volts / header.factor(f"YCF{n}") / header.factor(f"YAG{n}") for n in range(width)])
         zeros = np.array([header.number(f"YZ{n}") for n in range(width)])

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report_cut
 from neofast.rawio.engine.text import decode_field
 from neofast.rawio.strathclyde import SECTOR, Header, has_keys
+from neofast.rawio.sweeps import Sweep
 
 _DATE_FORMATS = ("%d/%m/%Y %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%d-%m-%Y %H:%M:%S", "%Y-%m-%d %H:%M:%S")
 
@@ -46,19 +48,22 @@ class WinWcpRawIO(DescribedRawIO):
         records, sources = _read_records(file, header)
         per_volt = header.factor("ADCMAX") * np.array([header.factor(f"YG{n}") for n in range(len(header.columns))])
         gains = records["ranges"] / per_volt
-        rates = 1 / records["interval"].astype(str).astype(np.float64)  # the decimal that was rounded to float32
+        intervals, which = np.unique(records["interval"], return_inverse=True)
+        rates = 1 / intervals.astype(str).astype(np.float64)[which]  # the decimals that were rounded to float32
         if sources:
             stream = header.stream(float(np.sort(rates)[len(rates) // 2]), gains[-1])
         else:
             stream = header.stream(1 / header.factor("DT"), header.number("AD") / per_volt)
-        rates[np.isclose(rates, stream.rate, rtol=1e-6, atol=0)] = stream.rate
-        segments = []
-        for source, rate, own, (status, kind, time) in zip(
-            sources, rates.tolist(), gains, records[["status", "type", "time"]].tolist(), strict=True
-        ):
-            signal = SignalData(source, rate=rate, gains=None if (own == stream.gains).all() else own)
-            notes = {"record_status": decode_field(status), "record_type": decode_field(kind), "time_recorded": time}
-            segments.append(SegmentData([signal], annotations=notes))
+        rates[np.abs(rates / stream.rate - 1) < 1e-6] = stream.rate
+        signals = [SignalData(source, rate=rate) for source, rate in zip(sources, rates.tolist(), strict=True)]
+        for index in np.flatnonzero((gains != stream.gains).any(axis=1)):
+            signals[index].gains = gains[index]
+        text = functools.cache(decode_field)
+        notes = [
+            {"record_status": text(status), "record_type": text(kind), "time_recorded": time}
+            for status, kind, time in records[["status", "type", "time"]].tolist()
+        ]
+        segments = [SegmentData([signal], annotations=own) for signal, own in zip(signals, notes, strict=True)]
         block = BlockData(segments, {"rec_datetime": _start_time(header.texts.get("RTIME", ""))})
         return Recording([block], [stream], buffer_names={"0": ""})
 
@@ -70,7 +75,7 @@ def _start_time(text: str) -> datetime.datetime | None:
     return None
 
 
-def _read_records(file: MappedFile, header: Header) -> tuple[np.ndarray, list[Layout]]:
+def _read_records(file: MappedFile, header: Header) -> tuple[np.ndarray, list[Sweep]]:
     """Return the settings and the samples of each record that has any."""
     width, stated = len(header.columns), header.count("NR")
     settings = np.dtype(
@@ -88,9 +93,9 @@ def _read_records(file: MappedFile, header: Header) -> tuple[np.ndarray, list[La
         raise ValueError(f"its records have {before} bytes of settings and {room} of samples, for {width} channels")
     length = min(room // row, ("NP" in header.texts and header.count("NP")) or room)
     starts = range(header.size + before, file.size - row + 1, before + room)[:stated]
-    lengths = [min(length, (file.size - start) // row) for start in starts]
-    if sum(lengths) < stated * length:
-        report_cut(file, f"it holds {lengths.count(length)} whole records of the {stated} that its header counts")
+    total = (len(starts) - 1) * length + min(length, (file.size - starts[-1]) // row) if starts else 0
+    if total < stated * length:
+        report_cut(file, f"it holds {total // length} whole records of the {stated} that its header counts")
     records = gather(file, "u1", np.array(starts, np.int64) - before, settings.itemsize).reshape(-1).view(settings)
-    columns = 2 * np.array(header.columns)
-    return records, [Layout(file, "<i2", n, columns, row, start) for start, n in zip(starts, lengths, strict=True)]
+    samples = Layout(file, "<i2", total, 2 * np.array(header.columns), row, starts.start, length, starts.step)
+    return records, [Sweep(samples, first, min(first + length, total)) for first in range(0, total, length)]

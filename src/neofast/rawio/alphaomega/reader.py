@@ -62,6 +62,8 @@ _STREAM_NAMES = {
     "UD": "User Defined",
 }
 
+_DAY_SECONDS = 86_400
+
 _Take = list[LogFile]  # the files that were recorded without a stop
 
 
@@ -105,7 +107,7 @@ class AlphaOmegaRawIO(DescribedRawIO):
     def _locate(cls, path: Path) -> Path | None:
         if path.is_dir():
             files = list_files(path, "mpx", "map")
-        elif has_extension(path, "lsx"):
+        elif has_extension(path, "lsx") and path.is_file():
             files = _listed(path)
         else:
             files = [path] if has_extension(path, "mpx", "map") else []
@@ -211,7 +213,8 @@ def _join(logs: list[LogFile]) -> list[_Take]:
 
 
 def _continues(first: LogFile, second: LogFile) -> bool:
-    if first.started and second.started and (second.started - first.started).days > 0:
+    apart = (second.started - first.started).total_seconds() if first.started and second.started else 0.0
+    if apart > first.t_stop - first.t_start + _DAY_SECONDS:  # another session, whose counter happens to fit
         return False
     fastest = max((channel.rate for channel in first.blocks), default=0.0)
     return not first.is_cut and first.t_start < second.t_start and 0 <= (second.t_start - first.t_stop) * fastest <= 1.5

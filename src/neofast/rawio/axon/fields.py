@@ -1,5 +1,7 @@
 """The structures of ABF files, under the vendor's names. A name's first letter tells its type."""
 
+from typing import Any
+
 import numpy as np
 
 _TYPES = {"n": "<i2", "l": "<i4", "u": "<u4", "f": "<f4", "b": "i1"}
@@ -7,7 +9,8 @@ _TYPES = {"n": "<i2", "l": "<i4", "u": "<u4", "f": "<f4", "b": "i1"}
 
 def _structure(text: str) -> np.dtype:
     """Build a dtype from words `name`, `name*count` or `name:type`. Each follows the last, or a word `@offset`."""
-    fields, offset = {}, 0
+    fields: Any = {}
+    offset = 0
     for word in text.split():
         if word.startswith("@"):
             offset = int(word[1:])

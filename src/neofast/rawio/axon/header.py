@@ -14,7 +14,7 @@ from neofast.rawio.engine.text import decode_field
 Info = dict[str, Any]
 
 BLOCK = 512
-_LONG_HEADER_BYTES = 6144
+_LONG_HEADER_BYTES = 5120  # in version 1.6; later ones have 6144
 _STRINGS_START = 44
 _INPUTS, _OUTPUTS, _EPOCHS = 16, 4, 10  # of ABF 1
 
@@ -42,7 +42,9 @@ def read_trailing(file: MappedFile, info: Info, name: str, dtype: np.dtype) -> n
 
 
 def _as_dicts(records: np.ndarray) -> list[Info]:
-    return [dict(zip(records.dtype.names or (), row, strict=True)) for row in records.tolist()]
+    names = records.dtype.names or ()
+    columns = [records[name].tolist() for name in names]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _start_time(date: int, seconds: float) -> datetime.datetime | None:
@@ -96,8 +98,10 @@ def _read_version_2(file: MappedFile) -> Info:
 
 def _read_version_1(file: MappedFile) -> Info:
     info = read_fields(file, fields.HEADER_1)
-    if round(info["fFileVersionNumber"], 3) >= 1.6 and info["lDataSectionPtr"] * BLOCK >= _LONG_HEADER_BYTES:
-        info |= read_fields(file, fields.LONG_HEADER_1)
+    room, size = info["lDataSectionPtr"] * BLOCK, fields.LONG_HEADER_1.itemsize
+    if round(info["fFileVersionNumber"], 3) >= 1.6 and room >= _LONG_HEADER_BYTES:
+        padded = read_bytes(file, 0, min(room, size)).ljust(size, b"\0")
+        info |= _as_dicts(np.frombuffer(padded, fields.LONG_HEADER_1))[0]
     else:
         info |= _lengthen(read_fields(file, fields.SHORT_HEADER_1), info["nActiveDACChannel"])
     count = info["nADCNumChannels"]

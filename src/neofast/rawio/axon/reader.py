@@ -23,6 +23,7 @@ from neofast.rawio.engine.files import PathLike, as_file, peek
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.text import decode_field
+from neofast.rawio.sweeps import Sweep
 from neofast.rawio.tabulating import MAX_ENTRIES
 
 _VARIABLE_LENGTH, _GAP_FREE = 1, 3
@@ -70,7 +71,7 @@ class AxonRawIO(DescribedRawIO):
         comments = np.array([decode_field(tag["sComment"]) for tag in tags], str)
         notes = {"abf_version": info["fFileVersionNumber"]}
         segments = [
-            SegmentData([SignalData(samples.cut(first, end), t)], [], [events], t, t + (end - first) / rate, notes)
+            SegmentData([SignalData(Sweep(samples, first, end), t)], [], [events], t, t + (end - first) / rate, notes)
             for t, first, end in zip(t_starts, edges, edges[1:], strict=False)
         ]
         block = BlockData(segments, notes | {"rec_datetime": info["rec_datetime"]})

@@ -10,7 +10,7 @@ from neofast._core.mapping import MappedFile
 from neofast._core.walking import follow_links
 from neofast.rawio.engine.files import read_bytes, read_fields, read_records
 from neofast.rawio.engine.layout import Layout
-from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.text import decode_text
 from neofast.rawio.tracks import in_blocks
 
@@ -142,6 +142,8 @@ def _read_channel(
     if not ends or len(short) or len(blocks) < stated:
         report_cut(file, f"channel {number} lacks its end")
         contents.is_cut = True
+    elif (len(blocks) - stated) % 2**16:  # before version 9, the count runs over
+        report("count", f"{file.path}: channel {number} counts {stated} blocks, but has {len(blocks)}; all are read")
     if len(short):
         blocks = blocks[: short[0] + 1]
         blocks["count"][-1] = room[short[0]]
