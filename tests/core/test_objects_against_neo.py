@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import quantities as pq
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -16,6 +16,7 @@ from tests.core.specimens import KINDS, SIGNALS, STAMPED, assert_same, specimen
 neo = pytest.importorskip("neo")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:neo")
 
+FEW = settings(max_examples=15)  # Neo takes milliseconds for each
 TIME = st.integers(0, 80).map(lambda n: n / 4)
 TIMES = st.lists(TIME, min_size=1, max_size=12)
 DISTINCT_TIMES = st.lists(TIME, min_size=2, max_size=12, unique=True)
@@ -36,6 +37,7 @@ def test_the_public_surface_is_complete(kind):
 
 
 @pytest.mark.parametrize("kind", STAMPED)
+@FEW
 @given(TIMES, TIME, TIME, st.sampled_from(["", "start", "stop"]))
 def test_time_slice(kind, times, a, b, open_end):
     ours, theirs = both(kind, times)
@@ -44,6 +46,7 @@ def test_time_slice(kind, times, a, b, open_end):
 
 
 @pytest.mark.parametrize("kind", [*STAMPED, "IrregularlySampledSignal"])
+@FEW
 @given(TIMES, TIME, UNIT)
 def test_time_slice_in_any_unit(kind, times, margin, unit):
     times = sorted(times)
@@ -53,6 +56,7 @@ def test_time_slice_in_any_unit(kind, times, margin, unit):
     assert_same(ours.time_slice(*window), theirs.time_slice(*window))
 
 
+@FEW
 @given(
     st.sampled_from([1.0, 7.3, 30_000.0]),
     st.sampled_from([0.0, -2.5, 1e3]),
@@ -77,6 +81,7 @@ def test_regular_time_slice(rate, start, offset, length, unit):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@FEW
 @given(TIMES, st.integers(-9, 9), UNIT)
 def test_time_shift(kind, times, shift, unit):
     ours, theirs = both(kind, times)
@@ -85,6 +90,7 @@ def test_time_shift(kind, times, shift, unit):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@FEW
 @given(TIMES, UNIT)
 def test_rescale(kind, times, unit):
     ours, theirs = both(kind, times)
@@ -93,6 +99,7 @@ def test_rescale(kind, times, unit):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@FEW
 @given(TIMES, st.data())
 def test_index_slices(kind, times, data):
     ours, theirs = both(kind, times)
@@ -106,6 +113,7 @@ def test_index_slices(kind, times, data):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@FEW
 @given(DISTINCT_TIMES)
 def test_merge(kind, times):
     parts = [times, times] if kind in SIGNALS else [times[::2], times[1::2]]
@@ -116,6 +124,7 @@ def test_merge(kind, times):
     assert_same(ours.merge(our_other), theirs.merge(their_other))
 
 
+@FEW
 @given(DISTINCT_TIMES)
 def test_sort(times):
     ours, theirs = both("SpikeTrain", times)
@@ -153,6 +162,7 @@ def test_signal_processing(process):
     assert_same(*map(process, both("AnalogSignal", range(60))))
 
 
+@FEW
 @given(st.integers(-7, 7), st.booleans())
 def test_concatenate(shift, overwrite):
     results = [
@@ -188,6 +198,7 @@ def test_constructors_share_memory_where_neo_does(build):
     assert np.shares_memory(ours.times, times) == np.shares_memory(theirs.times, times)
 
 
+@FEW
 @given(st.lists(st.tuples(TIME, st.integers(0, 3))))
 def test_from_spike_time_array(spikes):
     times, ids = np.array([time for time, _ in spikes]), np.array([unit for _, unit in spikes], int)
