@@ -35,7 +35,10 @@ def test_equals_its_slow_twin(runs, previous, mask):
 
 
 def test_sums_wrap_round():
-    assert sum_along_rows(np.array([[32767, 1, 1], [1, 2, -4]], np.int16)).tolist() == [[32767, -32768, -32767], [1, 3, -1]]
+    assert sum_along_rows(np.array([[32767, 1, 1], [1, 2, -4]], np.int16)).tolist() == [
+        [32767, -32768, -32767],
+        [1, 3, -1],
+    ]
 
 
 @given(arrays(np.int16, array_shapes(min_dims=2, max_dims=2, min_side=0, max_side=9)))
