@@ -35,7 +35,7 @@ def first_version(folder, random):
     with pytest.importorskip("h5py").File(folder / "a.raw.h5", "w") as file:
         file["version"], file["settings/gain"] = [b"20160704"], [1024.0]
         file["sig"], file["mapping"] = rows.astype("u2"), mapping([900, -1, 7])
-    # Neo takes the first rows, whichever channels were routed.
+    # Neo returns every row, whichever channels were routed.
     return Case("MaxwellIO", folder / "a.raw.h5", [[rows[[900, 7]].T * 3.3e6 / 1024**2]], neo_agrees=False)
 
 

@@ -31,7 +31,7 @@ assert all(type(one.neo_reader).__module__.startswith("neofast") for one in reco
 traces = [pickle.loads(pickle.dumps(one)).get_traces(segment_index=0, return_in_uV=True) for one in recordings]
 chosen = se.read_openephys(nodes, experiment_name="experiment2", **options)
 assert np.array_equal(chosen.get_traces(return_in_uV=True), traces[0])
-pulses = se.read_openephys_event(old).get_events()
+pulses = se.read_openephys_event(old).get_events("Rhythm_FPGA-100.0/TTL_1")
 np.savez(result, *traces, times=recordings[0].get_times(), pulses=[pulses["time"], pulses["duration"]])
 """
 
