@@ -144,7 +144,8 @@ def test_gains_and_positions_agree_with_ibl_neuropixel(completed):
         analog = [i for i, channel in enumerate(info["channel_names"]) if channel[:2] not in ("SY", "XD")]
         volts = info["channel_gains"][analog] * (1e-6 if info["units"] == "uV" else 1)
         assert_allclose(volts, theirs.sample2volts[analog], rtol=1e-6, err_msg=name)
-        if info["stream_kind"] == "ap":
+        # It gives NP1030 the 15 µm rows of a 2.0 probe, where probeinterface has our 20 µm.
+        if info["stream_kind"] == "ap" and info["meta"].get("imDatPrb_pn") != "NP1030":
             arrays = ours.read_segment(lazy=True).analogsignals[0].array_annotations
             assert_array_equal(arrays["shank"], theirs.geometry["shank"], err_msg=name)
             assert set(theirs.geometry["y"] - arrays["y"].magnitude) in ({0}, {20}), name  # its origin differs
