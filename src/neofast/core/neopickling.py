@@ -71,3 +71,12 @@ def restore_movie(movie: Any, state: tuple[Any, ...]) -> None:
         UserWarning,
         stacklevel=3,
     )
+
+
+def restore_segment(segment: Any, state: dict[str, Any]) -> None:
+    """Give a Segment its pickled attributes. Neo may not have linked a list of trains that was assigned to it."""
+    vars(segment).update(state)
+    trains = state.get("_spiketrains")
+    if trains is not None and "_items" in vars(trains) and trains.parent is None:
+        trains.parent = segment
+        trains._link(trains._built())

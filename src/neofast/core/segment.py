@@ -14,6 +14,7 @@ from neofast.core.epoch import Epoch
 from neofast.core.event import Event
 from neofast.core.imagesequence import ImageSequence
 from neofast.core.irregularsignal import IrregularlySampledSignal
+from neofast.core.neopickling import restore_segment
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import SECOND, magnitude_in
 from neofast.core.view import ChannelView
@@ -78,6 +79,9 @@ class Segment(Container):
     ) -> None:
         super().__init__(name, description, file_origin, **annotations)
         self.file_datetime, self.rec_datetime, self.index = file_datetime, rec_datetime, index
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_segment(self, state)
 
     @property
     def t_start(self) -> Any:
