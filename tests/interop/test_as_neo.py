@@ -99,3 +99,26 @@ def test_it_refuses_once_the_real_neo_is_imported():
         assert neo.core.Block is not neofast.Block
     """)
     assert "real Neo is imported already" in output
+
+
+def test_every_module_of_neos_io_layer_gives_its_class():
+    import neo
+
+    classes = [*neo.io.iolist, *neo.rawio.rawiolist]
+    # Neo has two readers for Neuroshare, and for NIX two classes of one name.
+    paths = {(cls.__module__, cls.__name__) for cls in classes if not cls.__module__.endswith(("ctypesio", "_fr"))}
+    run(f"""
+        import importlib
+        import neofast
+        neofast.install_as_neo()
+        for path, name in {sorted(paths)}:
+            ours = getattr(neofast, path.split(".")[1])
+            cls = getattr(importlib.import_module(path), name)
+            assert cls is getattr(ours, name) if name in ours.__all__ else cls.__name__ == name, path
+        import neo
+        from neo.io.basefromrawio import BaseFromRaw
+        from neo.io.baseio import BaseIO
+        from neo.rawio.spikeglxrawio import extract_stream_info, read_meta_file
+        assert issubclass(neo.io.AxonIO, BaseFromRaw) and issubclass(BaseFromRaw, BaseIO)
+        assert neo.io.io_by_extension["abf"] == [neo.io.AxonIO]
+    """)

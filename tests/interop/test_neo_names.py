@@ -4,6 +4,7 @@ import pytest
 import quantities as pq
 
 from neofast import Segment, SpikeTrain
+from neofast.core import neopickling
 from neofast.interop import neo_names
 
 
@@ -24,6 +25,6 @@ def test_normalized_times():
 def test_a_train_from_positional_arguments():
     segment = Segment()
     arguments = [1] * pq.s, 2 * pq.s, None, None, None, 1 * pq.Hz, 0 * pq.s, None, None, "unit", None, None, None
-    train = neo_names.new_spiketrain(SpikeTrain, *arguments, {"t_start": "an annotation"}, segment)
+    train = neopickling.new_spiketrain(SpikeTrain, *arguments, {"t_start": "an annotation"}, segment)
     assert (train.name, train.t_stop, train.segment) == ("unit", 2 * pq.s, segment)
     assert train.annotations == {"t_start": "an annotation"}

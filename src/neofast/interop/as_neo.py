@@ -9,7 +9,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from neofast.interop.neo_layout import FORMAT_CLASSES, HOMES, NEO_VERSION, RENAMED
+from neofast.interop.neo_layout import BORROWED, FORMAT_CLASSES, HOMES, NEO_VERSION, RENAMED
 
 _MISSING = object()
 
@@ -38,6 +38,11 @@ def install_as_neo() -> None:
     importlib.import_module("neo")
 
 
+def is_standing_in() -> bool:
+    """Tell whether `import neo` gives neofast."""
+    return _FINDER in sys.meta_path
+
+
 def _import_ours(name: str) -> ModuleType | None:
     full_name = f"neofast.{name}"
     try:
@@ -49,13 +54,13 @@ def _import_ours(name: str) -> ModuleType | None:
 
 
 def _format_class_name(path: str) -> str | None:
-    """Return the name of our reader that Neo keeps in the module `path`, such as neo.rawio.axonrawio."""
+    """Return the name of the reader that Neo keeps in the module `path`, such as neo.rawio.axonrawio."""
     _, package, *rest = path.split(".")
     # Neo makes a package of a large reader, with the class in a submodule of the same name.
     if package not in ("io", "rawio") or not 1 <= len(rest) <= 2 or rest[0] != rest[-1]:
         return None
     wanted = FORMAT_CLASSES.get(path, rest[0]).lower()
-    names = getattr(_import_ours(package), "__all__", ())
+    names = (*getattr(_import_ours(package), "__all__", ()), *BORROWED[package])
     return next((name for name in names if name.lower() == wanted and "IO" in name), None)
 
 
@@ -72,7 +77,8 @@ class _Alias(ModuleType):
             yield from filter(None, map(_import_ours, HOMES[path]))
         else:
             package = importlib.import_module(f"neofast.{path.split('.')[1]}")
-            yield sys.modules[getattr(package, _format_class_name(path) or "").__module__]
+            if reader := getattr(package, _format_class_name(path) or "", None):
+                yield sys.modules[reader.__module__]
             yield package
 
     def _find(self, name: str) -> Any:
@@ -91,6 +97,13 @@ class _Alias(ModuleType):
                 value = getattr(module, spelling, _MISSING)
                 if value is not _MISSING:
                     return value
+        return self._borrow(name)
+
+    def _borrow(self, name: str) -> Any:
+        package = "rawio" if name.endswith("RawIO") else "io"
+        path = self.__name__
+        if name in BORROWED[package] and (path in ("neo", f"neo.{package}") or _format_class_name(path) == name):
+            return importlib.import_module("neofast.interop.borrowed").borrowed_class(name)
         return _MISSING
 
     def _public_names(self) -> list[str]:

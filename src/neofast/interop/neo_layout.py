@@ -42,24 +42,48 @@ HOMES: dict[str, tuple[str, ...]] = {
 # A format's module is named after its class (neo.io.axonio holds AxonIO), except for these.
 FORMAT_CLASSES = {
     "neo.io.hdf5io": "NeoHdf5IO",
+    "neo.io.igorproio": "IgorIO",
     "neo.io.nixio_fr": "NixIOFr",
     "neo.io.pynnio": "PyNNNumpyIO",
 }
 
+# Neo's readers of formats that we have no reader for. They work through an installed Neo.
+_WITH_RAWIO = (
+    *("Axograph", "Axona", "BCI2000", "BrainVision", "Ced", "EDF", "MEArec", "Med", "Micromed", "NeuroExplorer"),
+    *("NeuroNexus", "Plexon2", "RawMCS"),
+)
+_WITHOUT_RAWIO = (
+    *("AsciiImage", "Blk", "BrainwareDam", "BrainwareF32", "BrainwareSrc", "Elphy", "Igor", "Kwik", "Nest"),
+    *("Neuroshare", "Stimfit"),
+)
+BORROWED = {
+    "io": (*(f"{name}IO" for name in (*_WITH_RAWIO, *_WITHOUT_RAWIO)), "NixIOFr"),
+    "rawio": tuple(f"{name}RawIO" for name in (*_WITH_RAWIO, "NIX")),
+}
+
 _SHIMS = "interop.neo_names"
+_PICKLES = "core.neopickling"
 _CATALOGUE = {name: (_SHIMS, name) for name in ("objectlist", "objectnames", "class_by_name")}
 
 # Names that outsiders import and that we call otherwise, or have no use for: (our module, our name).
 RENAMED: dict[str, dict[str, tuple[str, str]]] = {
-    "neo": _CATALOGUE,
+    "neo": {**_CATALOGUE, "logging_handler": ("_support.logs", "logging_handler")},
     "neo.core": _CATALOGUE,
-    "neo.core.analogsignal": {"_get_sampling_rate": ("core.regularsignal", "resolve_sampling_rate")},
+    "neo.core.analogsignal": {
+        "_get_sampling_rate": ("core.regularsignal", "resolve_sampling_rate"),
+        "_new_AnalogSignalArray": (_PICKLES, "new_analogsignal"),
+    },
+    "neo.core.epoch": {"_new_epoch": (_PICKLES, "new_epoch")},
+    "neo.core.event": {"_new_event": (_PICKLES, "new_event")},
+    "neo.core.irregularlysampledsignal": {"_new_IrregularlySampledSignal": (_PICKLES, "new_irregularsignal")},
     "neo.core.spiketrain": {
         "check_has_dimensions_time": (_SHIMS, "check_has_dimensions_time"),
         "normalize_times_array": (_SHIMS, "normalize_times_array"),
         "_check_time_in_range": (_SHIMS, "check_time_in_range"),
-        "_new_spiketrain": (_SHIMS, "new_spiketrain"),
+        "_new_spiketrain": (_PICKLES, "new_spiketrain"),
     },
+    "neo.io": {"io_by_extension": (_SHIMS, "io_by_extension")},
+    "neo.rawio": {"get_rawio_class": ("rawio", "get_rawio")},
     "neo.io.basefromrawio": {"proxyobjectlist": (_SHIMS, "proxyobjectlist")},
     "neo.io.proxyobjects": {"proxyobjectlist": (_SHIMS, "proxyobjectlist")},
 }

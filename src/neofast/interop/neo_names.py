@@ -39,23 +39,19 @@ def normalize_times_array(times: Any, units: Any = None, dtype: Any = None, copy
     return with_unit(numbers, unit), unit.dims.copy()
 
 
-def new_spiketrain(cls: type, *arguments: Any, **keywords: Any) -> Any:
-    """Build a train as Neo's pickles do: from the constructor's arguments, then annotations, segment and unit."""
-    given = dict(zip(_TRAIN_ARGUMENTS[: len(arguments)], arguments, strict=True)) | keywords
-    annotations, links = given.pop("annotations", None), {name: given.pop(name, None) for name in ("segment", "unit")}
-    train = cls(given.pop("signal"), **given)
-    train.annotations.update(annotations or {})
-    vars(train).update(links)
-    return train
+def _by_extension() -> dict[str, list[Any]]:
+    from neofast.io.catalogue import io_classes
 
-
-_TRAIN_ARGUMENTS = (
-    *("signal", "t_stop", "units", "dtype", "copy", "sampling_rate", "t_start", "waveforms", "left_sweep"),
-    *("name", "file_origin", "description", "array_annotations", "annotations", "segment", "unit"),
-)
+    table: dict[str, list[Any]] = {}
+    for cls in io_classes():
+        for extension in dict.fromkeys(map(str.lower, cls.extensions)):
+            table.setdefault(extension, []).append(cls)
+    return table
 
 
 def __getattr__(name: str) -> Any:
+    if name == "io_by_extension":
+        return _by_extension()
     if name != "proxyobjectlist":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from neofast.io import proxies  # readers are loaded only for those who ask
