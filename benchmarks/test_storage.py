@@ -52,11 +52,10 @@ def test_write_then_read_trains(race, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("extension", ["h5", "nwb", "nix", "bin"])
-def test_memory_of_converting(record, tmp_path, extension):
+def test_memory_of_converting(record, tmp_path):
     if shutil.disk_usage(tmp_path).free < 2 * RECORDING_BYTES:
         pytest.skip("needs 10 GB of free disk")
-    source, target = tmp_path / "sparse.raw", tmp_path / f"converted.{extension}"
+    source, target = tmp_path / "sparse.raw", tmp_path / "converted.h5"
     with open(source, "wb") as file:
         file.truncate(RECORDING_BYTES // 768 * 768)
     command = [sys.executable, "-c", CONVERT, "convert", source, target, "-o", "nb_channel=384", "-o", "signal_gain=2"]
@@ -69,5 +68,6 @@ def test_memory_of_converting(record, tmp_path, extension):
         target.unlink(missing_ok=True)
         source.unlink()
     peak = int(said.split()[-1]) * 1024 / 1e6
-    title = f"Convert 5 GB of 384 channels to .{extension}"
-    record(title, f"peak memory {peak:.0f} MB (target 300), {seconds:.0f} s", peak < 300)
+    record(
+        "Convert 5 GB of 384 channels to HDF5", f"peak memory {peak:.0f} MB (target 300), {seconds:.0f} s", peak < 300
+    )

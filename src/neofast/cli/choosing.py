@@ -123,7 +123,8 @@ def _relink(container: Any, made: dict[int, tuple[Any, Any]], channels_moved: bo
 
 
 def _channels(text: str, signal: Any) -> np.ndarray:
-    names, chosen = [str(name) for name in signal.array_annotations.get("channel_names", ())], []
+    names = [str(name) for name in signal.array_annotations.get("channel_names", ())]
+    chosen: list[int] = []
     for word in map(str.strip, text.split(",")):
         numbers = re.fullmatch(r"(\d+)(?:-(\d+))?", word)
         if numbers and int(numbers[1]) <= int(numbers[2] or numbers[1]) < signal.shape[1]:
@@ -160,5 +161,5 @@ def _cut_times(obj: Any, window: Window) -> Any:
     if not isinstance(obj, SpikeTrain | ImageSequence) or obj.t_start is None or obj.t_stop is None:
         return obj.time_slice(*(edge * pq.s if math.isfinite(edge) else None for edge in window))
     first, last = (float(bound.rescale("s")) for bound in (obj.t_start, obj.t_stop))
-    bounds = (obj.t_start if edge <= first else obj.t_stop if edge >= last else edge * pq.s for edge in window)
-    return obj.time_slice(*bounds)
+    start, stop = (obj.t_start if edge <= first else obj.t_stop if edge >= last else edge * pq.s for edge in window)
+    return obj.time_slice(start, stop)

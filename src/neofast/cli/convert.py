@@ -102,7 +102,10 @@ def _files_behind(*objects: Any) -> list[str]:
             return 0 if is_numbers or isinstance(obj, MappedFile) else None
 
     with open(os.devnull, "wb") as nowhere:
-        Finder(nowhere).dump(objects)
+        try:
+            Finder(nowhere).dump(objects)
+        except (AttributeError, TypeError, pickle.PicklingError) as error:  # as with some of Neo's readers
+            raise ValueError("cannot tell whether OUT is a part of the input: delete it, or choose another") from error
     paths.update(name for obj in objects if isinstance(name := getattr(obj, "filename", None), str))
     return [path for path in paths if os.path.exists(path)]
 

@@ -161,7 +161,8 @@ def test_matlab_structs_made_by_hand(tmp_path):
     signal = {"signal": np.arange(3.0), "signal_units": "(0.5*mV)", "t_start": 0, "t_start_units": "s"}
     signal |= {"sampling_rate": 10, "sampling_rate_units": "Hz", "electrode": 7}
     event = {"times": [1.0, 2.0], "times_units": "ms", "labels": ["a", "long"]}
-    scipy.io.savemat(tmp_path / "a.mat", {"block": {"segments": [{"analogsignals": [signal], "events": event}]}})
+    segment = {"analogsignals": [signal], "events": event}
+    scipy.io.savemat(tmp_path / "a.mat", {"block": {"segments": [segment]}}, do_compression=True)
     segment = get_io(tmp_path / "a.mat").read_segment()
     assert_allclose(segment.analogsignals[0].rescale("mV").magnitude, [[0], [0.5], [1]])
     assert segment.analogsignals[0].annotations == {"electrode": 7}
@@ -175,6 +176,15 @@ def test_a_value_edited_in_matlab_wins_over_its_patch(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"block": struct})
     notes = get_io(tmp_path / "a.mat").read_block().annotations
     assert (notes["kept"], notes["edited"].tolist()) == ((1, 2), [9, 2])
+
+
+def test_a_matlab_file_that_would_crash_scipy(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"block": {"index": 1.5}})
+    content = (tmp_path / "a.mat").read_bytes()
+    assert content[-16] == 9  # the type of the number
+    (tmp_path / "a.mat").write_bytes(content[:-16] + b"\x08" + content[-15:])
+    with pytest.raises(NeoReadWriteError, match="unknown type"):
+        get_io(tmp_path / "a.mat").read()
 
 
 def test_matlab_refuses_what_is_too_large_before_loading_it(tmp_path):

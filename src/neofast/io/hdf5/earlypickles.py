@@ -47,7 +47,9 @@ def _dtype(call: _Call) -> np.dtype:
 
 def _array(state: tuple[Any, ...]) -> np.ndarray:
     _, shape, dtype, is_fortran, content = state[:5]
-    return as_text(np.frombuffer(_bytes(content), _dtype(dtype)).reshape(shape, order="F" if is_fortran else "C").copy())
+    return as_text(
+        np.frombuffer(_bytes(content), _dtype(dtype)).reshape(shape, order="F" if is_fortran else "C").copy()
+    )
 
 
 def _unit_powers(dimensionality: _Call) -> tuple[Any, ...]:

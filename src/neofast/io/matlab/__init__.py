@@ -6,11 +6,12 @@ from typing import Any
 
 from neofast._support.extras import require
 from neofast.core.block import Block
+from neofast.io.matlab.checking import check_file
 from neofast.io.matlab.reading import read_block
 from neofast.io.matlab.values import structs
 from neofast.io.matlab.writing import block_struct
 from neofast.io.storing.base import ALL, StoreIO
-from neofast.rawio.engine.files import as_file, peek
+from neofast.rawio.engine.files import as_file
 
 __all__ = ["NeoMatlabIO"]
 
@@ -31,14 +32,13 @@ class NeoMatlabIO(StoreIO):
     def _parse(self, lazy: bool, blocks: slice = ALL, **options: Any) -> list[Block]:
         matlab = require("scipy.io.matlab", "scipy")
         path = as_file(self.filename).path
-        if peek(path, 10) == b"MATLAB 7.3":
-            raise ValueError("it is of version 7.3: save it in MATLAB with the option -v7")
+        check_file(Path(path).read_bytes())
         with open(path, "rb") as file, warnings.catch_warnings():
             warnings.simplefilter("error", matlab.MatReadWarning)
             try:
                 found = structs(matlab.loadmat(file, variable_names=["block"]).get("block"))
-            except (matlab.MatReadError, matlab.MatReadWarning, MemoryError, UnboundLocalError) as error:
-                raise ValueError(f"it is damaged, or no MATLAB file ({error})") from error
+            except (matlab.MatReadError, matlab.MatReadWarning, UnboundLocalError) as error:
+                raise ValueError(f"it is damaged: {error}") from error
         if not found:
             raise ValueError("it has no struct named block")
         return [read_block(struct, path) for struct in found[blocks]]

@@ -39,6 +39,7 @@ class _Writer:
         self._ids: dict[int, tuple[int, Any]] = {}
         self._placed: set[int] = set()
         self._loose: dict[str, list[dict[str, Any]]] = {}
+        self._unplaced: set[int] = set()
         self._bytes = 0
 
     def block(self, block: Any) -> dict[str, Any]:
@@ -52,11 +53,11 @@ class _Writer:
         tops = lists.get("groups", ())
         groups = {id(group): group for top in tops for group in top.walk()}
         self._placed.update(groups)
-        struct = {"segments": cell(segments), "groups": cell(map(self._group, groups.values()))}
+        struct: dict[str, Any] = {"segments": cell(segments), "groups": cell(map(self._group, groups.values()))}
         own = [self._id(group) for group in tops]
         struct |= self._common(block, "Block", groups=own if list(map(id, tops)) != list(groups) else None)
         if self._loose:
-            report("hidden", "objects that are in Groups but in no Segment are stored where Neo does not look")
+            report("hidden", "regions, and objects that are in no Segment, are stored where Neo does not look")
             struct[LOOSE_FIELD] = {name: cell(structs) for name, structs in self._loose.items()}
         return struct
 
@@ -94,9 +95,8 @@ class _Writer:
 
     def _reference(self, obj: Any, list_name: str) -> int:
         """Return the id of an object, having made sure that it is stored somewhere."""
-        if id(obj) not in self._placed and not any(
-            self._id(obj) == s["neo_id"] for s in self._loose.get(list_name, ())
-        ):
+        if id(obj) not in self._placed and id(obj) not in self._unplaced:
+            self._unplaced.add(id(obj))
             self._count(obj)
             write = self._segment if list_name == "segments" else self._view if obj.is_view else self._data
             struct = write(obj)

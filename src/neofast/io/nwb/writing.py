@@ -41,7 +41,7 @@ def write_file(path: Path, blocks: list[Any], fields: dict[str, Any]) -> None:
 
 def _session(blocks: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
     known = ("identifier", "session_description", "session_start_time", "timestamps_reference_time", *SESSION_FIELDS)
-    session = {
+    session: dict[str, Any] = {
         "identifier": str(uuid.uuid4()),
         "session_description": next(
             (clean(block.description) for block in blocks if block.description), "not recorded"
