@@ -215,13 +215,13 @@ NF_INLINE int nf_best_pair(const nf_pursuit *state, int32_t template, int64_t st
 
 /* Two spikes at once can look most like a third template, and fitting one spike at a time never gets away from that.
  * This exchanges a spike and those that it is entangled with for the best pair, if that explains more. */
-NF_INLINE void nf_untangle(nf_pursuit *state, int64_t index, int64_t reach) {
+NF_INLINE void nf_untangle(nf_pursuit *state, int64_t index, int64_t sorted, int64_t reach) {
     const nf_bank *bank = state->bank;
     nf_spike *knot[NF_KNOT] = {state->spikes + index}, centre = *knot[0], two[2];
     float energy = bank->energies[centre.template], before = 0, after = 0;
     int size = 1;
     for (int64_t step = -1; step <= 1; step += 2)
-        for (int64_t other = index + step; 0 <= other && other < state->count && size < NF_KNOT; other += step) {
+        for (int64_t other = index + step; 0 <= other && other < sorted && size < NF_KNOT; other += step) {
             nf_spike spike = state->spikes[other];
             if (abs(spike.start - centre.start) >= reach) break;
             if (!spike.amplitude || !nf_alike(bank, centre.template, spike.template)) continue;
@@ -229,8 +229,13 @@ NF_INLINE void nf_untangle(nf_pursuit *state, int64_t index, int64_t reach) {
             if (other_energy > energy) return; /* the largest spike of a knot sees to it */
             knot[size++] = state->spikes + other;
         }
-    if (size < 2) return;
-    for (int member = 0; member < size; member++) {
+    int members = size;
+    if (size < 2) { /* alone, it is suspect only if it is too large */
+        if (centre.amplitude < 1.2f || state->count == state->capacity) return;
+        knot[size++] = state->spikes + state->count++;
+        *knot[1] = (nf_spike){centre.start, centre.template, 0, 0};
+    }
+    for (int member = 0; member < members; member++) {
         nf_take(state, *knot[member], -1);
         before += nf_worth(state, *knot[member]);
     }
@@ -259,8 +264,8 @@ NF_INLINE void nf_untangle(nf_pursuit *state, int64_t index, int64_t reach) {
 NF_INLINE void nf_refit(nf_pursuit *state, int in_pairs) {
     int64_t reach = state->bank->span / 5 < NF_RUN ? state->bank->span / 5 : NF_RUN;
     qsort(state->spikes, state->count, sizeof(nf_spike), nf_spike_order);
-    for (int64_t index = 0; in_pairs && index < state->count; index++)
-        if (state->spikes[index].amplitude) nf_untangle(state, index, reach);
+    for (int64_t index = 0, sorted = state->count; in_pairs && index < sorted; index++)
+        if (state->spikes[index].amplitude) nf_untangle(state, index, sorted, reach);
     for (int64_t index = 0; index < state->count; index++) {
         nf_spike *spike = state->spikes + index;
         if (!spike->amplitude || !nf_disturbed(state, *spike)) continue;

@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of this command."""
     parser.add_argument("input", metavar="IN", help="the file or folder of a recording")
     parser.add_argument("output", metavar="OUT", help="the folder to write")
-    parser.add_argument("-f", "--force", action="store_true", help="replace an earlier sorting in OUT, curation and all")
+    parser.add_argument(
+        "-f", "--force", action="store_true", help="replace an earlier sorting in OUT, curation and all"
+    )
     add_choice_options(parser)
     parser.add_argument(
         "--positions", metavar="FILE", help="x and y in µm for each sorted channel, as .npy or as lines of text"

@@ -105,5 +105,7 @@ class Divider:
         """Return an unfitted copy of an estimator, seeded wherever the user left the seed open."""
         copy = require("sklearn.base", "sorting").clone(estimator, safe=False)
         settings = copy.get_params() if hasattr(copy, "get_params") else {}
-        seeds = {name: self._seed for name, value in settings.items() if name.endswith("random_state") and value is None}
+        seeds = {
+            name: self._seed for name, value in settings.items() if name.endswith("random_state") and value is None
+        }
         return copy.set_params(**seeds) if seeds else copy

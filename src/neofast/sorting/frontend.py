@@ -10,14 +10,14 @@ from numpy import ndarray
 from neofast._support.extras import require
 from neofast.sorting.geometry import find_distances
 from neofast.sorting.noise import Mixing, fit_whitening, robust_levels, sample_traces
-from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts
+from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts, spike_reach
 from neofast.sorting.preprocessing import WHITENING_PIECES, ProcessedSignal
 from neofast.sorting.source import Source
 from neofast.sorting.steps import Band, Filtered, Referenced, Step
 
 _ORDER = 3
 _BEFORE, _AFTER = 1.5e-3, 2.5e-3  # s, the reach of a template around its peak
-_FEWEST_FOR_MEDIAN = 64  # with fewer channels, a spike moves the median
+_FEWEST_FOR_MEDIAN = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,14 +79,18 @@ def _filtered(source: Source, raw: Step, band: Band, reference: str | None, live
     return Source(ProcessedSignal(source, step, source.units))
 
 
-def fit_front_end(source: Source, positions: ndarray, band: Band, reference: Any, sign: int, ceiling: float | None) -> FrontEnd:
+def fit_front_end(
+    source: Source, positions: ndarray, band: Band, reference: Any, sign: int, ceiling: float | None
+) -> FrontEnd:
     """Measure a signal's noise and settle how it is prepared for matching."""
     distances = find_distances(source, positions)
     live = np.ones(source.channel_count, bool)
     traces = sample_traces(_filtered(source, source, band, None, live), WHITENING_PIECES)
     live = robust_levels(traces) > 0
+    live_distances = distances[np.ix_(live, live)]
     if reference == "auto":
-        reference = "median" if live.sum() >= _FEWEST_FOR_MEDIAN else None
+        # A spike on a large part of the channels would move the median, and so appear on all the others.
+        reference = "median" if live.sum() >= max(4 * spike_reach(live_distances), _FEWEST_FOR_MEDIAN) else None
     if live.sum() < 2:
         reference = None
     if reference is not None:
@@ -101,7 +105,7 @@ def fit_front_end(source: Source, positions: ndarray, band: Band, reference: Any
         positions,
         robust_levels(traces),
         fit_whitening(traces, distances, source.rate),
-        crowd_size(distances[np.ix_(live, live)]),
+        crowd_size(live_distances),
         ceiling,
         before,
         before + round(_AFTER * source.rate),

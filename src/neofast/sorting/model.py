@@ -56,7 +56,9 @@ class SortModel:
         """Check that a signal is of the model's kind, and return the factor from its units to the model's."""
         front = self._front
         if source.channel_count != len(front.levels):
-            raise ValueError(f"the model is for {len(front.levels)} channels, and the signal has {source.channel_count}")
+            raise ValueError(
+                f"the model is for {len(front.levels)} channels, and the signal has {source.channel_count}"
+            )
         if abs(source.rate / front.rate - 1) > _RATE_TOLERANCE:
             raise ValueError(f"the model is for {front.rate:g} Hz, and the signal is sampled at {source.rate:g} Hz")
         if source.unit_name == front.units:
@@ -135,7 +137,9 @@ class SortModel:
         stop = min(start + CHUNK, arrivals.length)
         spikes = assigner.assign(self._front.filtered(first, arrivals), start, stop)
         rows = spikes.rows_by_unit(self.unit_ids)
-        return [make_train(first, *pair, start, stop) for pair in zip(self.unit_ids, map(spikes.take, rows), strict=True)]
+        return [
+            make_train(first, *pair, start, stop) for pair in zip(self.unit_ids, map(spikes.take, rows), strict=True)
+        ]
 
 
 def _check_continues(first: Source, length: int, source: Source) -> None:

@@ -17,9 +17,14 @@ def peak_shifts(traces: ndarray, samples: ndarray, channels: ndarray) -> ndarray
     return np.clip(np.divide(after - before, 2 * bend, out=np.zeros_like(bend), where=bend != 0), -0.5, 0.5)
 
 
+def spike_reach(distances: ndarray) -> int:
+    """Return the most channels on which one spike can show."""
+    return int((distances <= _SPIKE_REACH).sum(axis=1).max(initial=0))
+
+
 def crowd_size(distances: ndarray) -> int:
     """Return the most channels that may cross the threshold at once without that being an artifact."""
-    return max(len(distances) // 2, int((distances <= _SPIKE_REACH).sum(axis=1).max(initial=0)))
+    return max(len(distances) // 2, spike_reach(distances))
 
 
 def find_artifacts(traces: ndarray, crowd: int, ceiling: float | None, guard: int) -> ndarray:

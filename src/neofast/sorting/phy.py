@@ -229,7 +229,9 @@ def read_phy(folder: str | os.PathLike[str], signal: Any) -> Sorting:
         raise NeoReadWriteError(f"cannot read the sorting in {folder}: {error}") from error
     if samples.size and samples.max() >= source.length:
         raise ValueError(f"{folder} has spikes beyond the end of the signal, so it comes from another one")
-    units = {unit_id: Unit(mean, model._templates_of(unit_id)) for unit_id, mean in zip(model.unit_ids, means, strict=True)}
+    units = {
+        unit_id: Unit(mean, model._templates_of(unit_id)) for unit_id, mean in zip(model.unit_ids, means, strict=True)
+    }
     sorting = Sorting(source, model, SpikeTable(samples.astype(np.int64), owners, amplitudes), units)
     state = sorting._regrouped(clusters.astype(np.int32))
     labelled = {unit_id: replace(unit, label=labels.get(unit_id) or UNSORTED) for unit_id, unit in state.units.items()}

@@ -92,7 +92,9 @@ class ProcessedSignal(BaseProxy):
             if time is not None:
                 if not isinstance(time, Quantity):
                     raise TypeError(f"time_slice must hold times with units, not {time!r}")
-                edges[side] = round((numbers_in(time, "s", "time_slice").item() - self.t_start.item()) * self._step.rate)
+                edges[side] = round(
+                    (numbers_in(time, "s", "time_slice").item() - self.t_start.item()) * self._step.rate
+                )
         if not 0 <= edges[0] <= edges[1] <= self.shape[0]:
             raise ValueError(f"{time_slice} does not run forwards within the signal, {self.t_start} to {self.t_stop}")
         return self._signal(edges[0], edges[1], channel_indexes)

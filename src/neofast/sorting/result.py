@@ -140,7 +140,9 @@ class Sorting:
         spikes = old.spikes._replace(units=owners.astype(np.int32))
         new_ids = np.unique(owners[owners != NO_UNIT]).tolist()
         sizes = dict(zip(*np.unique(old.spikes.units, return_counts=True), strict=True))
-        units = {unit_id: unit for unit_id, unit in old.units.items() if unit_id not in sizes and unit_id not in new_ids}
+        units = {
+            unit_id: unit for unit_id, unit in old.units.items() if unit_id not in sizes and unit_id not in new_ids
+        }
         ownerless, unread = old.ownerless, {}
         for unit_id, rows in zip([NO_UNIT, *new_ids], spikes.rows_by_unit([NO_UNIT, *new_ids]), strict=True):
             shares = dict(zip(*np.unique(old.spikes.units[rows], return_counts=True), strict=True))
@@ -152,7 +154,9 @@ class Sorting:
                 unread[unit_id] = rows[spread(len(rows), _MOST_AVERAGED)]
             else:
                 mean = np.average([unit.mean for unit in whole], axis=0, weights=list(shares.values()))
-                units[unit_id] = Unit(mean.astype(np.float32), templates, whole[0].label if len(whole) == 1 else UNSORTED)
+                units[unit_id] = Unit(
+                    mean.astype(np.float32), templates, whole[0].label if len(whole) == 1 else UNSORTED
+                )
         means = mean_waveforms(self._source, self._front, [spikes.samples[rows] for rows in unread.values()])
         for (unit_id, rows), mean in zip(unread.items(), means, strict=True):
             parent = old.units[np.bincount(old.spikes.units[rows]).argmax()]

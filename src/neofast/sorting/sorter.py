@@ -50,7 +50,8 @@ def sort_spikes(
     band : pair of frequencies or None
         As for `preprocess`. Pass None if the signal is filtered already.
     reference : {"auto", None, "mean", "median"}
-        "auto" subtracts the median if 64 or more channels carry a signal. Whitening follows in any case.
+        "auto" subtracts the median if a spike can reach no more than a quarter of 16 or more channels. Whitening follows
+        in any case.
     threshold : float
         The height, in noise units, of the peaks from which neurons are learnt. Matching also finds lower spikes.
     sign : {"negative", "positive", "both"}

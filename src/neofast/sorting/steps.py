@@ -70,7 +70,9 @@ class Filtered:
         self.before, self.rate, self.length = before, before.rate, before.length
         low, high = band
         if low is not None and low >= self.rate / 2:
-            raise ValueError(f"a signal sampled at {self.rate:g} Hz has nothing above {low:g} Hz, where the band starts")
+            raise ValueError(
+                f"a signal sampled at {self.rate:g} Hz has nothing above {low:g} Hz, where the band starts"
+            )
         if high is not None and high >= self.rate / 2:
             high = None
         self.margin, self.sections = 0, None

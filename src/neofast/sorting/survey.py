@@ -18,6 +18,8 @@ _FEATURE_WINDOW = (0.6e-3, 1.2e-3)  # s before and after the peak
 _BASIS_SIZE = 6
 _DEAD_TIME = 0.5e-3  # s
 _COMPANY = 1e-3  # s
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+_ENOUGH_SPIKES = 400
 _SHADOW = 0.3  # a peak below this part of the largest value around it is taken for a lobe of that spike
 _MOST_SPIKES = 4000  # of one channel or template, whose features are kept
 # Radius in µm and number of the channels on which peaks compete, features are taken, and templates may lie.
@@ -140,7 +142,9 @@ class Survey:
         return traces
 
     def _each_chunk(self, stage: str) -> Iterator[tuple[int, ndarray]]:
-        for chunk in reporting(range(len(self._chunks)), stage, self._progress):
+        """Yield the chunks in an order of which any beginning is spread over the whole signal."""
+        order = np.argsort(np.arange(len(self._chunks)) * _GOLDEN_RATIO % 1).tolist()
+        for chunk in reporting(order, stage, self._progress):
             yield chunk, self._traces(chunk)
 
     def _find_peaks(self, residual: ndarray, traces: ndarray) -> tuple[ndarray, ndarray, ndarray]:
@@ -149,7 +153,9 @@ class Survey:
         first = min(front.margin + front.span, residual.shape[1] // 2)  # spikes beyond the chunk are not subtracted
         last = residual.shape[1] - first
         at, on = detecting.find_peaks(residual, first, last, self._threshold, self.sign, self._rivals, reach)
-        around = detecting.cut_waveforms(traces, at - front.span, np.zeros(len(at), "f4"), on, self._own, 2 * front.span)
+        around = detecting.cut_waveforms(
+            traces, at - front.span, np.zeros(len(at), "f4"), on, self._own, 2 * front.span
+        )
         clear = np.abs(residual[on, at]) > _SHADOW * np.abs(around).max(axis=(1, 2))
         at, on = at[clear], on[clear]
         return at - front.before, peak_shifts(residual, at, on), on
@@ -189,21 +195,28 @@ class Survey:
     def scan(
         self, templates: Sequence[Template], homes: Sequence[int], stage: str, look_further: bool
     ) -> tuple[list[Matches], list[Spikes]]:
-        """Match the templates. Return what each found and, for each channel, the peaks that none explained."""
+        """Match the templates. Return what each found and, for each channel, the peaks that none explained.
+
+        Unless it is to look further for such peaks, the pass ends when every template has enough spikes.
+        """
         front, count, shape = self.front, len(templates), (self.slots.shape[1], self.basis.shape[1])
         matched, unexplained = (_Collector(size, len(self._chunks), shape) for size in (count, len(self.slots)))
         home_of = np.array(homes, np.int64)
         footprints = self.footprints[home_of]
         sums = np.zeros((count, footprints.shape[1], front.span), np.float32)
         counts, amplitudes, spreads = np.zeros(count, np.int64), np.zeros(count), []
+        seen = 0
         if templates:
             bank, company = build_bank(templates), _Company(templates, round(_COMPANY * front.rate))
             own = np.array([one.on(self.slots[home]) @ self.basis for one, home in zip(templates, homes, strict=True)])
         for chunk, traces in self._each_chunk(stage):
             residual = traces
+            seen += traces.shape[1] - 2 * front.margin
             if templates:
                 residual = traces.copy()
-                spikes, spread_left = bank.match(traces, front.margin - front.before, traces.shape[1] - front.margin - front.before)
+                spikes, spread_left = bank.match(
+                    traces, front.margin - front.before, traces.shape[1] - front.margin - front.before
+                )
                 bank.subtract(residual, spikes)
                 spreads.append(spread_left)
                 starts, owners = spikes["start"].astype(np.int64), spikes["template"].astype(np.int64)
@@ -214,21 +227,29 @@ class Survey:
                 amplitudes += np.bincount(owners, sizes, count)
                 kept = matched.admit(owners)
                 starts, shifts, owners = starts[kept], shifts[kept], owners[kept]
-                features = self._features(residual, starts, shifts, home_of[owners]) + sizes[kept, None, None] * own[owners]
+                features = (
+                    self._features(residual, starts, shifts, home_of[owners]) + sizes[kept, None, None] * own[owners]
+                )
                 matched.add(owners, features, chunk, starts, shifts)
             if look_further:
                 starts, shifts, on = self._find_peaks(residual, traces)
                 kept = unexplained.admit(on)
                 starts, shifts, on = starts[kept], shifts[kept], on[kept]
                 unexplained.add(on, self._features(residual, starts, shifts, on), chunk, starts, shifts)
+            elif counts.min() >= _ENOUGH_SPIKES:
+                break
         found = []
         if templates:
-            dependence = company.beyond_chance(counts, sum(stop - start for start, stop in self._chunks))
+            dependence = company.beyond_chance(counts, seen)
         for index, spikes in enumerate(matched.by_owner()[:count]):
             template = templates[index]
             mean = (sums[index] + amplitudes[index] * template.on(footprints[index])) / max(counts[index], 1)
             measured = np.pi / 2 * np.median([row[index] for row in spreads]) ** 2 / template.energy
-            found.append(Matches(int(counts[index]), mean.astype(np.float32), float(measured), spikes.features, dependence[index]))
+            found.append(
+                Matches(
+                    int(counts[index]), mean.astype(np.float32), float(measured), spikes.features, dependence[index]
+                )
+            )
         return found, unexplained.by_owner()
 
     def average(self, groups: Sequence[Spikes], homes: Sequence[int], stage: str) -> ndarray:

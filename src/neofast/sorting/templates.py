@@ -73,7 +73,9 @@ def denoise(mean: ndarray, channels: ndarray, error: ndarray | float, variance: 
     largest_by_chance = 1.2 * errors[rows].mean() * (np.sqrt(len(rows) * variance) + np.sqrt(span)) ** 2
     rank = np.clip(np.sum(sizes**2 > largest_by_chance + _FAINT_COMPONENT * variance), 1, _MOST_COMPONENTS)
     weights = (left[:, :rank] * sizes[:rank]).T
-    return Template(channels[rows].astype(np.int32), weights.astype(np.float32), courses[:rank].astype(np.float32), variance)
+    return Template(
+        channels[rows].astype(np.int32), weights.astype(np.float32), courses[:rank].astype(np.float32), variance
+    )
 
 
 def delayed(waveform: ndarray, delay: float) -> ndarray:
@@ -133,7 +135,10 @@ def build_bank(templates: Sequence[Template]) -> matching.Bank:
     variances = np.array([template.variance for template in templates])
     partners, correlations = [], []
     for index, (others, products) in enumerate(cross_correlations(templates)):
-        felt = np.square(products).max(axis=1) > 0.02 * np.minimum(energies * variances, energies[index] * variances)[others]
+        felt = (
+            np.square(products).max(axis=1)
+            > 0.02 * np.minimum(energies * variances, energies[index] * variances)[others]
+        )
         felt |= others == index
         partners.append(others[felt])
         correlations.append(products[felt].astype(np.float32))

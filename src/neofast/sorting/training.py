@@ -16,7 +16,6 @@ _WEAKEST_SEED = 4.0
 _WEAKEST_MATCHED = 5.0
 _WEAKEST_UNIT = 6.0  # below this strength, a template matches noise about as often as spikes
 _MOST_DEPENDENCE = 0.5
-DEBUG = False
 
 
 @dataclass
@@ -139,18 +138,25 @@ def _without_sums(survey: Survey, clusters: list[_Cluster]) -> list[_Cluster]:
     for cluster, (partners, products) in zip(clusters, cross_correlations(templates), strict=True):
         template = cluster.template
         others = [
-            templates[partner]
+            clusters[partner]
             for partner, product in zip(partners, products.max(axis=1), strict=True)
             if clusters[partner].count > 3 * cluster.count and product > 0.4 * templates[partner].energy
         ]
         if others:
             traces = np.zeros((len(survey.slots), 4 * span), np.float32)
             traces[template.channels, 3 * span // 2 : 3 * span // 2 + span] = template.waveform
-            bank = build_bank(others)
+            bank = build_bank([other.template for other in others])
             spikes, _ = bank.match(traces, span // 2, 5 * span // 2)
             bank.subtract(traces, spikes)
             left = np.square(traces).sum()
-            if len(spikes) > 1 and left < 0.1 * template.energy + 9 * template.variance:
+            if len(spikes) > 1 and left < 0.15 * template.energy + 9 * template.variance:
+                continue
+            # Small spikes at different lags average out, and leave a rare, slightly bent copy of the large one.
+            if (
+                len(spikes) == 1
+                and left < 0.08 * template.energy
+                and others[spikes["template"][0]].count > 15 * cluster.count
+            ):
                 continue
         kept.append(cluster)
     return kept
@@ -166,12 +172,9 @@ def _centred(survey: Survey, template: Template) -> Template:
 
 def _settle(survey: Survey, clusters: list[_Cluster], weakest: float) -> list[_Cluster]:
     """Return one cluster for each neuron that is strong enough, in the order of their channels."""
-    n0 = len(clusters)
     clusters = _merge(survey, [cluster for cluster in clusters if cluster.template.strength >= _WEAKEST_SEED])
     clusters = [cluster for cluster in clusters if cluster.template.strength >= weakest]
-    n1 = len(clusters)
     clusters = _without_sums(survey, clusters)
-    if DEBUG: print(n0, n1, len(clusters), [(c.home, c.count, round(c.template.strength, 1), len(c.template.channels)) for c in clusters] if DEBUG > 1 else "")
     clusters = [replace(cluster, template=_centred(survey, cluster.template)) for cluster in clusters]
     return sorted(clusters, key=lambda cluster: (cluster.template.peak(survey.sign)[0], -cluster.template.energy))
 

@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+import quantities as pq
+from sklearn.cluster import KMeans
+from sklearn.decomposition import TruncatedSVD
+
+from neofast.core import ChannelView
+from neofast.sorting import preprocess, sort_spikes
+from tests.sorting.simulation import (
+    RATE,
+    accuracies,
+    as_signal,
+    column,
+    example,
+    samples_of,
+    simulate,
+    sorted_example,
+)
+
+
+def assert_finds(trains, sorting, accuracy=0.95):
+    assert len(sorting.unit_ids) == len(trains)
+    assert accuracies(trains, samples_of(sorting.spiketrains)).min() > accuracy
+
+
+def test_every_neuron_is_found_once():
+    assert_finds(example().trains, sorted_example())
+
+
+def test_trains_and_groups_describe_the_neurons():
+    signal, sorting = example().signal, sorted_example()
+    filtered = preprocess(signal).load().magnitude
+    assert [group.annotations["best_channel"] for group in sorting.groups] == [1, 3, 4, 6]
+    for train, group in zip(sorting.spiketrains, sorting.groups, strict=True):
+        samples, notes = train.array_annotations["sample_index"], group.annotations
+        assert (train.t_start, train.t_stop) == (signal.t_start, signal.t_stop)
+        np.testing.assert_array_equal(signal.time_index(train.times), samples)
+        mean = filtered[samples[:, None] + np.arange(-30, 50)].mean(axis=0)
+        np.testing.assert_allclose(notes["mean_waveform"].rescale("uV").magnitude, mean, atol=1e-3)
+        assert notes["snr"] == pytest.approx(-mean.min() / 5.9, rel=0.12)
+        assert notes["firing_rate"].item() == len(train) / 8
+        assert notes["refractory_violations"] == 0
+        assert group.spiketrains[0] is train
+        assert notes["best_channel"] in group.channelviews[0].index
+
+
+def test_threads_change_nothing(threads):
+    sorting = sort_spikes(example().signal)
+    for train, expected in zip(sorting.spiketrains, sorted_example().spiketrains, strict=True):
+        np.testing.assert_array_equal(train.magnitude, expected.magnitude)
+        np.testing.assert_array_equal(train.array_annotations["amplitude"], expected.array_annotations["amplitude"])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"clusterer": "gmm"},
+        {"clusterer": "kmeans"},
+        {"clusterer": "hdbscan"},
+        {"features": TruncatedSVD(4), "clusterer": KMeans(3)},
+    ],
+    ids=str,
+)
+def test_other_methods(options):
+    signal, trains = simulate(2, channels=4, depths=(15, 35), peaks=(150, 130))
+    assert_finds(trains, sort_spikes(signal, **options), 0.9)
+
+
+def test_positive_spikes_on_one_channel_without_a_position():
+    signal, trains = simulate(3, channels=1, depths=(0, 0), peaks=(-90, -220))
+    assert_finds(trains, sort_spikes(as_signal(signal.magnitude), sign="positive"), 0.85)
+
+
+def test_dead_channels_hum_and_artifacts_on_a_long_probe():
+    signal, trains = simulate(4, seconds=4, channels=48, depths=(110, 710), peaks=(150, 200))
+    random = np.random.default_rng(0)
+    samples = signal.magnitude + random.normal(0, 30, (len(signal), 1))
+    samples[1000::3000] += random.normal(0, 2000, 48)
+    samples[:, 10] = 5
+    samples[:, 47] = np.nan
+    sorting = sort_spikes(ChannelView(as_signal(samples), range(47)), column(47, 50))
+    assert_finds(trains, sorting, 0.9)
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [np.zeros((0, 4)), np.ones((5000, 4)), *(np.random.default_rng(0).normal(size=(n, 4)) for n in (3, 300, 200_000))],
+    ids=["empty", "flat", "3 samples", "300 samples", "noise"],
+)
+def test_no_spikes_give_no_units(samples):
+    sorting = sort_spikes(as_signal(samples))
+    assert sorting.spiketrains == sorting.groups == sorting.model.unit_ids == sorting.merge_similar() == []
+
+
+def test_progress_counts_up_in_stages():
+    calls = []
+    sort_spikes(example().signal[: int(2 * RATE)], progress=lambda *call: calls.append(call))
+    assert calls[:3] == [("detecting", done, 2) for done in range(3)]
+    assert calls[-1] == ("assigning", 2, 2)
+
+
+def test_bad_input():
+    samples = np.ones((5000, 2))
+    with pytest.raises(ValueError, match="cannot be sorted at 1000 Hz"):
+        sort_spikes(as_signal(samples, 1000))
+    with pytest.raises(ValueError, match="clusterer"):
+        sort_spikes(as_signal(samples), clusterer="magic")
+    with pytest.raises(TypeError, match="with units"):
+        sort_spikes(as_signal(samples), training_duration=60)
+    with pytest.raises(ValueError, match="positions must be in um"):
+        sort_spikes(as_signal(samples), np.zeros((2, 2)) * pq.s)
+    samples[77, 1] = np.inf
+    with pytest.raises(ValueError, match="channel 1 is inf at sample 77"):
+        sort_spikes(as_signal(samples))
