@@ -104,7 +104,9 @@ def _from_readout(readout: Readout, channels: list[int], grid: _Grid) -> np.ndar
     rows = readout.rows_of(channels)
 
     def field(place: int) -> np.ndarray:
-        return np.array([count(row[place], "an entry of imroTbl") for row in rows], np.float64)
+        texts = [row[place] for row in rows]
+        values = {text: count(text, "an entry of imroTbl") for text in set(texts)}
+        return np.array([values[text] for text in texts], np.float64)
 
     if readout.gain_in_rows:  # channel, bank, ...
         electrode = np.array(channels) + count(readout.heading[-1], "the length of imroTbl") * field(1)

@@ -43,7 +43,8 @@ class Meta(dict[str, str]):
             high = count(last, key) if is_range else low
             if not low <= high <= MAX_INDEX:
                 raise ValueError(f"{key} has the entry {part[:40]!r}, which runs backwards or out of range")
-            found.update(dict.fromkeys(range(low, high + 1)))
+            for index in range(low, high + 1):
+                found[index] = None
         return list(found)
 
     def table(self, key: str) -> tuple[list[str], list[str]]:

@@ -27,7 +27,8 @@ class Readout:
 
     def rows_of(self, channels: list[int]) -> list[list[str]]:
         """Return the fields of each of these channels."""
-        whole = {row[0]: row for row in self.rows if row and len(row) == len(self.rows[0])}
+        width = len(self.rows[0])
+        whole = {row[0]: row for row in self.rows if row and len(row) == width}
         try:
             return [whole[str(channel)] for channel in channels]
         except KeyError as error:

@@ -89,7 +89,7 @@ class SpikeGLXRawIO(DescribedRawIO):
         channels = self.header["signal_channels"]
         places = [order[key] for key in channels["buffer_id"].tolist()]
         if places != sorted(places):
-            self.header["signal_channels"] = channels[np.argsort(places, kind="stable")]
+            self.header["signal_channels"] = channels.take(np.argsort(places, kind="stable"))
 
     def describe(self) -> Recording:
         files = sorted(find_files(Path(os.fsdecode(self.dirname))), key=lambda file: file.segment)
