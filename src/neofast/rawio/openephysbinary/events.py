@@ -1,6 +1,6 @@
 """The folders of TTL, text and binary events."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +40,7 @@ class Events:
         """Return the events of each segment that starts at these times, in the ticks of a clock."""
         data, own = self.data, self.channel.clock
         if clock != own:
-            durations = None if data.durations is None else own.seconds(data.durations) * clock.rate
-            data = EventData(own.seconds(data.ticks) * clock.rate, data.labels, durations, data.array_annotations)
+            data = replace(data, ticks=own.seconds(data.ticks) * clock.rate)
         if len(starts) == 1:
             return [data]
         owners = segment_at(clock.seconds(data.ticks), starts)
@@ -82,14 +81,15 @@ def read_events(folder: Path, entry: dict[str, Any]) -> Events:
     choices = [labelled.get(name) for name in ("text", "metadata", "channels", "states", "channel_states")]
     labels = _as_text(next((values for values in choices if values is not None), np.full(count, "")).reshape(count))
     name, states = str(entry["channel_name"]), notes.get("channel_states", notes.get("states"))
-    channel, data = EventChannel(name, name, "event", clock), EventData(ticks, labels, None, notes)
+    data = EventData(ticks, labels, None, notes)
     if states is None:
-        return Events(channel, data)
+        return Events(EventChannel(name, name, clock=clock), data)
     rises, falls, unfinished = pair_edges(states)
     pulses = _take(data, rises)
-    pulses.durations = ticks[falls] - ticks[rises]
-    pulses.array_annotations["duration"] = pq.Quantity(clock.seconds(pulses.durations), pq.s)
-    return Events(channel, pulses, clock.seconds(ticks[unfinished]))
+    # In seconds in every version, since SpikeInterface takes raw durations for that.
+    pulses.ticks, pulses.durations = clock.seconds(pulses.ticks), clock.seconds(ticks[falls] - ticks[rises])
+    pulses.array_annotations["duration"] = pq.Quantity(pulses.durations.copy(), pq.s)
+    return Events(EventChannel(name, name), pulses, clock.seconds(ticks[unfinished]))
 
 
 def _times(columns: dict[str, np.ndarray], folder: Path, entry: dict[str, Any]) -> tuple[np.ndarray, Clock]:
@@ -100,7 +100,9 @@ def _times(columns: dict[str, np.ndarray], folder: Path, entry: dict[str, Any]) 
     ticks = stamps if numbers is None else numbers
     if ticks is None:
         raise MissingFileError(f"cannot read {folder / 'timestamps.npy'}: no such file")
-    return ticks.astype(np.int64, casting="same_kind").reshape(len(ticks)), Clock(float(entry["sample_rate"]))
+    if not 0 < (rate := float(entry["sample_rate"])) < np.inf:
+        raise ValueError(f"the sample rate of {folder} is {rate}")
+    return ticks.astype(np.int64, casting="same_kind").reshape(len(ticks)), Clock(rate)
 
 
 def pair_edges(states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
