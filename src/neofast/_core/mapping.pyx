@@ -1,8 +1,12 @@
 """Read-only file maps that hold no descriptor, are bounded in number, and give their pages back."""
 
+from cpython.buffer cimport PyBuffer_FillInfo
 from libc.errno cimport errno
 from posix.fcntl cimport O_RDONLY, open as open_descriptor
-from posix.mman cimport MADV_DONTNEED, MADV_WILLNEED, MAP_FAILED, MAP_SHARED, PROT_READ, madvise, mmap, munmap
+from posix.mman cimport (
+    MADV_DONTNEED, MADV_WILLNEED, MAP_FAILED, MAP_NORESERVE, MAP_PRIVATE, MAP_SHARED, PROT_READ, PROT_WRITE,
+    madvise, mmap, munmap,
+)
 from posix.stat cimport S_ISREG, stat, struct_stat
 from posix.unistd cimport close
 
@@ -163,3 +167,27 @@ cdef int release_all_pages() except -1:
             file.touched_to = 0
     nf_reset_budget()
     return 0
+
+
+cdef class PrivateMap:
+    """The bytes of a file as a buffer, for arrays that users keep. Writing to it never reaches the file."""
+
+    cdef char* address
+    cdef Py_ssize_t size
+
+    def __cinit__(self, MappedFile file not None):
+        file.check()
+        descriptor = os.open(file.path, os.O_RDONLY)
+        cdef void* address = mmap(NULL, file.size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_NORESERVE, descriptor, 0)
+        cdef int failure = errno
+        os.close(descriptor)
+        if address == MAP_FAILED:
+            raise OSError(failure, os.strerror(failure), file.path)
+        self.address, self.size = <char*>address, file.size
+
+    def __dealloc__(self):
+        if self.address != NULL:
+            munmap(self.address, self.size)
+
+    def __getbuffer__(self, Py_buffer* buffer, int flags):
+        PyBuffer_FillInfo(buffer, self, self.address, self.size, False, flags)

@@ -1,4 +1,5 @@
 kernels = [
+  'counting',
   'decoding',
   'deriving',
   'detecting',
@@ -7,11 +8,16 @@ kernels = [
   'mapping',
   'masking',
   'matching',
+  'measuring',
   'merging',
+  'numbering',
+  'packets',
   'resampling',
   'runtime',
   'scanning',
   'slicing',
+  'unblanking',
+  'walking',
 ]
 
 numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()

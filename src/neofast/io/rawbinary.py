@@ -12,9 +12,9 @@ from neofast.core.block import Block
 from neofast.core.segment import Segment
 from neofast.io.fromraw import BaseFromRaw
 from neofast.io.proxies import AnalogSignalProxy
+from neofast.io.segmentwriting import common_rate, report_unwritten
 from neofast.io.streaming import piece_ranges, values_of
 from neofast.rawio.engine.files import PathLike
-from neofast.rawio.engine.reports import report
 from neofast.rawio.rawbinary import RawBinarySignalRawIO
 
 
@@ -53,15 +53,10 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
         replaced only once the new one is whole; afterwards this object reads it.
         """
         signals = list(segment.analogsignals)
-        if not signals:
-            raise ValueError("the Segment has no AnalogSignal to write")
-        rates = [float(signal.sampling_rate.rescale("Hz")) for signal in signals]
-        if len({signal.shape[0] for signal in signals}) > 1 or not np.allclose(rates, rates[0], rtol=1e-12, atol=0):
-            raise ValueError("the signals of a raw binary file must share one length and one sampling rate")
+        rate = common_rate(signals)
         if self.bytesoffset:
             raise ValueError("a raw binary file is written with no header, so bytesoffset must be 0")
-        if left := len(segment.data_children) - len(signals):
-            report("lost", f"a raw binary file holds only regular signals: {left} other object(s) are not written")
+        report_unwritten(segment, signals, "a raw binary file holds only regular signals")
         width = sum(signal.shape[1] for signal in signals)
         gains, offsets = (np.broadcast_to(np.asarray(v, float), width) for v in (self.signal_gain, self.signal_offset))
         edges = np.cumsum([0, *(signal.shape[1] for signal in signals)])
@@ -71,7 +66,7 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
                 for signal, a, b in zip(signals, edges, edges[1:], strict=False):
                     rows[:, a:b] = _stored(signal, start, stop, rows.dtype, gains[a:b], offsets[a:b])
                 file.write(rows.data)
-        self.nb_channel, self.sampling_rate, self.header = width, rates[0], None
+        self.nb_channel, self.sampling_rate, self.header = width, rate, None
 
 
 def _stored(signal: Any, start: int, stop: int, dtype: np.dtype, gains: np.ndarray, offsets: np.ndarray) -> np.ndarray:

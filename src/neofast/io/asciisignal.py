@@ -1,0 +1,190 @@
+"""Signals as columns of text."""
+
+import contextlib
+import json
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from neofast._support.atomic import replacing
+from neofast.core.analogsignal import AnalogSignal
+from neofast.core.block import Block
+from neofast.core.irregularsignal import IrregularlySampledSignal
+from neofast.core.segment import Segment
+from neofast.core.units import HERTZ, ZERO_SECONDS, parse_unit, with_unit
+from neofast.io.parsed import ParsedIO, block_of
+from neofast.io.segmentwriting import common_rate, report_unwritten
+from neofast.io.streaming import piece_ranges, values_of
+from neofast.io.texttable import format_row, parse_table, split_lines
+from neofast.io.unitnames import find_unit
+from neofast.rawio.engine.files import PathLike
+from neofast.rawio.engine.text import read_text
+
+_ONE_HERTZ = 1.0 * pq.Hz
+_PLAIN_SETTINGS = ("delimiter", "usecols", "skiprows", "timecolumn", "signal_group_mode")
+
+
+class AsciiSignalIO(ParsedIO):
+    """A text table with a column for each channel. Titles, a row of names and `#` comments are passed over.
+
+    Parameters
+    ----------
+    filename : path
+    delimiter : str, optional
+        By default it is worked out when reading, and a tab when writing.
+    usecols : sequence of int, optional
+    skiprows : int
+        Lines to pass over first; needed only for headings that look like data.
+    timecolumn : int, optional
+        Which of the used columns holds the times. If they are uneven, the signals are irregular.
+    sampling_rate, t_start : Quantity
+        Used if there is no time column.
+    units, time_units : str or Quantity
+    method : str or callable
+        `method(filename, usecols)` may do the parsing. Neo's names for its parsers all give ours.
+    signal_group_mode : {"split-all", "all-in-one"}
+        A signal for each column, or one for all.
+    metadata_filename : path, optional
+        A JSON file whose settings take the place of these arguments; by default NAME_about.json, if it exists.
+    decimal : {".", ","}, optional
+        By default it is worked out.
+    """
+
+    name = "ASCII signal"
+    description = "Signals as columns of text"
+    extensions = ["txt", "asc", "csv", "tsv"]
+    supported_objects = [Block, Segment, AnalogSignal, IrregularlySampledSignal]
+    writeable_objects = [Segment]
+
+    def __init__(
+        self,
+        filename: PathLike = "",
+        delimiter: str | None = None,
+        usecols: Sequence[int] | None = None,
+        skiprows: int = 0,
+        timecolumn: int | None = None,
+        sampling_rate: Any = _ONE_HERTZ,
+        t_start: Any = ZERO_SECONDS,
+        units: Any = pq.V,
+        time_units: Any = pq.s,
+        method: str | Callable[..., Any] = "genfromtxt",
+        signal_group_mode: str = "split-all",
+        metadata_filename: PathLike | None = None,
+        decimal: str | None = None,
+    ) -> None:
+        super().__init__(filename)
+        if not callable(method) and method not in ("genfromtxt", "csv", "homemade"):
+            raise ValueError(f"method must be a function, 'genfromtxt', 'csv' or 'homemade', not {method!r}")
+        self.delimiter, self.decimal, self.usecols, self.skiprows = delimiter, decimal, usecols, skiprows
+        self.timecolumn, self.sampling_rate, self.t_start = timecolumn, sampling_rate, t_start
+        self.units, self.time_units = (with_unit(1.0, parse_unit(unit)) for unit in (units, time_units))
+        self.method, self.signal_group_mode, self.metadata_filename = method, signal_group_mode, metadata_filename
+        with self._parsing():
+            vars(self).update(self.read_metadata())
+        if self.signal_group_mode not in ("split-all", "all-in-one"):
+            raise ValueError(f"signal_group_mode must be 'split-all' or 'all-in-one', not {self.signal_group_mode!r}")
+
+    def _metadata_path(self) -> Path:
+        return Path(self.metadata_filename or f"{os.path.splitext(self.filename)[0]}_about.json")
+
+    def read_metadata(self) -> dict[str, Any]:
+        """Return the settings in the JSON file, or none if there is no such file."""
+        if not self._metadata_path().exists():
+            return {}
+        stored = json.loads(read_text(self._metadata_path()))
+        settings = {key: stored[key] for key in _PLAIN_SETTINGS if key in stored}
+        settings |= {key: _quantity(1.0, stored[key]) for key in ("units", "time_units") if key in stored}
+        clock = (key for key in ("sampling_rate", "t_start") if stored.get(key))
+        return settings | {key: _quantity(stored[key]["value"], stored[key]["units"]) for key in clock}
+
+    def _metadata(self, **changes: Any) -> str:
+        settings = vars(self) | changes
+        stored = {key: settings[key] for key in _PLAIN_SETTINGS} | {"filename": os.path.basename(self.filename)}
+        stored["usecols"] = None if stored["usecols"] is None else list(map(int, stored["usecols"]))
+        stored |= {key: settings[key].dimensionality.string for key in ("units", "time_units")}
+        for key in ("sampling_rate", "t_start"):
+            stored[key] = {"value": float(settings[key]), "units": settings[key].dimensionality.string}
+        return json.dumps({key: value for key, value in stored.items() if value is not None or key != "delimiter"})
+
+    def write_metadata(self, metadata_filename: PathLike | None = None) -> str:
+        """Write the settings as JSON, and return the file's path."""
+        path = metadata_filename or self._metadata_path()
+        with replacing(path) as partial:
+            partial.write_text(self._metadata(), encoding="utf-8")
+        return os.fspath(path)
+
+    def _parse(self, lazy: bool, **options: Any) -> list[Block]:
+        if options:
+            raise TypeError(f"give {', '.join(options)} to the constructor")
+        if callable(self.method):
+            table, names = np.asarray(self.method(self.filename, self.usecols)), None
+            table = table.reshape(len(table), -1)
+        else:
+            lines = split_lines(read_text(self.filename, limit=None), self.skiprows)
+            table, names = parse_table(lines, self.delimiter, self.decimal, self.usecols)
+        channels, make = np.arange(table.shape[1]), AnalogSignal
+        clock = {"sampling_rate": self.sampling_rate, "t_start": self.t_start}
+        if self.timecolumn is not None:
+            if not -table.shape[1] <= self.timecolumn < table.shape[1]:
+                raise ValueError(f"timecolumn is {self.timecolumn}, but it has {table.shape[1]} columns")
+            channels = np.delete(channels, self.timecolumn)
+            make, clock = self._clock_of(table[:, self.timecolumn])
+        segment = Segment(file_origin=os.path.basename(self.filename))
+        is_split = self.signal_group_mode == "split-all"
+        for chosen in channels[:, np.newaxis] if is_split else [channels]:
+            signal = make(signal=table.take(chosen, axis=1), units=self.units, name="multichannel", **clock)
+            if is_split:
+                signal.name, signal.annotations["channel_index"] = f"Column {chosen[0]}", int(chosen[0])
+            else:
+                signal.array_annotate(channel_index=chosen)
+            if names:
+                signal.array_annotate(channel_names=np.array(names)[chosen])
+            (segment.analogsignals if make is AnalogSignal else segment.irregularlysampledsignals).append(signal)
+        return [block_of(segment, file_origin=segment.file_origin)]
+
+    def _clock_of(self, times: np.ndarray) -> tuple[Any, dict[str, Any]]:
+        if not np.isfinite(times).all():
+            raise ValueError(f"row {np.isfinite(times).argmin() + 1} of its data has no time")
+        period = (times[-1] - times[0]) / max(len(times) - 1, 1)
+        # Printed times are rounded, so they may be a little off an even grid.
+        if period > 0 and np.abs(times - times[0] - period * np.arange(len(times))).max() < 0.05 * period:
+            rate = with_unit(1 / float((period * self.time_units).rescale("s")), HERTZ)
+            return AnalogSignal, {"sampling_rate": rate, "t_start": times[0] * self.time_units}
+        return IrregularlySampledSignal, {"times": times * self.time_units}
+
+    def write_segment(self, segment: Segment) -> None:
+        """Write the AnalogSignals of a Segment in the unit of the first, with their settings in the JSON file."""
+        signals = list(segment.analogsignals)
+        rate, first = common_rate(signals), signals[0]
+        factors = [float(signal.units.rescale(first.units)) for signal in signals]
+        report_unwritten(segment, signals, "a text table holds only regular signals")
+        width = sum(signal.shape[1] for signal in signals)
+        if self.timecolumn is not None and not -width - 1 <= self.timecolumn <= width:
+            raise ValueError(f"timecolumn is {self.timecolumn}, but there are {width + 1} columns")
+        settings = {"units": first.units, "sampling_rate": first.sampling_rate, "t_start": first.t_start}
+        settings |= {"delimiter": self.delimiter or "\t", "decimal": ".", "usecols": None, "skiprows": 0}
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(replacing(self._metadata_path())).write_text(self._metadata(**settings), "utf-8")
+            file = stack.enter_context(open(stack.enter_context(replacing(self.filename)), "w", encoding="utf-8"))
+            for start, stop in piece_ranges(first.shape[0], width):
+                parts = zip(signals, factors, strict=True)
+                rows = np.hstack([values_of(signal, start, stop).astype(float) * factor for signal, factor in parts])
+                if self.timecolumn is not None:
+                    times = first.t_start.rescale(self.time_units) + np.arange(start, stop) / rate * pq.s
+                    rows = np.insert(rows, self.timecolumn % (width + 1), times.magnitude, axis=1)
+                file.writelines(format_row(row, settings["delimiter"]) for row in rows)
+        vars(self).update(settings)
+
+    def write_block(self, block: Block) -> None:
+        """Write a Block of one Segment."""
+        self.write(block)
+
+
+def _quantity(value: float, text: str) -> pq.Quantity:
+    if (unit := find_unit(text)) is None:
+        raise ValueError(f"its JSON file names the unknown unit {text!r}")
+    return with_unit(float(value), unit)
