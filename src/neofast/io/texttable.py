@@ -12,6 +12,7 @@ _MISSING = frozenset({"", "na", "n/a", "#n/a", "null"})
 _BEGINS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d[^ ]*")
 _ONE_COMMA = re.compile(r"\s*[-+]?\d+,\d+(?:[eE][-+]?\d+)?\s*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _SAMPLED_LINES = 50
 
 
@@ -59,13 +60,16 @@ class Dialect(NamedTuple):
         return values  # type: ignore[return-value]
 
     def is_heading(self, cells: Sequence[str]) -> bool:
-        """Tell a title or a row of names from data. A row that begins with a mistyped number is data."""
+        """Tell a title or a row of names from data. A row with one mistyped number is data."""
         filled = [cell for cell in cells if cell]
-        if filled and self.number(filled[0]) is not None:
+        if not filled:
+            return True
+        first, others = filled[0], [self.number(cell) for cell in filled[1:]]
+        if self.number(first) is not None or _SPREADSHEET_ERROR.match(first):
             return False
-        return not (filled and _BEGINS_AS_NUMBER.fullmatch(filled[0])) or (
-            len(filled) > 1 and all(self.number(cell) is None for cell in filled)
-        )
+        if others and None not in others and not first.endswith((":", "=")):  # only channel numbers can be names
+            return all(cell.isdecimal() for cell in filled[1:]) and not re.search(r"\d", first)
+        return not _BEGINS_AS_NUMBER.fullmatch(first) or (bool(others) and set(others) == {None})
 
 
 def split_lines(text: str, skip: int = 0) -> list[Line]:
@@ -76,7 +80,7 @@ def split_lines(text: str, skip: int = 0) -> list[Line]:
 
 
 def _is_comment(text: str) -> bool:
-    return text.lstrip().startswith("#") and not text.lstrip().upper().startswith("#N/A")
+    return text.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(text.lstrip())
 
 
 def filled(lines: list[Line]) -> list[Line]:

@@ -62,7 +62,7 @@ class BaseRawIO:
 
     def _index_streams(self) -> None:
         channels = self.header["signal_channels"]
-        ids = text_array(channels["stream_id"])
+        ids = channels["stream_id"]
         self._stream_rows = [np.flatnonzero(ids == stream_id) for stream_id in self.header["signal_streams"]["id"]]
         for stream, rows in zip(self.header["signal_streams"], self._stream_rows, strict=True):
             if len({*zip(channels["sampling_rate"][rows].tolist(), channels["dtype"][rows].tolist(), strict=True)}) > 1:
@@ -95,6 +95,9 @@ class BaseRawIO:
     def _generate_minimal_annotations(self) -> None:
         """Fill `raw_annotations` with the names and ids of the header tables."""
         self._index_streams()
+        self.raw_annotations = self._minimal_annotations()
+
+    def _minimal_annotations(self) -> dict[str, Any]:
         header, origin = self.header, self.source_name()
         channels = header["signal_channels"]
         streams = [
@@ -116,7 +119,7 @@ class BaseRawIO:
             return {"file_origin": origin, "signals": signals, **others}
 
         blocks = [[segment() for _ in range(count)] for count in header["nb_segment"]]
-        self.raw_annotations = {"blocks": [{"file_origin": origin, "segments": segments} for segments in blocks]}
+        return {"blocks": [{"file_origin": origin, "segments": segments} for segments in blocks]}
 
     # Counts and indexes
 

@@ -1,5 +1,6 @@
 """The reader interface, answered from a format's description of its recording."""
 
+import functools
 import os
 from typing import Any
 
@@ -41,11 +42,19 @@ class DescribedRawIO(BaseRawIO):
             self._recording = self.describe()
             self.header = make_header(self._recording)
         self.logger.info("opened %s: %s segment(s)", self.source_name(), sum(self.header["nb_segment"]))
-        self._generate_minimal_annotations()
-        for block, block_notes in zip(self._recording.blocks, self.raw_annotations["blocks"], strict=True):
+        vars(self).pop("raw_annotations", None)
+
+    @functools.cached_property
+    def raw_annotations(self) -> Any:
+        """The annotations of each block, segment and object. With many segments they cost more than the header."""
+        if self.header is None:
+            return None
+        annotations = self._minimal_annotations()
+        for block, block_notes in zip(self._recording.blocks, annotations["blocks"], strict=True):
             _annotate(block_notes, block.annotations)
             for segment, notes in zip(block.segments, block_notes["segments"], strict=True):
                 self._annotate_segment(segment, notes)
+        return annotations
 
     def _annotate_segment(self, segment: SegmentData, notes: dict[str, Any]) -> None:
         recording = self._recording
