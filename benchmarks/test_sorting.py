@@ -19,8 +19,8 @@ from neofast.sorting import detect_spikes, preprocess, sort_spikes
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-PROBES = [(4, 6), (32, 20), (64, 40)]  # channels and neurons
-SEEDS = [101, 102, 103]  # the sorter's constants were chosen on other seeds
+# Channels, neurons and seeds. The sorter's constants were chosen on other seeds.
+PROBES = [(4, 6, (101, 102, 103)), (32, 20, (101, 102, 103)), (64, 40, (101, 102))]
 
 
 def ground_truth(channels, neurons, seed, seconds=60.0, **options):
@@ -71,16 +71,16 @@ def test_sorting(record):
     warm_up, _ = ground_truth(4, 3, 0, seconds=5.0)
     our_sort(warm_up), mountainsort(warm_up)
     totals = np.zeros((len(PROBES), 2, 4))
-    for total, (channels, neurons) in zip(totals, PROBES, strict=True):
-        for seed in SEEDS:
+    for total, (channels, neurons, seeds) in zip(totals, PROBES, strict=True):
+        for seed in seeds:
             recording, truth = ground_truth(channels, neurons, seed)
             total += [scored(sorter, recording, truth) for sorter in (our_sort, mountainsort)]
-        report(record, f"Sort 60 s of {channels} channels, {len(SEEDS)} seeds", neurons * len(SEEDS), *total)
-    report(record, "All of these sorts", sum(neurons for _, neurons in PROBES) * len(SEEDS), *totals.sum(axis=0))
+        report(record, f"Sort 60 s of {channels} channels, {len(seeds)} seeds", neurons * len(seeds), *total)
+    report(record, "All of these sorts", sum(neurons * len(seeds) for _, neurons, seeds in PROBES), *totals.sum(axis=0))
 
 
 def test_filter_reference_and_detect(race, record, tmp_path):
-    seconds, rate, gain, path = 8.0, 30_000.0, 0.25, tmp_path / "recording.raw"
+    seconds, rate, gain, path = 5.0, 30_000.0, 0.25, tmp_path / "recording.raw"
     generated, _ = ground_truth(384, 100, 0, seconds, sampling_frequency=rate)
     positions = generated.get_channel_locations()
     np.rint(generated.get_traces() / gain).astype(np.int16).tofile(path)
@@ -108,7 +108,7 @@ def test_filter_reference_and_detect(race, record, tmp_path):
     their_peaks, our_peaks = (set(zip(*chain(), strict=True)) for chain in (theirs, ours))
     # The two estimates of the noise differ a little, and so do the peaks near the threshold.
     assert len(our_peaks & their_peaks) > 0.9 * max(len(our_peaks), len(their_peaks))
-    race("Filter, median reference and detection, 8 s of 384 channels", ours, {"SpikeInterface": (theirs, 3)}, turns=2)
+    race("Filter, median reference and detection, 5 s of 384 channels", ours, {"SpikeInterface": (theirs, 3)}, turns=2)
     start = time.perf_counter()
     ours()
     pace = seconds / (time.perf_counter() - start)

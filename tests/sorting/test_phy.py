@@ -4,7 +4,7 @@ from phylib.io.model import load_model
 
 from neofast._support.errors import NeoReadWriteError
 from neofast.sorting import preprocess, read_phy, sort_spikes, write_phy
-from tests.sorting.simulation import accuracies, as_signal, example, samples_of, sorted_example
+from tests.sorting.simulation import accuracies, as_signal, example, samples_of, simulate, sorted_example
 
 
 def labels_of(sorting):
@@ -101,3 +101,15 @@ def test_folders_that_do_not_fit(tmp_path):
     np.save(tmp_path / "spike_clusters.npy", [1, 2])
     with pytest.raises(NeoReadWriteError, match="number of spikes"):
         read_phy(tmp_path, signal)
+
+
+@pytest.mark.parametrize("channels", [1, 4])
+def test_phylib_opens_a_single_unit(tmp_path, channels):
+    signal, _ = simulate(6, seconds=3, channels=channels, depths=(0,), peaks=(150,))
+    write_phy(sort_spikes(as_signal(signal.magnitude)), tmp_path)
+    model = load_model(tmp_path / "params.py")
+    assert (model.cluster_ids.tolist(), model.n_channels) == ([0], channels)
+    assert model.get_waveforms(np.arange(3), np.array([0])).min() < -100
+    assert abs(model.get_features(np.arange(3), [0])).max() > 100
+    assert read_phy(tmp_path, signal).unit_ids == [0]
+    model.close()

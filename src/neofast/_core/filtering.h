@@ -40,7 +40,8 @@ NF_INLINE void nf_filter_step(const nf_filtering *job, nf_filter_state state, do
 /* Where a channel goes flat its state would decay into subnormal numbers, which are very slow. */
 NF_INLINE void nf_flush_state(const nf_filtering *job, nf_filter_state state) {
     double *values = &state[0][0][0];
-    for (int64_t at = 0; at < job->sections * 2 * NF_STRIP; at++) values[at] = fabs(values[at]) < 1e-36 ? 0 : values[at];
+    for (int64_t at = 0; at < job->sections * 2 * NF_STRIP; at++)
+        values[at] = fabs(values[at]) < 1e-36 ? 0 : values[at];
 }
 
 NF_INLINE void nf_prefetch_strip(const float *row, int width) {

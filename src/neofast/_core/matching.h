@@ -4,7 +4,7 @@
 
 #include "pursuit.h"
 
-#define NF_BLOCKS 32 /* overlapping blocks of samples in a tile; each has `bins` samples and gives `bins - span` scores */
+#define NF_BLOCKS 32 /* blocks in a tile; each has `bins` samples and gives `bins - span` scores */
 #define NF_BATCH 8   /* templates that use a piece of the channels' spectra while it is in the cache */
 
 #define NF_SCORE nf_score_baseline
@@ -90,7 +90,8 @@ NF_INLINE void nf_subtract_loop(const nf_bank *bank, const float *rows, const nf
 }
 
 NF_DISPATCH(void, nf_subtract_spikes,
-            (const nf_bank *bank, const float *rows, const nf_spike *spikes, int64_t count, float *traces, int64_t length),
+            (const nf_bank *bank, const float *rows, const nf_spike *spikes, int64_t count, float *traces,
+             int64_t length),
             (bank, rows, spikes, count, traces, length), nf_subtract_loop(bank, rows, spikes, count, traces, length))
 
 #endif

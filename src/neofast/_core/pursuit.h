@@ -91,11 +91,13 @@ NF_INLINE void nf_refresh(nf_pursuit *state) {
 NF_INLINE float nf_fit(const nf_pursuit *state, int32_t template, int64_t start, nf_spike *spike) {
     const nf_bank *bank = state->bank;
     const float *scores = state->scores + template * state->step;
-    int64_t at = start < NF_SLACK ? 0 : start + NF_SLACK > state->length ? state->length - 2 * NF_SLACK : start - NF_SLACK;
+    int64_t at = start < NF_SLACK ? 0 : start - NF_SLACK;
+    if (at > state->length - 2 * NF_SLACK) at = state->length - 2 * NF_SLACK;
     float top = nf_largest(scores + at, 2 * NF_SLACK);
     if (!(top > bank->floors[template])) return 0;
     while (scores[at] != top) at++;
-    float shift = nf_vertex(scores[at - 1], top, scores[at + 1]), score = nf_interpolate(scores + at, nf_parabola(shift, 1));
+    float shift = nf_vertex(scores[at - 1], top, scores[at + 1]);
+    float score = nf_interpolate(scores + at, nf_parabola(shift, 1));
     float amplitude = (score + bank->stiffness) / (bank->energies[template] + bank->stiffness);
     *spike = (nf_spike){(int32_t)at, template, shift, amplitude};
     return nf_gain(bank, template, score);
@@ -140,7 +142,8 @@ NF_INLINE void nf_pursue(nf_pursuit *state) {
 static int nf_spike_order(const void *left, const void *right) {
     const nf_spike *a = left, *b = right;
     if (a->start != b->start) return a->start - b->start;
-    return a->template != b->template ? a->template - b->template : (a->amplitude < b->amplitude) - (a->amplitude > b->amplitude);
+    if (a->template != b->template) return a->template - b->template;
+    return (a->amplitude < b->amplitude) - (a->amplitude > b->amplitude);
 }
 
 /* Whether two templates are alike enough, at some lag, for one to stand in for a part of the other. */
@@ -174,7 +177,8 @@ NF_INLINE float nf_worth(const nf_pursuit *state, nf_spike spike) {
 /* Finds the two spikes near `start` that explain most when their amplitudes are solved for together. */
 NF_INLINE int nf_best_pair(const nf_pursuit *state, int32_t template, int64_t start, int64_t reach, nf_spike *two) {
     const nf_bank *bank = state->bank;
-    int64_t from = start > reach ? start - reach : 0, to = start + reach < state->length ? start + reach : state->length;
+    int64_t from = start > reach ? start - reach : 0;
+    int64_t to = start + reach < state->length ? start + reach : state->length;
     float stiffness = bank->stiffness, most = 0, gains[2 * NF_RUN];
     for (int64_t one = bank->pair_ends[template]; one < bank->pair_ends[template + 1]; one++) {
         int32_t first = bank->partners[one];
@@ -185,12 +189,14 @@ NF_INLINE int nf_best_pair(const nf_pursuit *state, int32_t template, int64_t st
         int64_t peak = from;
         while (own[peak] != top) peak++;
         for (int64_t at = peak - 2 > from ? peak - 2 : from; at <= peak + 2 && at < to; at++) {
-            float alone = (own[at] + stiffness) / mass, base = alone * alone * mass - 2 * stiffness - bank->costs[first];
+            float alone = (own[at] + stiffness) / mass;
+            float base = alone * alone * mass - 2 * stiffness - bank->costs[first];
             for (int64_t pair = bank->pair_ends[first]; pair < bank->pair_ends[first + 1]; pair++) {
                 int32_t second = bank->partners[pair];
                 if (second == first) continue;
                 const float *restrict scores = state->scores + second * state->step + from;
-                const float *restrict overlaps = bank->correlations + pair * (2 * bank->span + 3) + bank->span + 1 + from - at;
+                const float *restrict overlaps =
+                    bank->correlations + pair * (2 * bank->span + 3) + bank->span + 1 + from - at;
                 float other_mass = bank->energies[second] + stiffness, gain = base - bank->costs[second];
                 float other_least = bank->floors[second] / bank->energies[second], inverse = 1 / mass;
                 for (int64_t i = 0; i < to - from; i++) {

@@ -66,7 +66,8 @@ NF_SCORE_TARGET static void NF_SCORE(nf_pursuit *state, const float *traces, int
     NF_COMPLEX *values = (NF_COMPLEX *)work, *spectra = values + NF_BATCH * (bins + 1); /* the gaps spare the cache */
     float *padded = work;
     for (int64_t done = 0; done < state->length; done += blocks * hop) {
-        int64_t start = origin + done, from = start < 0 ? 0 : start, to = start + extent < length ? start + extent : length;
+        int64_t start = origin + done, from = start < 0 ? 0 : start;
+        int64_t to = start + extent < length ? start + extent : length;
         for (int64_t channel = 0; channel < channels; channel++) {
             const float *samples = traces + channel * length;
             NF_COMPLEX *spectrum = spectra + channel * (bins + 1);
@@ -76,7 +77,8 @@ NF_SCORE_TARGET static void NF_SCORE(nf_pursuit *state, const float *traces, int
             }
             samples = to - from < extent ? padded : samples + start;
             for (int64_t odd = 0; odd < 2; odd++)
-                nf_transpose(samples + odd * hop, 2 * hop, (float *)spectrum + odd * NF_SCORE_LANES, blocks, NF_SCORE_LANES, bins);
+                nf_transpose(samples + odd * hop, 2 * hop, (float *)spectrum + odd * NF_SCORE_LANES, blocks,
+                             NF_SCORE_LANES, bins);
             NF_JOIN(NF_SCORE, _forward)(spectrum, bins, bank->twiddles);
         }
         for (int64_t first = 0; first < bank->count; first += NF_BATCH) {

@@ -44,7 +44,8 @@ typedef struct {
 } nf_taps;
 
 NF_INLINE nf_taps nf_parabola(float shift, float scale) {
-    return (nf_taps){scale * 0.5f * shift * (shift - 1), scale * (1 - shift * shift), scale * 0.5f * shift * (shift + 1)};
+    float half = scale * 0.5f * shift;
+    return (nf_taps){half * (shift - 1), scale * (1 - shift * shift), half * (shift + 1)};
 }
 
 NF_INLINE float nf_interpolate(const float *middle, nf_taps taps) {

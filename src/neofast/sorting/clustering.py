@@ -32,7 +32,7 @@ def is_one_cluster(first: ndarray, second: ndarray) -> bool:
     gap = quartiles[0, 1] - quartiles[1, 1]
     if gap <= 2.8 * deviation or gap > 5 * deviation:
         return bool(gap <= 2.8 * deviation)
-    values, stops = np.sort(np.concatenate([first, second])), np.linspace(*quartiles[:, 1], 9)
+    values, stops = np.sort(np.concatenate([first, second])), np.linspace(quartiles[0, 1], quartiles[1, 1], 9)
     counts = np.searchsorted(values, stops + deviation / 2) - np.searchsorted(values, stops - deviation / 2)
     return bool(counts.min() >= 0.7 * min(counts[0], counts[-1]))
 

@@ -34,7 +34,9 @@ def check_target(folder: str | os.PathLike[str], overwrite: bool) -> Path:
         if not (target / MODEL_FILE).is_file():
             raise FileExistsError(f"{folder} exists and does not hold a sorting by neofast, so it is never replaced")
         if not overwrite:
-            raise FileExistsError(f"{folder} holds a sorting, which may have been curated: it must be overwritten")
+            raise FileExistsError(
+                f"{folder} holds a sorting, which may have been curated: pass overwrite=True to replace it"
+            )
     return target
 
 
@@ -94,6 +96,11 @@ def _template_rows(sorting: Sorting) -> ndarray:
     return np.searchsorted(sorting.unit_ids, sorting._state.spikes.units).astype(np.int64)
 
 
+def _doubled_if_single(array: ndarray, axis: int) -> ndarray:
+    """Repeat a lone unit or channel, since Phy drops axes of length 1 and then fails."""
+    return array.repeat(2, axis) if array.shape[axis] == 1 else array
+
+
 def _drawn_positions(positions: ndarray) -> ndarray:
     """Return positions that Phy can draw: all known and distinct, or else a column."""
     if np.isfinite(positions).all() and len(np.unique(positions, axis=0)) == len(positions):
@@ -105,6 +112,7 @@ def _write_tables(sorting: Sorting, folder: Path, recording: bool) -> None:
     source, front, spikes = sorting._source, sorting._front, sorting._state.spikes
     units = [sorting._state.units[unit_id] for unit_id in sorting.unit_ids]
     means = np.array([unit.mean for unit in units], np.float32).reshape(-1, front.span, source.channel_count)
+    means = _doubled_if_single(means, 0)
     flat = means.reshape(len(means), front.span * source.channel_count)
     flat = flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30)
     arrays = {
@@ -142,11 +150,11 @@ def _write_waveforms(sorting: Sorting, folder: Path, recording: bool, progress: 
     source, front, spikes = sorting._source, sorting._front, sorting._state.spikes
     units = [sorting._state.units[unit_id] for unit_id in sorting.unit_ids]
     table, owners = sorting._near_channels(units), _template_rows(sorting)
-    table = _filled(table, source.channel_count)
+    table = _doubled_if_single(_filled(table, source.channel_count), 1)
     basis = _basis([unit.mean[:, row[0]] for unit, row in zip(units, table, strict=True)], front.span)
     picks = [rows[spread(len(rows), _SHOWN_WAVEFORMS)] for rows in spikes.rows_by_unit(sorting.unit_ids)]
     shown = np.sort(np.concatenate([np.empty(0, np.int64), *picks]))
-    np.save(folder / "pc_feature_ind.npy", table.astype(np.uint32))
+    np.save(folder / "pc_feature_ind.npy", _doubled_if_single(table, 0).astype(np.uint32))
     np.save(folder / "_phy_spikes_subset.spikes.npy", shown)
     np.save(folder / "_phy_spikes_subset.channels.npy", table[owners[shown]])
     filtered, as_is, margin = front.filtered(source), scaling(np.ones(source.channel_count)), front.span
@@ -180,8 +188,8 @@ def _filled(table: ndarray, channel_count: int) -> ndarray:
 def _basis(waveforms: list[ndarray], span: int) -> ndarray:
     """Return the main components of waveforms, shaped (sample, component)."""
     shapes = np.array([waveform / (np.linalg.norm(waveform) + 1e-30) for waveform in waveforms]).reshape(-1, span)
-    slopes = np.gradient(shapes, axis=1)  # a few units alone would not give enough components
-    bends = np.gradient(slopes, axis=1)
+    slopes = np.asarray(np.gradient(shapes, axis=1))  # a few units alone would not give enough components
+    bends = np.asarray(np.gradient(slopes, axis=1))
     _, vectors = np.linalg.eigh(shapes.T @ shapes + 0.1 * (slopes.T @ slopes + bends.T @ bends))
     return np.ascontiguousarray(vectors[:, ::-1][:, :_COMPONENTS], np.float32)
 
@@ -218,6 +226,7 @@ def read_phy(folder: str | os.PathLike[str], signal: Any) -> Sorting:
             for name in ("spike_times", "spike_templates", "spike_clusters", "amplitudes")
         )
         means, labels = np.load(folder / "templates.npy"), _read_labels(folder / "cluster_group.tsv")
+        means = means[: len(model.unit_ids)]
         if not len(samples) == len(rows) == len(clusters) == len(amplitudes):
             raise ValueError("its files disagree on the number of spikes")
         if means.shape != (len(model.unit_ids), model._front.span, source.channel_count):

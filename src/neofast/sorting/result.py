@@ -42,6 +42,18 @@ class _State(NamedTuple):
     next_id: int
 
 
+def _tally(values: ndarray) -> dict[int, int]:
+    distinct, counts = np.unique(values, return_counts=True)
+    return dict(zip(distinct.tolist(), counts.tolist(), strict=True))
+
+
+def _joined(parts: list[Unit], counts: list[int]) -> Unit:
+    if len(parts) == 1:
+        return parts[0]
+    mean = np.average([part.mean for part in parts], axis=0, weights=counts if any(counts) else None)
+    return Unit(mean.astype(np.float32), tuple(template for part in parts for template in part.templates))
+
+
 class Sorting:
     """Neurons and their spikes, as `sort_spikes`, `SortModel.assign` and `read_phy` return them.
 
@@ -135,33 +147,22 @@ class Sorting:
         self._state = state
 
     def _regrouped(self, owners: ndarray) -> _State:
-        """Return the state in which each spike has a new unit, or NO_UNIT. Whole units keep their templates."""
-        old = self._state
-        spikes = old.spikes._replace(units=owners.astype(np.int32))
-        new_ids = np.unique(owners[owners != NO_UNIT]).tolist()
-        sizes = dict(zip(*np.unique(old.spikes.units, return_counts=True), strict=True))
-        units = {
-            unit_id: unit for unit_id, unit in old.units.items() if unit_id not in sizes and unit_id not in new_ids
-        }
-        ownerless, unread = old.ownerless, {}
-        for unit_id, rows in zip([NO_UNIT, *new_ids], spikes.rows_by_unit([NO_UNIT, *new_ids]), strict=True):
-            shares = dict(zip(*np.unique(old.spikes.units[rows], return_counts=True), strict=True))
-            whole = [old.units[source] for source, count in shares.items() if count == sizes[source]]
-            templates = tuple(template for unit in whole for template in unit.templates)
-            if unit_id == NO_UNIT:
-                ownerless += templates
-            elif len(whole) < len(shares):
+        """Return the state in which each spike has a new unit. Units that stay whole keep their templates."""
+        old, new_ids = self._state, np.unique(owners).tolist()
+        spikes, sizes = old.spikes._replace(units=owners.astype(np.int32)), _tally(old.spikes.units)
+        units = {unit_id: unit for unit_id, unit in old.units.items() if unit_id not in sizes}
+        unread = {}
+        for unit_id, rows in zip(new_ids, spikes.rows_by_unit(new_ids), strict=True):
+            shares = _tally(old.spikes.units[rows])
+            if any(count < sizes[origin] for origin, count in shares.items()):
                 unread[unit_id] = rows[spread(len(rows), _MOST_AVERAGED)]
             else:
-                mean = np.average([unit.mean for unit in whole], axis=0, weights=list(shares.values()))
-                units[unit_id] = Unit(
-                    mean.astype(np.float32), templates, whole[0].label if len(whole) == 1 else UNSORTED
-                )
+                units[unit_id] = _joined([old.units[origin] for origin in shares], list(shares.values()))
         means = mean_waveforms(self._source, self._front, [spikes.samples[rows] for rows in unread.values()])
         for (unit_id, rows), mean in zip(unread.items(), means, strict=True):
-            parent = old.units[np.bincount(old.spikes.units[rows]).argmax()]
+            parent = old.units[int(np.bincount(old.spikes.units[rows]).argmax())]
             units[unit_id] = Unit(mean, (self._template(mean, len(rows), parent),))
-        return _State(spikes.take(owners != NO_UNIT), units, ownerless, max(old.next_id, *(i + 1 for i in new_ids), 0))
+        return _State(spikes, units, old.ownerless, max(old.next_id, max(new_ids, default=0) + 1))
 
     def _template(self, mean: ndarray, count: int, parent: Unit) -> Template:
         """Make a template of a mean waveform, on the channels of the unit that it comes from."""
@@ -175,9 +176,7 @@ class Sorting:
         owners, units = state.spikes.units.copy(), dict(state.units)
         for new_id, members in enumerate(groups, state.next_id):
             rows = state.spikes.rows_by_unit(members)
-            parts = [units.pop(member) for member in members]
-            mean = np.average([part.mean for part in parts], axis=0, weights=[len(row) + 1e-9 for row in rows])
-            units[new_id] = Unit(mean.astype(np.float32), tuple(one for part in parts for one in part.templates))
+            units[new_id] = _joined([units.pop(member) for member in members], list(map(len, rows)))
             owners[np.concatenate(rows)] = new_id
         return _State(state.spikes._replace(units=owners), units, state.ownerless, state.next_id + len(groups))
 

@@ -3,10 +3,12 @@
 import operator
 from typing import Any
 
+import numpy as np
 import quantities as pq
 
 from neofast.sorting.arguments import SIGNS, check_choice, positive, seconds
-from neofast.sorting.clustering import Divider
+from neofast.sorting.assigning import NO_UNIT
+from neofast.sorting.clustering import FEWEST_SPIKES, Divider
 from neofast.sorting.frontend import fit_front_end, one_blas_thread
 from neofast.sorting.geometry import find_distances, find_positions
 from neofast.sorting.model import SortModel
@@ -50,8 +52,8 @@ def sort_spikes(
     band : pair of frequencies or None
         As for `preprocess`. Pass None if the signal is filtered already.
     reference : {"auto", None, "mean", "median"}
-        "auto" subtracts the median if a spike can reach no more than a quarter of 16 or more channels. Whitening follows
-        in any case.
+        "auto" subtracts the median if a spike can reach no more than a quarter of 16 or more channels.
+        Whitening follows in any case.
     threshold : float
         The height, in noise units, of the peaks from which neurons are learnt. Matching also finds lower spikes.
     sign : {"negative", "positive", "both"}
@@ -94,4 +96,18 @@ def sort_spikes(
         if front.levels.any():
             distances = find_distances(source, places)
             templates = learn_templates(Survey(source, front, distances, duration, threshold, progress), divider)
-    return SortModel(front, templates, range(len(templates))).assign(signal, progress=progress)
+    sorting = SortModel(front, templates, range(len(templates))).assign(signal, progress=progress)
+    return _without_rare_units(sorting)
+
+
+def _without_rare_units(sorting: Sorting) -> Sorting:
+    """Drop the units whose spikes went to others in the last pass, and number the rest from 0."""
+    spikes, units, model = sorting._state.spikes, sorting._state.units, sorting.model
+    kept = np.bincount(spikes.units, minlength=len(units)) >= FEWEST_SPIKES
+    numbers = np.where(kept, np.cumsum(kept) - 1, NO_UNIT).astype(np.int32)
+    return Sorting(
+        sorting._source,
+        SortModel(model._front, model._templates, numbers),
+        spikes._replace(units=numbers[spikes.units]).take(kept[spikes.units]),
+        dict(enumerate(units[unit_id] for unit_id in np.flatnonzero(kept).tolist())),
+    )

@@ -28,7 +28,7 @@ def parse_band(band: Any) -> Band:
     """Return the edges of a band in Hz, with None for an open end."""
     if band is None:
         return None, None
-    if not np.iterable(band) or len(band) != 2:
+    if not np.iterable(band) or len(list(band)) != 2:
         raise ValueError(f"band must be a low and a high frequency, either of which may be None, not {band!r}")
     low, high = (None if edge is None else numbers_in(edge, "Hz", "band").item() for edge in band)
     if not 0 <= (low or 0) < (np.inf if high is None else high):

@@ -241,13 +241,13 @@ class Survey:
         found = []
         if templates:
             dependence = company.beyond_chance(counts, seen)
-        for index, spikes in enumerate(matched.by_owner()[:count]):
+        for index, gathered in enumerate(matched.by_owner()[:count]):
             template = templates[index]
             mean = (sums[index] + amplitudes[index] * template.on(footprints[index])) / max(counts[index], 1)
             measured = np.pi / 2 * np.median([row[index] for row in spreads]) ** 2 / template.energy
             found.append(
                 Matches(
-                    int(counts[index]), mean.astype(np.float32), float(measured), spikes.features, dependence[index]
+                    int(counts[index]), mean.astype(np.float32), float(measured), gathered.features, dependence[index]
                 )
             )
         return found, unexplained.by_owner()

@@ -122,7 +122,8 @@ def _merge(survey: Survey, clusters: list[_Cluster]) -> list[_Cluster]:
             parts = [(cluster, 0.0), *others]
             channels = np.unique(np.concatenate([part.template.channels for part, _ in parts]))
             count = sum(part.count for part, _ in parts)
-            mean = sum(delayed(part.template.on(channels), delay) * (part.count / count) for part, delay in parts)
+            aligned = [delayed(part.template.on(channels), delay) for part, delay in parts]
+            mean = np.average(aligned, axis=0, weights=[part.count for part, _ in parts])
             template = denoise(mean, channels, cluster.error * cluster.count / count, cluster.template.variance)
             cluster = replace(cluster, template=template, count=count)
         merged.append(cluster)
@@ -179,6 +180,14 @@ def _settle(survey: Survey, clusters: list[_Cluster], weakest: float) -> list[_C
     return sorted(clusters, key=lambda cluster: (cluster.template.peak(survey.sign)[0], -cluster.template.energy))
 
 
+def _needs_no_second_look(clusters: list[_Cluster], found: list[Matches]) -> bool:
+    """Tell whether the first templates were right: none is weak enough for the threshold to have bent it, and those
+    that were merged or dropped had next to no spikes."""
+    kept = sum(found[cluster.parent].count for cluster in clusters if cluster.parent is not None)
+    all_strong = all(cluster.template.strength >= 2 * _WEAKEST_UNIT for cluster in clusters)
+    return all_strong and kept >= 0.99 * sum(matches.count for matches in found)
+
+
 def learn_templates(survey: Survey, divider: Divider) -> list[Template]:
     """Return a template for each neuron, in the order of their channels."""
     _, peaks = survey.scan([], [], "detecting", look_further=True)
@@ -194,7 +203,7 @@ def learn_templates(survey: Survey, divider: Divider) -> list[Template]:
             parts = _update(survey, divider if number < _MOST_ROUNDS else None, matches, home)
             clusters += [replace(part, parent=parent) for part in parts]
         clusters = _settle(survey, clusters, _WEAKEST_MATCHED)
-        parents = {cluster.parent for cluster in clusters} - {None}
-        if number > 1 and len(parents) == len(clusters):  # nothing new has turned up
+        nothing_new = len({cluster.parent for cluster in clusters} - {None}) == len(clusters)
+        if nothing_new and (number > 1 or _needs_no_second_look(clusters, found)):
             break
     return [cluster.template for cluster in clusters if cluster.template.strength >= _WEAKEST_UNIT]

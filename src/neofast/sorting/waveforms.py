@@ -7,6 +7,7 @@ from numpy import ndarray
 
 from neofast._core import detecting
 from neofast.sorting.frontend import FrontEnd
+from neofast.sorting.noise import Mixing
 from neofast.sorting.source import Source
 
 
@@ -24,7 +25,7 @@ def mean_waveforms(source: Source, front: FrontEnd, trains: Sequence[ndarray]) -
 def cut_at(source: Source, front: FrontEnd, samples: ndarray, channels: ndarray) -> ndarray:
     """Return the middles of the whitened waveforms at sorted samples, shaped (spike, channel, sample)."""
     before, after = front.before // 2, front.after // 2
-    whitening = type(front.whitening)(*(part[channels] for part in front.whitening))
+    whitening = Mixing(*(part[channels] for part in front.whitening))
     shapes = np.empty((len(samples), len(channels), before + after), np.float32)
     for rows, block, starts in front.filtered(source).read_around(samples, before, after):
         shapes[rows] = whitening.apply(block)[:, starts[:, None] + np.arange(before + after)].transpose(1, 0, 2)
