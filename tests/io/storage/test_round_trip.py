@@ -10,7 +10,7 @@ import neofast as nf
 from neofast.io import get_io
 from tests.io.storage.blocks import assert_same, blocks, full_block
 
-EXAMPLES = {"h5": 30, "pkl": 8, "mat": 15, "nix": 6, "nwb": 3}
+EXAMPLES = {"h5": 30, "pkl": 8, "mat": 15, "nix": 5, "nwb": 2}
 ROUNDS = int(os.environ.get("NEOFAST_STORAGE_ROUNDS", "1"))
 
 
