@@ -1,9 +1,10 @@
 """Fetching recordings from a DataLad repository."""
 
+import importlib
 import os
+import shutil
 from pathlib import Path
-
-from neofast._support.extras import require
+from typing import Any
 
 
 def get_local_testing_data_folder() -> Path:
@@ -14,7 +15,9 @@ def get_local_testing_data_folder() -> Path:
 def download_dataset(
     repo: str | None = None, remote_path: str | Path | None = None, local_folder: str | Path | None = None
 ) -> Path:
-    """Fetch a file or folder of a DataLad repository, and return where it is. It needs DataLad and git-annex.
+    """Fetch a file or folder of a DataLad repository, and return where it is.
+
+    It needs DataLad and the git-annex program, which no extra of neofast installs, and has no default repository.
 
     Parameters
     ----------
@@ -31,10 +34,20 @@ def download_dataset(
     is_cloned = (folder / ".git").exists()
     if not is_cloned and repo is None:
         raise ValueError(f"{folder} is not a clone of a repository yet: give the address of one as repo")
-    datalad = require("datalad.api", "datalad")
+    datalad = _import_datalad()
     if is_cloned:
         datalad.update(dataset=folder, how="ff-only")
     else:
         datalad.clone(source=repo, path=folder)
     datalad.get(path=folder / remote_path, dataset=folder)
     return folder / remote_path
+
+
+def _import_datalad() -> Any:
+    try:
+        datalad = importlib.import_module("datalad.api")
+    except ModuleNotFoundError as error:
+        raise ImportError("download_dataset needs DataLad and git-annex: run pip install datalad git-annex") from error
+    if shutil.which("git-annex") is None:
+        raise FileNotFoundError("download_dataset needs the git-annex program on PATH: run pip install git-annex")
+    return datalad
