@@ -1,4 +1,4 @@
-"""A program for Neo and Elephant that knows nothing of neofast. It pickles plain results to the path that it is given."""
+"""A program for Neo and Elephant that knows nothing of neofast. It pickles its results to the given path."""
 
 import pickle
 import random

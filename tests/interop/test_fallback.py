@@ -165,7 +165,7 @@ def test_it_works_while_standing_in_for_neo(tmp_path):
         raw = BrainVisionRawIO(path)
         raw.parse_header()
         assert raw.get_analogsignal_chunk().tolist() == {SAMPLES.tolist()}
-        assert not any(hasattr(module, "__file__") for name, module in sys.modules.items() if name.split(".")[0] == "neo")
+        assert not any(hasattr(sys.modules[name], "__file__") for name in sys.modules if name.split(".")[0] == "neo")
     """)
 
 

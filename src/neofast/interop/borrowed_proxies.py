@@ -109,7 +109,7 @@ def proxy_from_neo(proxy: Any, shared: SharedReader | None = None) -> Any:
     kind, reader, arrays = proxy.proxy_for.__name__, getattr(proxy, "_rawio", None), copy_of_arrays(proxy)
     shared = shared or SharedReader(reader)
     if kind == "AnalogSignal":
-        description = proxy.units, proxy.t_start, proxy.sampling_rate, {}, arrays
+        description: tuple[Any, Any, Any, Any, Any] = proxy.units, proxy.t_start, proxy.sampling_rate, {}, arrays
         if reader is None:
             return AnalogSignalProxy._from_source(_WholeSource(proxy), *description)
         channels = reader.header["signal_channels"][proxy._global_channel_indexes]

@@ -213,12 +213,12 @@ class _GroupMember(_Grouping):
     _list_in_group: str
     _own_block: Any = None
 
-    recordingchannelgroups = MemberList(RecordingChannelGroup)
+    recordingchannelgroups: Any = MemberList(RecordingChannelGroup)
 
     @property
     def block(self) -> Any:
         """The Block that lists this object, itself or through a group, or None."""
-        groups = (*self.recordingchannelgroups, getattr(self, "channel_index", None))  # type: ignore[misc]
+        groups = (*self.recordingchannelgroups, getattr(self, "channel_index", None))
         blocks = (self._own_block, *(getattr(group, "block", None) for group in groups))
         return next((block for block in blocks if block is not None), None)
 

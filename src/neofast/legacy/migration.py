@@ -19,7 +19,7 @@ _GROUPINGS = (Collection, RecordingChannel, Unit, ChannelIndex)
 _GROUPING_LINKS = ("unit", "recordingchannel", "recordingchannelgroup", "channel_index")
 _LINKS = ("segment", "block", "group", "container", *_GROUPING_LINKS)
 _BECOME_ANNOTATIONS = ("index", "coordinate", "coordinates", "channel_names", "channel_ids", "channel_indexes")
-_TODAYS_CLASS = {
+_TODAYS_CLASS: dict[type, Any] = {
     data.AnalogSignalArray: core.AnalogSignal,
     **dict.fromkeys((data.Event, data.EventArray), core.Event),
     **dict.fromkeys((data.Epoch, data.EpochArray), core.Epoch),
@@ -107,7 +107,7 @@ class _Migration:
         if isinstance(old, data.Spike):
             return _train_of_one(old)
         if isinstance(old, DataObject):
-            new = old._derive(old.view(np.ndarray), copy=False)
+            new: Any = old._derive(old.view(np.ndarray), copy=False)
             new.__class__ = _TODAYS_CLASS.get(type(old), type(old))
             new.array_annotations = take_entries(old._array_annotations, slice(None))
         else:  # a proxy, a view or a region
@@ -121,7 +121,7 @@ class _Migration:
                 new.obj = self._convert(old.obj)
         for link in _LINKS:
             if isinstance(vars(new).get(link), BaseNeo):
-                del vars(new)[link]
+                delattr(new, link)
         if old.is_view:
             new.group = None
         return new
@@ -207,6 +207,8 @@ def _columns(old: Any, width: int) -> np.ndarray | None:
 
 
 def _channel_arrays(old: Any) -> dict[str, np.ndarray]:
+    names: Any
+    ids: Any
     if isinstance(old, RecordingChannel):
         names, ids = [old.name], [old.index]
         places = None if old.coordinate is None else [old.coordinate]
