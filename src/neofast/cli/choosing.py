@@ -159,7 +159,8 @@ def _cut_times(obj: Any, window: Window) -> Any:
         return obj
     obj = loaded(obj)
     if not isinstance(obj, SpikeTrain | ImageSequence) or obj.t_start is None or obj.t_stop is None:
-        return obj.time_slice(*(edge * pq.s if math.isfinite(edge) else None for edge in window))
+        start, stop = (edge * pq.s if math.isfinite(edge) else None for edge in window)
+        return obj.time_slice(start, stop)
     first, last = (float(bound.rescale("s")) for bound in (obj.t_start, obj.t_stop))
     start, stop = (obj.t_start if edge <= first else obj.t_stop if edge >= last else edge * pq.s for edge in window)
     return obj.time_slice(start, stop)

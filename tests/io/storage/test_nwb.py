@@ -20,22 +20,24 @@ COUNTS = np.array([[1, -2], [3, 4], [5, 6]], "i2")
 
 
 def test_a_file_made_by_pynwb(tmp_path):
-    file = pynwb.NWBFile("about", "id", START, lab="ours")
+    file = pynwb.NWBFile(session_description="about", identifier="id", session_start_time=START, lab="ours")
     group = file.create_electrode_group("shank", description="", location="CA1", device=file.create_device("probe"))
     for place in (0.0, 20.0, 40.0):
         file.add_electrode(group=group, location="CA1", rel_x=place, rel_y=1.0)
     rows = file.create_electrode_table_region([2, 0], "two")
     scale = {"conversion": 1e-6, "channel_conversion": [1.0, 2.0], "offset": 1e-3}
     packed = pynwb.H5DataIO(COUNTS, compression="gzip")
-    file.add_acquisition(pynwb.ecephys.ElectricalSeries("raw", packed, rows, rate=1e3, starting_time=2.0, **scale))
-    file.add_acquisition(pynwb.TimeSeries("x", [1, 2], "meters", conversion=1e-3, timestamps=[0.1, 0.5]))
-    file.add_acquisition(pynwb.TimeSeries("cube", np.ones((2, 2, 2)), "n/a", rate=1.0))
+    file.add_acquisition(
+        pynwb.ecephys.ElectricalSeries(name="raw", data=packed, electrodes=rows, rate=1e3, starting_time=2.0, **scale)
+    )
+    file.add_acquisition(pynwb.TimeSeries(name="x", data=[1, 2], unit="meters", conversion=1e-3, timestamps=[0.1, 0.5]))
+    file.add_acquisition(pynwb.TimeSeries(name="cube", data=np.ones((2, 2, 2)), unit="n/a", rate=1.0))
     file.add_unit_column("quality", "")
     file.add_unit(spike_times=[1.0, 2.0], obs_intervals=[[0.5, 3.0], [4.0, 5.0]], quality="good", id=7)
     file.add_unit(spike_times=[], obs_intervals=[[0.0, 1.0]], quality="silent", id=9)
     file.add_trial_column("correct", "")
-    file.add_trial(1.0, 1.5, correct=True)
-    file.add_epoch(0.0, 9.0, ["sleep", "dark"])
+    file.add_trial(start_time=1.0, stop_time=1.5, correct=True)
+    file.add_epoch(start_time=0.0, stop_time=9.0, tags=["sleep", "dark"])
     with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as io:
         io.write(file)
     with pytest.warns(NeoReadWriteWarning, match=r"cube.*left out"):
@@ -75,7 +77,7 @@ def test_pynwb_reads_what_we_wrote_and_we_read_what_it_added(tmp_path):
         assert_allclose(series.electrodes[:]["rel_x"], [0, 20])
         assert (file.units["spike_times"][0].tolist(), file.units["quality"][0]) == ([0.009], "good")
         assert file.trials["stop_time"][0] == 1.25
-        file.add_acquisition(pynwb.TimeSeries("later", [1.0], "volts", rate=1.0))
+        file.add_acquisition(pynwb.TimeSeries(name="later", data=[1.0], unit="volts", rate=1.0))
         io.write(file)
     with pytest.warns(NeoReadWriteWarning, match="changed after neofast wrote it"):
         segments = [segment for block in get_io(path).read() for segment in block.segments]
