@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-ASPECTS = {"names", "ids", "gains", "bounds", "signals", "spikes", "waveforms", "events", "labels"}
+ASPECTS = {"names", "ids", "gains", "bounds", "starts", "signals", "spikes", "waveforms", "events", "labels"}
 
 
 @contextlib.contextmanager
@@ -52,13 +52,14 @@ def _compare_segment(ours, theirs, place, wanted):
     def both(method, *arguments, **keywords):
         return [getattr(reader, method)(*arguments, **keywords) for reader in (ours, theirs)]
 
-    if "bounds" in wanted:
+    if {"bounds", "starts"} <= wanted:
         assert_allclose(*both("segment_t_start", *place), rtol=1e-9, atol=1e-6)
         assert_allclose(*both("segment_t_stop", *place), rtol=1e-7, atol=1e-6)
     for stream in range(ours.signal_streams_count()) if "signals" in wanted else ():
         assert_array_equal(*both("get_signal_size", *place, stream))
         assert_allclose(*both("get_signal_sampling_rate", stream), rtol=1e-7)
-        assert_allclose(*both("get_signal_t_start", *place, stream), rtol=1e-9, atol=1e-6)
+        if "starts" in wanted:
+            assert_allclose(*both("get_signal_t_start", *place, stream), rtol=1e-9, atol=1e-6)
         if ours.get_signal_size(*place, stream):
             assert_array_equal(*both("get_analogsignal_chunk", *place, stream_index=stream))
     for unit in range(ours.spike_channels_count()) if "spikes" in wanted else ():

@@ -34,7 +34,8 @@ def assert_agrees_but_for_gains_and_starts(ours, theirs):
 @pytest.mark.parametrize("lists", [None, ["i211119-0002.lsx"]])
 def test_real_session_agrees_with_neo(corpus, lists):
     folder = corpus / "alphaomega/mpx-v4"
-    ours = get_io(folder, lsx_files=lists)
+    with pytest.warns(NeoReadWriteWarning, match="ACC_X.*±80 V.*in doubt"):
+        ours = get_io(folder, lsx_files=lists)
     assert_agrees_but_for_gains_and_starts(ours, neo_reader("AlphaOmegaIO", folder, lsx_files=lists))
     assert ours.header["signal_channels"]["gain"][-1] == pytest.approx(38.14697 / 192)
 
@@ -97,6 +98,14 @@ def test_the_counter_running_over_is_no_gap(tmp_path):
     tick = 2**32 - 10
     path = write_mpx(tmp_path / "a.mpx", DEFINITIONS + run(1, tick, RAMP), tick / 1e4, (tick + 99) / 1e4)
     assert outline(AlphaOmegaIO(path)) == [[("Raw Analog", tick / 1e4, (100, 1))]]
+
+
+def test_a_file_from_after_the_fast_counter_ran_over(tmp_path):
+    tick = 2**32 + 704
+    blocks = [*DEFINITIONS, *run(1, tick, RAMP), *run(3, tick // 10, RAMP[:10]), edge(6, 724, 1)]
+    reader = AlphaOmegaIO(write_mpx(tmp_path / "a.mpx", blocks, tick / 1e4, (tick + 99) / 1e4))
+    assert [start for _, start, _ in outline(reader)[0]] == [tick / 1e4] * 2
+    assert reader.get_event_timestamps()[0].tolist() == [tick + 20]
 
 
 def test_channels_of_other_names_and_lengths_are_kept(tmp_path):

@@ -65,6 +65,12 @@ def test_comments_in_either_character_set(tmp_path):
     assert comments.annotations["color_codes"].tolist() == [b"#0000FF00"] * 2
 
 
+def test_a_continuation_packet_is_no_spike_and_no_reset(tmp_path):
+    write_nev(tmp_path / "a.nev", [spike(30), spike(0xFFFFFFFF), spike(60)])
+    (segment,) = BlackrockIO(tmp_path / "a").read_block().segments
+    assert segment.spiketrains[0].magnitude.tolist() == [0.001, 0.002]
+
+
 def test_analog_inputs_of_early_specs(tmp_path):
     write_nev(tmp_path / "a.nev", [(30, 0, 0b1000100, struct.pack("<H5h", 9, 1, -2, 3, 4, 5))], (2, 2))
     found = {

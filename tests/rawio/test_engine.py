@@ -235,6 +235,40 @@ def test_a_file_that_changed_gives_an_error(tmp_path, access, change):
         layout.fetch()
 
 
+def test_a_pickle_opens_a_copy_of_its_file_but_no_other(tmp_path):
+    path, other = tmp_path / "a", tmp_path / "b"
+    path.write_bytes(bytes(range(8)))
+    stored = pickle.dumps(Layout.interleaved(path, "u1", 2))
+    other.write_bytes(bytes(range(12)))  # it may have grown
+    os.replace(other, path)
+    assert pickle.loads(stored).fetch().ravel().tolist() == list(range(8))
+    path.write_bytes(bytes(8))
+    with pytest.raises(NeoReadWriteError, match="replaced"):
+        pickle.loads(stored)
+
+
+@pytest.mark.parametrize("dtype", ["<i2", ">f4"])
+@pytest.mark.parametrize("block_stride", [100 * 160 + 9, 200_000])
+def test_windows_scattered_over_a_large_file(tmp_path, threads, dtype, block_stride):
+    random, size = np.random.default_rng(0), np.dtype(dtype).itemsize
+    blocks = 2**30 // block_stride
+    chosen, values = random.choice(blocks // 2, 40, replace=False) * 2, random.integers(-99, 99, (40, 200, 40))
+    with open(tmp_path / "a", "wb") as file:
+        file.truncate(2**30 + 5)
+        for block, rows in zip(np.ravel([chosen, chosen + 1], "F"), values.reshape(80, 100, 40), strict=True):
+            file.seek(5 + block * block_stride)
+            file.write(rows.astype(dtype).tobytes())
+    layout = Layout(tmp_path / "a", dtype, blocks * 100, np.arange(40) * size, 40 * size, 5, 100, block_stride)
+    within = random.integers(0, 171, 40)
+    expected = np.array([rows[at : at + 30] for rows, at in zip(values, within, strict=True)])
+    for channels in (np.array([39, 0, 7]), np.arange(40)):
+        raw, scaled = (np.empty((40, 30, len(channels)), kind) for kind in (layout.dtype, "f4"))
+        layout.read_windows(chosen * 100 + within, channels, raw, None)
+        layout.read_windows(chosen * 100 + within, channels, scaled, Scale(channels, channels * 0))
+        assert_array_equal(raw, expected[..., channels])
+        assert_array_equal(scaled, expected[..., channels] * channels)
+
+
 def test_maps_are_bounded_in_number(tmp_path):
     layouts = []
     for index in range(4500):

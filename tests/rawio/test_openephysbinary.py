@@ -11,7 +11,7 @@ from neofast import NeoReadWriteError, NeoReadWriteWarning
 from neofast.io import OpenEphysBinaryIO, get_io
 from neofast.rawio.openephysbinary.events import pair_edges
 from tests.formats.case import write_case
-from tests.formats.openephysbinary import write_events, write_stream, write_structure
+from tests.formats.openephysbinary import save, write_events, write_stream, write_structure
 from tests.oracle import assert_agrees_with_neo, neo_reader
 
 SAMPLES = np.arange(200).reshape(100, 2)
@@ -95,13 +95,13 @@ def test_short_stale_or_missing_sample_numbers(tmp_path):
         assert len(caught) == 1
 
     numbers = write(tmp_path) / "sample_numbers.npy"
-    np.save(numbers, np.zeros(0, "<i8"))
+    save(numbers.parent, sample_numbers=np.zeros(0, "<i8"), timestamps=np.arange(700, 800) / 1000)
     numbers.write_bytes(numbers.read_bytes() + np.arange(700, 800, dtype="<i8").tobytes())
     assert extents(OpenEphysBinaryIO(tmp_path)) == [(0.7, 0.8)]
     numbers.write_bytes(numbers.read_bytes()[:-403])
     check(0.7, "cut short")
     numbers.unlink()
-    check(0.5, "timestamps.npy says")
+    check(0.7, "timestamps.npy says")
     numbers.with_name("timestamps.npy").unlink()
     check(0, "at 0 s")
     (tmp_path / "sync_messages.txt").write_text("Start Time for Board (100) - B @ 1000 Hz: 250\r\n")
@@ -152,6 +152,61 @@ def test_an_empty_event_file_does_not_withhold_the_signals(tmp_path):
     assert (len(segment.analogsignals[0]), len(segment.events), len(segment.spiketrains)) == (200, 0, 2)
 
 
+def two_devices(folder, times):
+    """Write a main stream, and a card whose samples 600 to 699 have these times. Both have a pulse at 0.52 s."""
+    streams = [write_stream(folder, "Card-1.C", SAMPLES, range(600, 700))]
+    streams.append(write_stream(folder, "Pix-2.A", SAMPLES, range(500, 600)))
+    save(folder / "continuous/Card-1.C", timestamps=times)
+    pulse = {"states": np.array([1, -1]), "timestamps": np.array([0.52, 0.53])}
+    events = [
+        write_events(folder, f"{name}/TTL", sample_numbers=np.array([first, first + 10]), **pulse)
+        for name, first in (("Card-1.C", 620), ("Pix-2.A", 520))
+    ]
+    save(folder / "spikes/Detector-3.C/S", sample_numbers=np.array([650]))
+    electrode = {"name": "S", "folder": "Detector-3.C/S", "sample_rate": 1000.0, "pre_peak_samples": 0}
+    write_structure(folder, streams, events, [electrode | {"source_channels": [{"bit_volts": 1}]}])
+
+
+@pytest.mark.parametrize("unknown", [0, 30])
+def test_synchronised_devices_share_one_clock(unknown, tmp_path):
+    times = 0.52 + np.arange(-20, 80) / 1002
+    two_devices(tmp_path, np.where(np.arange(100) < unknown, -1, times))
+    segment = OpenEphysBinaryIO(tmp_path).read_segment()
+    card, probe = segment.analogsignals
+    assert_allclose(card.times.magnitude, times)
+    assert (card.annotations["first_sample_number"], card.annotations["nominal_sampling_rate"]) == (600, 1000)
+    assert (float(probe.t_start), float(probe.sampling_rate)) == (0.5, 1000)
+    assert [events.item() for events in segment.events] == [0.52, 0.52]
+    assert segment.spiketrains[0].item() == pytest.approx(times[50])
+
+
+def test_a_device_that_was_not_synchronised_keeps_its_events_on_its_own_clock(tmp_path):
+    two_devices(tmp_path, np.full(100, -1.0))
+    segment = OpenEphysBinaryIO(tmp_path).read_segment()
+    assert [float(segment.analogsignals[0].t_start), segment.events[0].item()] == [0.6, 0.62]
+    assert segment.spiketrains[0].item() == 0.65
+
+
+@pytest.mark.parametrize(
+    ("times", "warning", "t_start"),
+    [(np.arange(100) / 500, "keep pace", 0.6), (np.r_[0:40, 45:65, 60:100] / 1000, "uneven.* 5 ms", 0)],
+)
+def test_faulty_timestamps_are_reported(times, warning, t_start, tmp_path):
+    two_devices(tmp_path, times)
+    with pytest.warns(NeoReadWriteWarning, match=warning):
+        assert OpenEphysBinaryIO(tmp_path).get_signal_t_start(0, 0, 0) == t_start
+
+
+def test_real_pulses_fall_on_their_own_samples(corpus):
+    for segment in (block.segments[0] for block in get_io(corpus / "openephysbinary/np-multiexp-multistream").read()):
+        pulses = [events for events in segment.events if "duration" in events.array_annotations]
+        assert len(pulses) == 3
+        for signal, events in zip(segment.analogsignals, pulses, strict=True):
+            first = signal.annotations.get("first_sample_number", round(float(signal.t_start) * 30000))
+            expected = (events.array_annotations["sample_numbers"][0] - first) / float(signal.sampling_rate)
+            assert float(events[0] - signal.t_start) == pytest.approx(expected, abs=1 / 30000)
+
+
 def neo_of(path):
     theirs = neo_reader("OpenEphysBinaryIO", path)
     theirs.header["nb_segment"] = [theirs.segment_count(block) for block in range(theirs.block_count())]
@@ -161,7 +216,7 @@ def neo_of(path):
 @pytest.mark.parametrize("name", ["gin-neural_and_non_neural_data_mixed", "np-multiexp-multistream", "np1-with-sync"])
 def test_real_files_agree_with_neo(name, corpus):
     ours, theirs = get_io(corpus / "openephysbinary" / name), neo_of(corpus / "openephysbinary" / name)
-    assert_agrees_with_neo(ours, theirs)
+    assert_agrees_with_neo(ours, theirs, ["starts"] if name.startswith("np") else [])  # those are synchronised
     for table in ("signal_buffers", "event_channels"):
         assert ours.header[table].tolist() == theirs.header[table].tolist()
     for channel in range(ours.event_channels_count()):
@@ -215,7 +270,7 @@ def test_real_headers_name_the_missing_file_and_read_once_it_is_there(name, corp
     recording = tmp_path / structure.parent.relative_to(source)
     for entry in json.loads(structure.read_text())["continuous"]:
         samples = np.random.default_rng(0).integers(-999, 999, (20, entry["num_channels"]))
-        write_stream(recording, entry["folder_name"], samples, range(300, 320))
+        write_stream(recording, entry["folder_name"], samples, range(300, 320), entry["sample_rate"])
     shutil.copyfile(structure, recording / structure.name)
     ours, theirs = get_io(tmp_path), neo_of(tmp_path)
     assert ours.header["signal_streams"].tolist() == theirs.header["signal_streams"].tolist()

@@ -55,6 +55,12 @@ def test_each_wcp_record_has_its_own_rate_and_range(tmp_path):
         assert segment.annotations == {"record_status": "ACCEPTED", "record_type": "TEST", "time_recorded": time}
 
 
+def test_scaling_by_the_header_warns_if_segments_have_their_own_gains(tmp_path):
+    reader = WinWcpIO(write_wcp(tmp_path / "a.wcp", [SAMPLES] * 2, ranges=[10, 2]))
+    with pytest.warns(NeoReadWriteWarning, match="other gains in some segments"):
+        reader.rescale_signal_raw_to_float(reader.get_analogsignal_chunk())
+
+
 def test_cut_wcp(tmp_path):
     path = write_wcp(tmp_path / "a.wcp", [SAMPLES] * 3)
     path.write_bytes(path.read_bytes()[: 1024 + 1536 + 1024 + 43])

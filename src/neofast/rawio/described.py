@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.base import BaseRawIO
 from neofast.rawio.description import Clock, EventData, Later, Recording, SegmentData, SpikeData
-from neofast.rawio.engine.reports import parsing
+from neofast.rawio.engine.reports import parsing, report
 from neofast.rawio.engine.source import Constant, Source
 from neofast.rawio.tabulating import make_header, per_channel
 
@@ -42,7 +42,8 @@ class DescribedRawIO(BaseRawIO):
             self._recording = self.describe()
             self.header = make_header(self._recording)
         self.logger.info("opened %s: %s segment(s)", self.source_name(), sum(self.header["nb_segment"]))
-        vars(self).pop("raw_annotations", None)
+        for cached in ("raw_annotations", "_rescaled_streams"):
+            vars(self).pop(cached, None)
 
     @functools.cached_property
     def raw_annotations(self) -> Any:
@@ -104,6 +105,42 @@ class DescribedRawIO(BaseRawIO):
             gains if signal.gains is None else per_channel(signal.gains, stream, "gains"),
             offsets if signal.offsets is None else per_channel(signal.offsets, stream, "offsets"),
         )
+
+    def rescale_signal_raw_to_float(
+        self,
+        raw_signal: np.ndarray,
+        dtype: DTypeLike = "float32",
+        stream_index: int | None = None,
+        channel_indexes: Any = None,
+        channel_names: list[str] | None = None,
+        channel_ids: list[str] | None = None,
+    ) -> np.ndarray:
+        """Return raw samples of the given channels in the units of the header: times gain, plus offset.
+
+        It warns if the stream's gains differ between segments, since it cannot know which the samples are from.
+        """
+        stream_index = self._get_stream_index_from_arg(stream_index)
+        if stream_index in self._rescaled_streams:
+            report(
+                "scale",
+                f"stream {stream_index} of {self.source_name()} has other gains in some segments than those of the "
+                "header, which are used here; read_segment gives each segment its own",
+            )
+        selection = (channel_indexes, channel_names, channel_ids)
+        return super().rescale_signal_raw_to_float(raw_signal, dtype, stream_index, *selection)
+
+    @functools.cached_property
+    def _rescaled_streams(self) -> set[int]:
+        """The streams that have other gains or offsets than the header's in some segment."""
+        return {
+            index
+            for block in self._recording.blocks
+            for segment in block.segments
+            for index, (stream, signal) in enumerate(zip(self._recording.streams, segment.signals, strict=True))
+            if signal is not None
+            for own, usual in ((signal.gains, stream.gains), (signal.offsets, stream.offsets))
+            if own is not None and np.not_equal(own, usual).any()
+        }
 
     def _get_signal_size(self, block_index: int, seg_index: int, stream_index: int) -> int:
         return self._signal_source(block_index, seg_index, stream_index).n_samples

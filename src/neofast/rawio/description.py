@@ -106,6 +106,12 @@ class EventData:
     durations: np.ndarray | None = None
     array_annotations: dict[str, Any] = field(default_factory=dict)
 
+    def _take(self, rows: np.ndarray | slice) -> "EventData":
+        labels = None if self.labels is None else np.asarray(self.labels)[rows]
+        durations = None if self.durations is None else self.durations[rows]
+        notes = {name: values[rows] for name, values in self.array_annotations.items()}
+        return EventData(self.ticks[rows], labels, durations, notes)
+
 
 class Later(Generic[_T]):
     """`function(*arguments)`, called on first need and kept, though not in pickles.

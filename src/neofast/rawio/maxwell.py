@@ -11,14 +11,14 @@ import quantities as pq
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
 from neofast.rawio.described import DescribedRawIO
-from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData, Stream
+from neofast.rawio.description import BlockData, Recording, SignalData, Stream
 from neofast.rawio.engine.files import PathLike
-from neofast.rawio.engine.gaps import Span, check_tolerance
+from neofast.rawio.engine.gaps import Span, check_tolerance, probe_runs, spans_of_runs
 from neofast.rawio.engine.hdf5 import DatasetSource, dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.segments import Stretch, make_segments
 from neofast.rawio.engine.source import Channels, ChunkedSource, Source
-from neofast.rawio.engine.timeline import align, probe_runs, spans_of_runs
 
 _FIRST_VERSION, _FIRST_RATE, _FIRST_ROWS = 20160704, 20000.0, 1028
 _VENDOR_FILTER = 401
@@ -79,15 +79,10 @@ class MaxwellRawIO(DescribedRawIO):
             raise ValueError("it holds no raw signals, as after a recording of spikes only")
         segments = []
         for name, own in recordings.items():
-            starts, places = align([[span.t_start for span in well.spans] for well in own])
-            signals = {
-                (well.stream.id, slot): _signal(well, span)
-                for well, slots in zip(own, places, strict=True)
-                for slot, span in zip(slots, well.spans, strict=True)
-            }
-            for slot in range(len(starts)):
-                parts = [signals.get((well.stream.id, slot)) for well in wells]
-                segments.append(SegmentData(parts, annotations={"rec_name": name} if name else {}))
+            stretches = {well.stream.id: [_stretch(well, span) for span in well.spans] for well in own}
+            for segment in make_segments([stretches.get(well.stream.id, []) for well in wells]):
+                segment.annotations = {"rec_name": name} if name else {}
+                segments.append(segment)
         return Recording([BlockData(segments, {"maxwell_version": version})], [well.stream for well in wells])
 
     def _open_single(self, file: Any) -> dict[str, list[_Well]]:
@@ -158,11 +153,10 @@ def auto_install_maxwell_hdf5_compression_plugin(
         plugins.prepend(entry)
 
 
-def _signal(well: _Well, span: Span) -> SignalData:
-    frame = None if well.first_frame is None else well.first_frame + round(span.t_start * well.stream.rate)
-    return SignalData(
-        well.samples.cut(span.start, span.stop), span.t_start, {} if frame is None else {"first_frame": frame}
-    )
+def _stretch(well: _Well, span: Span) -> Stretch:
+    rate, samples = well.stream.rate, well.samples.cut(span.start, span.stop)
+    notes = {} if well.first_frame is None else {"first_frame": well.first_frame + round(span.t_start * rate)}
+    return Stretch(SignalData(samples, span.t_start, notes), span.t_start + samples.n_samples / rate)
 
 
 def _first(dataset: Any) -> Any:

@@ -29,16 +29,9 @@ from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.packets import walk_packets
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.segments import Borders, Stretch, make_segments, widen
 from neofast.rawio.engine.stamped import deal, group_by, share_out
-from neofast.rawio.engine.stretches import (
-    Borders,
-    Stretch,
-    cut_at_gaps,
-    group_channels,
-    make_segments,
-    runs_of_blocks,
-    widen,
-)
+from neofast.rawio.engine.stretches import cut_at_gaps, group_channels, runs_of_blocks
 from neofast.rawio.engine.text import decode_field
 
 _MAGIC = b"PLEX"

@@ -13,6 +13,12 @@ from neofast.rawio.tables import make_table
 MAX_ENTRIES = 2_000_000  # segments times streams and channels of spikes and events
 
 
+def check_size(n_segments: int, width: int) -> None:
+    """Refuse more objects than a header may hold, before they are made."""
+    if n_segments * (width + 1) > MAX_ENTRIES:
+        raise ValueError(f"{n_segments} segments of {width} objects each is over the limit of {MAX_ENTRIES} objects")
+
+
 def _check_rate(rate: float, owner: str) -> None:
     if not 1e-30 < rate < 1e30:
         raise ValueError(f"the rate of {owner} is {rate} Hz")
@@ -43,8 +49,7 @@ def make_header(recording: Recording) -> dict[str, Any]:
     """Return the header of a recording, having given each segment its full lists and its bounds."""
     segments = [segment for block in recording.blocks for segment in block.segments]
     width = len(recording.streams) + len(recording.spike_channels) + len(recording.event_channels)
-    if len(segments) * (width + 1) > MAX_ENTRIES:
-        raise ValueError(f"{len(segments)} segments of {width} objects each is over the limit of {MAX_ENTRIES} objects")
+    check_size(len(segments), width)
     if len({stream.id for stream in recording.streams}) < len(recording.streams):
         raise ValueError("two of its streams have the same id")
     for clock in {recording.spike_clock, *(channel.clock for channel in recording.event_channels)}:

@@ -1,4 +1,4 @@
-"""Segments and streams for formats in which each channel has its own time-stamped blocks."""
+"""Streams for formats in which each channel pauses on its own, so that their segments tell which belong together."""
 
 import functools
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ from neofast.rawio.engine.files import File
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import side_by_side
 from neofast.rawio.engine.layout import Layout
+from neofast.rawio.engine.segments import Slot, line_up
 from neofast.rawio.engine.source import Channels, Source
-from neofast.rawio.tabulating import MAX_ENTRIES
 
 
-class Stretch(NamedTuple):
+class Piece(NamedTuple):
     """Unbroken samples of one channel: `length` of them, from sample `first` of its source."""
 
     t_start: float
@@ -29,18 +29,18 @@ class Stretch(NamedTuple):
 
 
 class _Together(Source):
-    """Stretches side by side. A triggered recording has thousands, so each is cut out only when it is read."""
+    """Pieces side by side. A triggered recording has thousands, so each is cut out only when it is read."""
 
-    def __init__(self, stretches: list[Stretch]) -> None:
-        self.stretches, self.dtype = stretches, stretches[0].source.dtype
-        self.n_samples, self.n_channels = min(stretch.length for stretch in stretches), len(stretches)
+    def __init__(self, pieces: list[Piece]) -> None:
+        self.pieces, self.dtype = pieces, pieces[0].source.dtype
+        self.n_samples, self.n_channels = min(piece.length for piece in pieces), len(pieces)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "joined"}
 
     @functools.cached_property
     def joined(self) -> Source:
-        return side_by_side([part.source.cut(part.first, part.first + part.length) for part in self.stretches])
+        return side_by_side([part.source.cut(part.first, part.first + part.length) for part in self.pieces])
 
     def read(self, start: int, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
         self.joined.read(start, channels, out, scale)
@@ -49,7 +49,7 @@ class _Together(Source):
         self.joined.read_windows(starts, channels, out, scale)
 
 
-Track = dict[int, Stretch]  # one channel, by segment
+Track = dict[int, Piece]  # one channel, by segment
 
 
 def in_blocks(
@@ -60,33 +60,22 @@ def in_blocks(
     return Layout(file, dtype, starts[-1], fields, stride, block_offsets=offsets, block_starts=starts)
 
 
-def find_stretches(
+def find_pieces(
     source: Source, t_starts: np.ndarray, counts: np.ndarray, rate: float, tolerance: float | None, path: object
-) -> list[Stretch]:
+) -> list[Piece]:
     """Cut a channel at its gaps, given the time and the length of each of its blocks."""
     spans = split_at_gaps(t_starts, counts, rate, tolerance, path)
-    return [Stretch(t, t + (stop - start) / rate, rate, source, start, stop - start) for start, stop, t, _ in spans]
+    return [Piece(t, t + (stop - start) / rate, rate, source, start, stop - start) for start, stop, t, _ in spans]
 
 
-def find_segments(channels: Sequence[Sequence[Stretch]]) -> tuple[list[Track], list[list[Stretch]]]:
-    """Put stretches that were recorded together in one segment. Return them by channel, and by segment.
-
-    Channels need not pause together: a segment takes each stretch that begins before its end, one for a channel.
-    """
+def find_segments(channels: Sequence[Sequence[Piece]]) -> tuple[list[Track], list[Slot[Piece]]]:
+    """Put pieces that were recorded together in one segment. Return them by channel, and by segment."""
     tracks: list[Track] = [{} for _ in channels]
-    segments: list[list[Stretch]] = []
-    pauses, end = any(len(stretches) > 1 for stretches in channels), -np.inf
-    ordered = [(stretch, track) for stretches, track in zip(channels, tracks, strict=True) for stretch in stretches]
-    for stretch, track in sorted(ordered, key=lambda pair: pair[0].t_start):
-        if not segments or len(segments) - 1 in track or (pauses and stretch.t_start >= end):
-            segments.append([])
-            end = -np.inf
-        track[len(segments) - 1] = stretch
-        segments[-1].append(stretch)
-        end = max(end, stretch.t_stop)
-    if len(segments) * len(channels) > MAX_ENTRIES:
-        raise ValueError(f"its {len(channels)} channels have {len(segments)} segments, too many to hold")
-    return tracks, segments
+    slots = line_up(channels)
+    for index, slot in enumerate(slots):
+        for channel, piece in slot.parts.items():
+            tracks[channel][index] = piece
+    return tracks, slots
 
 
 def in_step(tracks: Sequence[Track], members: Sequence[int], cut_segment: int | None = None) -> list[list[int]]:
@@ -113,20 +102,5 @@ def signal_of(tracks: Sequence[Track], group: Sequence[int], segment: int) -> Si
     """Return the samples that a group of channels has in a segment, timed by its first."""
     if segment not in tracks[group[0]]:
         return None
-    stretches = [tracks[member][segment] for member in group]
-    return SignalData(_Together(stretches), stretches[0].t_start)
-
-
-def borders_between(segments: Sequence[Sequence[Stretch]]) -> np.ndarray:
-    """Return the times at which spikes and events pass from one segment to the next: the middles of the pauses."""
-    starts = np.array([segment[0].t_start for segment in segments[1:]])
-    stops = np.array([max(stretch.t_stop for stretch in segment) for segment in segments[:-1]])
-    return np.maximum.accumulate(np.minimum(starts, (starts + stops) / 2))
-
-
-def share_out(times: np.ndarray, borders: np.ndarray) -> list[np.ndarray] | list[slice]:
-    """Return, for each segment, which of these times are its own."""
-    if not len(borders):
-        return [slice(None)]
-    owners = np.searchsorted(borders, times, side="right")
-    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=len(borders) + 1))[:-1])
+    pieces = [tracks[member][segment] for member in group]
+    return SignalData(_Together(pieces), pieces[0].t_start)

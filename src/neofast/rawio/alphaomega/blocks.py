@@ -89,8 +89,11 @@ def sample_counts(blocks: np.ndarray) -> np.ndarray:
     return (blocks["length"].astype(np.int64) - _OVERHEAD) // 2
 
 
-def stamps(channel: Channel, blocks: np.ndarray) -> np.ndarray:
-    """Return the time of each block, in samples, counting on where the 32 bits of the file run over."""
+def stamps(channel: Channel, blocks: np.ndarray, t_start: float) -> np.ndarray:
+    """Return the time of each block, in samples, counting on where the 32 bits of the file run over.
+
+    `t_start` is that of the first block's file. It tells how often they ran over before, which differs by rate.
+    """
     if channel.kind == PORT:
         ticks = (blocks["head"] >> 16).astype(np.int64) | blocks["word"].astype(np.int64) << 16
     else:
@@ -98,7 +101,7 @@ def stamps(channel: Channel, blocks: np.ndarray) -> np.ndarray:
     wraps = np.diff(ticks) < -(2**31)
     if wraps.any():
         ticks[1:] += np.cumsum(wraps) << 32
-    return ticks
+    return ticks + (max(0, round((t_start * channel.rate - ticks[0]) / 2**32)) << 32)
 
 
 def event_values(channel: Channel, blocks: np.ndarray) -> np.ndarray:

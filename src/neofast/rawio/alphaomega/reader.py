@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
 import numpy as np
 
@@ -40,16 +39,15 @@ from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.joining import end_to_end
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.text import read_text
+from neofast.rawio.engine.segments import Borders
+from neofast.rawio.engine.text import natural_key, read_text
 from neofast.rawio.tracks import (
-    Stretch,
+    Piece,
     Track,
-    borders_between,
+    find_pieces,
     find_segments,
-    find_stretches,
     in_blocks,
     in_step,
-    share_out,
     signal_of,
 )
 
@@ -63,6 +61,7 @@ _STREAM_NAMES = {
 }
 
 _DAY_SECONDS = 86_400
+_LARGEST_RANGE_VOLTS = 20
 
 _Take = list[LogFile]  # the files that were recorded without a stop
 
@@ -136,26 +135,27 @@ class AlphaOmegaRawIO(DescribedRawIO):
         kept = {
             channel for log in logs for channel, blocks in log.blocks.items() if len(blocks) or not self._prune_channels
         }
-        by_name = sorted(kept, key=lambda channel: (_natural(channel.name), channel))
+        by_name = sorted(kept, key=lambda channel: (natural_key(channel.name), channel))
         waves = [channel for channel in by_name if channel.kind == CONTINUOUS]
         units = [channel for channel in by_name if channel.kind == SEGMENTED]
         lines = sorted(channel for channel in kept if channel.kind in (DIGITAL, PORT))
+        _report_doubtful_scales(waves, self.dirname)
         spike_rate = units[0].rate if units else 1.0
 
         tracks: list[Track] = [{} for _ in waves]
         segments: list[SegmentData] = []
         cut_segment = None
         for take in takes:
-            own_tracks, together = find_segments([self._stretches(take, channel) for channel in waves])
+            own_tracks, together = find_segments([self._pieces(take, channel) for channel in waves])
             for track, own in zip(tracks, own_tracks, strict=True):
-                track.update({len(segments) + index: stretch for index, stretch in own.items()})
-            borders = borders_between(together)
+                track.update({len(segments) + index: piece for index, piece in own.items()})
+            borders = Borders(together)
             spikes = [_spikes(take, channel, borders, spike_rate) for channel in units]
             events = [_events(take, channel, borders) for channel in lines]
-            for index, stretches in enumerate(together or [[]]):
+            for index, pieces in enumerate([list(slot.parts.values()) for slot in together] or [[]]):
                 segment = SegmentData([], [parts[index] for parts in spikes], [parts[index] for parts in events])
                 rates = [spike_rate] * len(units) + [channel.rate for channel in lines]
-                _set_bounds(segment, stretches, rates, take if len(together) < 2 else [])
+                _set_bounds(segment, pieces, rates, take if len(together) < 2 else [])
                 segment.annotations = {
                     "name": f"Seg #{len(segments)} Block #0",
                     "file_origin": "\n".join(log.file.path for log in take),
@@ -176,7 +176,7 @@ class AlphaOmegaRawIO(DescribedRawIO):
             Clock(spike_rate),
         )
 
-    def _stretches(self, take: _Take, channel: Channel) -> list[Stretch]:
+    def _pieces(self, take: _Take, channel: Channel) -> list[Piece]:
         logs, blocks = _blocks_of(take, channel)
         if not logs:
             return []
@@ -186,9 +186,9 @@ class AlphaOmegaRawIO(DescribedRawIO):
             for own in [log.blocks[channel]]
         ]
         counts = sample_counts(blocks)
-        times, filled = stamps(channel, blocks) / channel.rate, counts > 0
+        times, filled = stamps(channel, blocks, logs[0].t_start) / channel.rate, counts > 0
         path, tolerance = logs[0].file.path, self.gap_tolerance_ms
-        return find_stretches(end_to_end(parts), times[filled], counts[filled], channel.rate, tolerance, path)
+        return find_pieces(end_to_end(parts), times[filled], counts[filled], channel.rate, tolerance, path)
 
 
 def _listed(path: Path) -> list[Path]:
@@ -197,8 +197,15 @@ def _listed(path: Path) -> list[Path]:
     return [any_case(path.parent / PureWindowsPath(line).name) for line in lines]
 
 
-def _natural(name: str) -> list[Any]:
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d{1,9})", name))]
+def _report_doubtful_scales(waves: list[Channel], path: Path) -> None:
+    """The maker's formula is known for electrodes only, and gives some other inputs a range that no converter has."""
+    for channel in waves:
+        if channel.units and (volts := channel.gain * 2**15 / 1e6) > _LARGEST_RANGE_VOLTS:
+            report(
+                "scale",
+                f"the header of {channel.name!r} in {path} implies a range of ±{volts:.3g} V, so its scale is in "
+                "doubt; check it against a known voltage",
+            )
 
 
 def _join(logs: list[LogFile]) -> list[_Take]:
@@ -245,35 +252,35 @@ class _Waveforms:
         return waveforms
 
 
-def _spikes(take: _Take, channel: Channel, borders: np.ndarray, clock_rate: float) -> Sequence[SpikeData | None]:
+def _spikes(take: _Take, channel: Channel, borders: Borders, clock_rate: float) -> Sequence[SpikeData | None]:
     logs, blocks = _blocks_of(take, channel)
     if not logs:
-        return [None] * (len(borders) + 1)
+        return [None] * borders.count
     owners = np.repeat(np.arange(len(logs), dtype=np.int32), [len(log.blocks[channel]) for log in logs])
-    ticks = stamps(channel, blocks)
+    ticks = stamps(channel, blocks, logs[0].t_start)
     if channel.rate != clock_rate:
         ticks = ticks / channel.rate * clock_rate
     return [
         SpikeData(ticks[i], _Waveforms(logs, owners[i], blocks[i]), {"unit_numbers": blocks["unit"][i].copy()})
-        for i in share_out(ticks / clock_rate, borders)
+        for i in borders.rows(ticks / clock_rate)
     ]
 
 
-def _events(take: _Take, channel: Channel, borders: np.ndarray) -> Sequence[EventData | None]:
+def _events(take: _Take, channel: Channel, borders: Borders) -> Sequence[EventData | None]:
     logs, blocks = _blocks_of(take, channel)
     if not logs:
-        return [None] * (len(borders) + 1)
-    ticks, values = stamps(channel, blocks), event_values(channel, blocks)
-    return [EventData(ticks[chosen], values[chosen]) for chosen in share_out(ticks / channel.rate, borders)]
+        return [None] * borders.count
+    ticks, values = stamps(channel, blocks, logs[0].t_start), event_values(channel, blocks)
+    return [EventData(ticks[chosen], values[chosen]) for chosen in borders.rows(ticks / channel.rate)]
 
 
-def _set_bounds(segment: SegmentData, stretches: list[Stretch], rates: list[float], take: _Take) -> None:
+def _set_bounds(segment: SegmentData, pieces: list[Piece], rates: list[float], take: _Take) -> None:
     """Take the bounds that the files state, widened to hold every spike and event, and samples well outside them."""
     times = [take[0].t_start, take[-1].t_stop] if take else []
-    for stretch in stretches:
-        inner = [stretch.t_start + 2 / stretch.rate, stretch.t_stop - 2 / stretch.rate]
+    for piece in pieces:
+        inner = [piece.t_start + 2 / piece.rate, piece.t_stop - 2 / piece.rate]
         if not take or inner[0] < times[0] or inner[1] > times[1]:
-            times += [stretch.t_start, stretch.t_stop]
+            times += [piece.t_start, piece.t_stop]
     for data, rate in zip([*segment.spikes, *segment.events], rates, strict=True):
         if isinstance(data, SpikeData | EventData) and len(data.ticks):
             times += [data.ticks.min() / rate, data.ticks.max() / rate]

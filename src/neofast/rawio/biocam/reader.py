@@ -12,7 +12,7 @@ from neofast.rawio.biocam.sources import SparseFrames, flat_frames
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.files import PathLike
-from neofast.rawio.engine.gaps import check_tolerance
+from neofast.rawio.engine.gaps import check_tolerance, spans_of_runs
 from neofast.rawio.engine.hdf5 import dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.joining import Transformed
@@ -20,7 +20,6 @@ from neofast.rawio.engine.layout import MAX_CHANNELS
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.text import decode_text
-from neofast.rawio.engine.timeline import spans_of_runs
 
 _CHIP_SIDE = 64
 

@@ -15,6 +15,7 @@ from neofast.rawio.engine.text import decode_field
 MAGICS = (b"NEURALEV", b"BREVENTS")
 
 _INPUT, _LAST_ELECTRODE, _FIRST_NOTE, _COMMENT = 0, 0x7FFF, 0xFFFB, 0xFFFF
+_CONTINUATION = 0xFFFFFFFF  # in place of a timestamp: the packet only holds more of the one before
 _RESTART_COMMENT = "critical load restart"
 _DISORDER_SECONDS = 0.005
 _SAMPLES_BEFORE_THRESHOLD = 10  # the acquisition software's default; the file does not say
@@ -104,6 +105,8 @@ class Nev(StampedRecords):
         ids = keys & 0xFFFF
         keys = ids << 8 | keys >> 16 & 0xFF
         known = (ids <= _LAST_ELECTRODE) | (ids >= _FIRST_NOTE)  # the others, such as logs, keep their own order
+        if self._stamps.dtype.itemsize == 4:
+            known &= ticks != _CONTINUATION
         return (rows, ticks, keys) if known.all() else (rows[known], ticks[known], keys[known])
 
     def find_resets(self) -> tuple[np.ndarray, np.ndarray]:

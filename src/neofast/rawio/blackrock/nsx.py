@@ -15,7 +15,8 @@ from neofast.rawio.engine.layout import MAX_CHANNELS, Layout, column
 from neofast.rawio.engine.packets import walk_packets
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report, report_cut
-from neofast.rawio.engine.stretches import Runs, Stretch, cut_at_gaps, runs_of_blocks
+from neofast.rawio.engine.segments import Stretch
+from neofast.rawio.engine.stretches import Runs, cut_at_gaps, runs_of_blocks
 from neofast.rawio.engine.text import decode_field
 
 MAGICS = (b"NEURALSG", b"NEURALCD", b"BRSMPGRP")

@@ -11,7 +11,7 @@ from neofast.rawio.blackrock.nsx import Nsx
 from neofast.rawio.description import SegmentData
 from neofast.rawio.engine.gaps import MAX_SEGMENTS
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.stretches import Borders, Stretch, make_segments
+from neofast.rawio.engine.segments import Borders, Stretch, make_segments
 
 _Era = list[SegmentData]  # the segments from one reset to the next
 

@@ -16,6 +16,7 @@ from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.source import Source
 
 MAX_SEGMENTS = 100_000
+_PROBES = 16
 
 
 class Span(NamedTuple):
@@ -59,6 +60,34 @@ def find_runs(stamps: Source, step: float, slack: float = 0.0) -> tuple[np.ndarr
     return np.concatenate(indexes), np.concatenate(values)
 
 
+def probe_runs(stamps: Source, step: int = 1, thorough: int = 1 << 16) -> tuple[np.ndarray, np.ndarray]:
+    """Return what `find_runs` does for a counter, reading little of a long one.
+
+    A stretch of more than `thorough` stamps is taken as unbroken if the stamps at its ends are as far apart as they
+    should be. So only jumps that cancel exactly within it go unseen, and those shift no later sample.
+    """
+    if stamps.n_samples <= thorough:
+        return find_runs(stamps, step)
+    indexes, values = [np.zeros(1, np.int64)], [stamps.fetch(0, 1)[0].astype(np.int64)]
+    pending, found = [(0, stamps.n_samples - 1)], 0
+    while pending:
+        first, last = pending.pop()
+        if last - first <= max(thorough, _PROBES):
+            starts, ticks = find_runs(stamps.cut(first, last + 1), step)
+            indexes.append(starts[1:] + first)
+            values.append(ticks[1:])
+            found += len(starts) - 1
+            if found > 100 * MAX_SEGMENTS:
+                raise ValueError(f"its timestamps break more than {100 * MAX_SEGMENTS} times")
+            continue
+        places = first + np.arange(_PROBES + 1, dtype=np.int64) * (last - first) // _PROBES
+        probes = np.empty((len(places), 1, 1), stamps.dtype)
+        stamps.read_windows(places, None, probes, None)
+        broken = np.flatnonzero(np.diff(probes.ravel().astype(np.int64)) != np.diff(places) * step)
+        pending += [(int(places[i]), int(places[i + 1])) for i in broken[::-1]]
+    return np.concatenate(indexes), np.concatenate(values)
+
+
 def split_at_gaps(
     t_starts: ArrayLike, lengths: ArrayLike, rate: float, gap_tolerance_ms: float | None, path: object
 ) -> list[Span]:
@@ -90,3 +119,16 @@ def split_at_gaps(
     edges = np.concatenate([[0], np.cumsum(counts)]).tolist()
     firsts = [0, *(splits + 1).tolist(), len(times)]
     return [Span(edges[a], edges[b], float(times[a]), range(a, b)) for a, b in itertools.pairwise(firsts)]
+
+
+def spans_of_runs(
+    starts: np.ndarray, ticks: np.ndarray, n_samples: int, rate: float, gap_tolerance_ms: float | None, path: object
+) -> list[Span]:
+    """Return the spans of `n_samples`, from the index and sample number of each run. The last takes the rest."""
+    count = max(1, int(np.searchsorted(starts, n_samples)))
+    if not len(starts):
+        starts = ticks = np.zeros(1, np.int64)
+    if count == 1 and math.isfinite(first := float(ticks[0] / rate)) and 0 < rate < math.inf:
+        return [Span(0, int(n_samples - starts[0]), first, range(1))]
+    lengths = np.diff(starts[:count], append=n_samples)
+    return split_at_gaps(ticks[:count] / rate, lengths, rate, gap_tolerance_ms, path)

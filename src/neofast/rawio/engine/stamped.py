@@ -13,7 +13,8 @@ from neofast.rawio.description import Clock, EventChannel, Later, Recording, Seg
 from neofast.rawio.engine.files import PIECE_BYTES, whole_records
 from neofast.rawio.engine.layout import column
 from neofast.rawio.engine.records import gather
-from neofast.rawio.engine.stretches import Borders, check_size, widen
+from neofast.rawio.engine.segments import Borders, widen
+from neofast.rawio.tabulating import check_size
 
 _SEGMENT_BITS = 24
 

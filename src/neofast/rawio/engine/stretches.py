@@ -1,4 +1,4 @@
-"""From blocks of samples that each carry a time to segments, for formats whose channels have their own clock stamps."""
+"""From blocks of samples that each carry a time to stretches without a gap."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from neofast._core.decoding import Scale
-from neofast.rawio.description import SegmentData, SignalData
+from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Channels, Source
-from neofast.rawio.tabulating import MAX_ENTRIES
 
 # Channels are written one after another, so a recording that was not closed leaves them a little unequal.
 MAX_SHORTFALL_SECONDS = 2.0
@@ -106,13 +106,6 @@ def _splice(whole: Source, places: np.ndarray, lengths: np.ndarray) -> Source:
     return _Spliced(whole, places[firsts], np.add.reduceat(lengths, firsts))
 
 
-class Stretch(NamedTuple):
-    """A stream's samples from one gap to the next, and when they end."""
-
-    signal: SignalData
-    t_stop: float
-
-
 def cut_at_gaps(
     source: Source, runs: Runs, rate: float, gap_tolerance_ms: float | None, path: object, shift: float = 0.0
 ) -> list[Stretch]:
@@ -131,51 +124,3 @@ def cut_at_gaps(
             signal.annotations["measured_sampling_rate"] = count / duration
         stretches.append(Stretch(signal, max(float(stops[-1]) + shift, signal.t_start + count / rate)))
     return stretches
-
-
-def make_segments(streams: Sequence[Sequence[Stretch]]) -> list[SegmentData]:
-    """Put the stretches of all streams into segments: in turn if each has as many, else those that overlap together."""
-    counts = {len(stretches) for stretches in streams if stretches}
-    check_size(max(counts, default=0), len(streams))
-    taken, segments = [0] * len(streams), []
-    while heads := {index: stream[taken[index]] for index, stream in enumerate(streams) if taken[index] < len(stream)}:
-        if len(counts) > 1:
-            end = min((head.t_stop for head in heads.values() if head.signal.source.n_samples), default=np.inf)
-            heads = {index: head for index, head in heads.items() if head.signal.t_start < end or head.t_stop == end}
-        segments.append(SegmentData([heads[index].signal if index in heads else None for index in range(len(streams))]))
-        for index, head in heads.items():
-            widen(segments[-1], head.signal.t_start, head.t_stop)
-            taken[index] += 1
-    return segments
-
-
-def widen(segment: SegmentData, first: float, last: float) -> None:
-    """Make a segment's bounds take in these times."""
-    if not np.isfinite(first + last):
-        raise ValueError("it holds a time that is not a finite number")
-    segment.t_start = first if segment.t_start is None else min(segment.t_start, first)
-    segment.t_stop = last if segment.t_stop is None else max(segment.t_stop, last)
-
-
-def check_size(n_segments: int, width: int) -> None:
-    """Refuse more objects than a header may hold, before they are made."""
-    if n_segments * (width + 1) > MAX_ENTRIES:
-        raise ValueError(f"{n_segments} segments of {width} objects each is over the limit of {MAX_ENTRIES} objects")
-
-
-class Borders:
-    """Gives every time to a segment, so that no spike or event in a gap is lost.
-
-    A time goes to the nearest segment; with `lead`, to the one before, unless the next starts within that many seconds.
-    """
-
-    def __init__(self, segments: Sequence[SegmentData], lead: float | None = None) -> None:
-        bounds = np.array([(segment.t_start or 0.0, segment.t_stop or 0.0) for segment in segments])
-        self.order = np.argsort(bounds[:, 0], kind="stable")
-        starts, stops = bounds[self.order].T
-        half_gaps = np.maximum(starts[1:] - stops[:-1], 0) / 2
-        self.edges = np.maximum.accumulate(starts[1:] - (half_gaps if lead is None else np.minimum(half_gaps, lead)))
-
-    def owners(self, times: np.ndarray) -> np.ndarray:
-        """Return the index of each time's segment."""
-        return self.order[np.searchsorted(self.edges, times, side="right")]

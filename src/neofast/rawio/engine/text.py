@@ -1,6 +1,8 @@
 """Text in headers, as people's computers really save it."""
 
 import codecs
+import re
+from typing import Any
 from xml.etree import ElementTree
 
 from neofast._support.errors import NeoReadWriteError
@@ -48,3 +50,8 @@ def parse_xml(text: str) -> ElementTree.Element:
         if not (level := [child for element in level for child in element]):
             return root
     raise ValueError(f"its XML is nested more than {MAX_XML_DEPTH} deep")
+
+
+def natural_key(name: str) -> list[Any]:
+    """Order names so that "recording2" comes before "recording10"."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", name))]

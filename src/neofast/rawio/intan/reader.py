@@ -9,9 +9,8 @@ from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.files import PathLike, as_file, has_extension, list_files, peek
-from neofast.rawio.engine.gaps import Span, check_tolerance
+from neofast.rawio.engine.gaps import Span, check_tolerance, probe_runs, spans_of_runs
 from neofast.rawio.engine.source import Source
-from neofast.rawio.engine.timeline import probe_runs, spans_of_runs
 from neofast.rawio.intan.header import MAGIC, Header, read_header
 from neofast.rawio.intan.layouts import beside, in_blocks
 from neofast.rawio.intan.signals import Signal

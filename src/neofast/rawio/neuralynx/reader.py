@@ -12,8 +12,9 @@ from neofast.rawio.description import BlockData, Clock, Recording, SegmentData
 from neofast.rawio.engine.files import PathLike, has_extension, list_files, peek
 from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.segments import Borders, make_segments
 from neofast.rawio.engine.stamped import deal
-from neofast.rawio.engine.stretches import Borders, cut_at_gaps, make_segments
+from neofast.rawio.engine.stretches import cut_at_gaps
 from neofast.rawio.neuralynx.header import HEADER_BYTES, Header, header_text
 from neofast.rawio.neuralynx.records import WIRES, EventFile, SpikeFile
 from neofast.rawio.neuralynx.signals import RECORD_SAMPLES, TICKS, Ncs, group_streams

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from neofast.rawio.engine.files import read_bytes, read_spans, whole_records
-from neofast.rawio.engine.gaps import split_at_gaps
+from neofast.rawio.engine.gaps import probe_runs, split_at_gaps
 from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.source import Constant, Source
-from neofast.rawio.engine.timeline import probe_runs
 from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, split_start
 
 _SAMPLES, _RECORD_BYTES = 1024, 2070
@@ -36,6 +35,7 @@ class Part(NamedTuple):
 
     source: Source
     t_start: float
+    t_stop: float
     recording: int
 
 
@@ -146,7 +146,8 @@ def split(channels: list[Channel], gap_tolerance_ms: float | None) -> list[Part]
         own = [run for _, run in group]
         times, lengths = [run.tick / first.rate for run in own], [run.end - run.tick for run in own]
         for span in split_at_gaps(times, lengths, first.rate, gap_tolerance_ms, first.path):
-            parts.append(Part(source.cut(own[0].first + span.start, own[0].first + span.stop), span.t_start, recording))
+            samples = source.cut(own[0].first + span.start, own[0].first + span.stop)
+            parts.append(Part(samples, span.t_start, span.t_start + samples.n_samples / first.rate, recording))
     return parts
 
 
@@ -165,4 +166,4 @@ def fill(channels: list[Channel], value: int) -> list[Part]:
             pieces.append(channel.samples.cut(run.first, run.first + run.end - run.tick))
             pieces += [Constant(value, np.int16, later.tick - run.end, 1)] if later else []
         lanes.append(end_to_end(pieces).cut(low - channel.runs[0].tick, high - channel.runs[0].tick))
-    return [Part(side_by_side(lanes), low / channels[0].rate, channels[0].recording_at(0))]
+    return [Part(side_by_side(lanes), low / channels[0].rate, high / channels[0].rate, channels[0].recording_at(0))]

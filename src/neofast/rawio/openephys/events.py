@@ -33,10 +33,6 @@ class Events(NamedTuple):
     data: EventData
     recordings: np.ndarray | None
 
-    def take(self, rows: np.ndarray) -> EventData:
-        notes = {name: values[rows] for name, values in self.data.array_annotations.items()}
-        return EventData(self.data.ticks[rows], np.asarray(self.data.labels)[rows], None, notes)
-
 
 def read_binary(path: Path) -> Events:
     head = Headed(path)

@@ -1,6 +1,5 @@
 """Joining the files of a folder into segments."""
 
-import functools
 import html
 import re
 from collections.abc import Iterator
@@ -25,9 +24,9 @@ from neofast.rawio.description import (
 from neofast.rawio.engine.files import PathLike, has_extension, list_files
 from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.segments import Borders, Slot, line_up, rows_by_owner
 from neofast.rawio.engine.text import read_text
-from neofast.rawio.engine.timeline import align, segment_at
-from neofast.rawio.openephys.continuous import Channel, fill, split
+from neofast.rawio.openephys.continuous import Channel, Part, fill, split
 from neofast.rawio.openephys.events import TTL, Events, read_binary, read_messages
 from neofast.rawio.openephys.headers import HEADER_BYTES, Start, has_header
 from neofast.rawio.openephys.spikes import Electrode
@@ -126,26 +125,28 @@ class OpenEphysRawIO(DescribedRawIO):
             key: split(group, tolerance) if filler is None else fill(group, filler)
             for key, group in files.streams.items()
         }
-        t_starts, places = align([[part.t_start for part in own] for own in parts.values()])
-        recordings = [part.recording for part in max(parts.values(), key=len, default=[])]
-        place = functools.partial(_place, t_starts, recordings)
-        signals = {}
-        for (key, own), slots in zip(parts.items(), places, strict=True):
-            group = files.streams[key]
-            for slot, part in zip(slots, own, strict=True):
-                gains = [channel.gain for channel in group]
-                signals[key, slot] = SignalData(part.source, part.t_start, rate=group[0].rate, gains=gains)
+        slots = line_up(list(parts.values()))
+        place, count, keys = _Owners(slots), max(1, len(slots)), list(parts)
+        gains = {key: [channel.gain for channel in group] for key, group in files.streams.items()}
+        signals = {
+            (keys[stream], index): SignalData(
+                part.source, part.t_start, rate=files.streams[keys[stream]][0].rate, gains=gains[keys[stream]]
+            )
+            for index, slot in enumerate(slots)
+            for stream, part in slot.parts.items()
+        }
         electrodes = {name: one for name, one in files.electrodes.items() if one.count}
         indexes = {name: Later(one.index, place) for name, one in electrodes.items()}
-        events = [files.events.get(channel.name) for channel in channels]
-        owners = [
-            found and place(channel.clock.seconds(found.data.ticks), found.recordings)
-            for channel, found in zip(channels, events, strict=True)
-        ]
+        events = {
+            channel.name: [found.data._take(rows) for rows in rows_by_owner(owners, count)]
+            for channel in channels
+            if (found := files.events.get(channel.name))
+            for owners in [place(channel.clock.seconds(found.data.ticks), found.recordings)]
+        }
         notes: dict[str, object] = {"openephys_segment_index": start[0]}
         if first := next((group[0] for group in files.streams.values()), next(iter(electrodes.values()), None)):
             notes |= {"openephys_version": first.text("version"), "date_created": first.fields.get("date_created", "")}
-        for slot in range(len(t_starts)):
+        for slot in range(count):
             spikes = [
                 Later(electrodes[name].select, indexes[name], cluster, slot, clock.rate) if name in indexes else None
                 for name, cluster in units
@@ -153,7 +154,7 @@ class OpenEphysRawIO(DescribedRawIO):
             segment = SegmentData(
                 [signals.get((key, slot)) for key in streams],
                 spikes,
-                [found and found.take(np.flatnonzero(own == slot)) for found, own in zip(events, owners, strict=True)],
+                [events[channel.name][slot] if channel.name in events else None for channel in channels],
                 annotations=dict(notes),
             )
             if not any(segment.signals):  # only the spikes themselves tell the bounds
@@ -161,14 +162,23 @@ class OpenEphysRawIO(DescribedRawIO):
             yield segment
 
 
-def _place(t_starts: list[float], recordings: list[int], times: np.ndarray, numbers: np.ndarray | None) -> np.ndarray:
-    """Return the segment of each spike or event: by its time, among the segments of its recording if that is known."""
-    owners = segment_at(times, t_starts)
-    if numbers is not None and len(set(recordings)) > 1:
-        for recording in set(recordings):
-            slots, rows = np.flatnonzero(np.equal(recordings, recording)), numbers == recording
-            owners[rows] = slots[segment_at(times[rows], np.take(t_starts, slots))]
-    return owners
+class _Owners:
+    """Finds the segment of each spike or event: by its time, among the segments of its recording if that is known."""
+
+    def __init__(self, slots: list[Slot[Part]]) -> None:
+        members: dict[int, list[int]] = {}
+        for index, slot in enumerate(slots):
+            members.setdefault(max(part.recording for part in slot.parts.values()), []).append(index)
+        self.borders = Borders(slots)
+        self.recordings = {number: (own, Borders([slots[i] for i in own])) for number, own in members.items()}
+
+    def __call__(self, times: np.ndarray, numbers: np.ndarray | None) -> np.ndarray:
+        owners = self.borders.owners(times)
+        if numbers is not None and len(self.recordings) > 1:
+            for number, (own, borders) in self.recordings.items():
+                rows = numbers == number
+                owners[rows] = np.take(own, borders.owners(times[rows]))
+        return owners
 
 
 def _data_folders(root: Path) -> dict[Path, list[Path]]:

@@ -1,20 +1,22 @@
 """The continuous.dat of a stream, its sample numbers, and its division into neural, ADC and sync channels."""
 
+import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from neofast._support.errors import NeoReadWriteError
-from neofast.rawio.description import SignalData, Stream
-from neofast.rawio.engine.gaps import Span
+from neofast.rawio.description import Clock, SignalData, Stream
+from neofast.rawio.engine.gaps import Span, probe_runs, spans_of_runs
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.text import read_text
-from neofast.rawio.engine.timeline import probe_runs, spans_of_runs
+from neofast.rawio.openephysbinary.clocks import DeviceClock, find_clock
 from neofast.rawio.openephysbinary.folders import Take, subfolder
 
 _DATA = "continuous.dat"
@@ -31,6 +33,7 @@ class Continuous:
     channels: list[dict[str, Any]]
     samples: Layout
     spans: list[Span]
+    timing: DeviceClock
 
     def __post_init__(self) -> None:
         self.names = [str(channel["channel_name"]) for channel in self.channels]
@@ -60,9 +63,22 @@ class Continuous:
             streams.append((stream, columns))
         return streams
 
-    def signal(self, span: Span, columns: list[int]) -> SignalData:
-        samples = self.samples if len(columns) == len(self.names) else self.samples.pick(columns)
-        return SignalData(samples.cut(span.start, span.stop), span.t_start, rate=self.rate, gains=self.gains[columns])
+    def stretches(self) -> list[Stretch]:
+        """Return all columns from gap to gap, timed by the shared clock if there is one."""
+        clock, stretches = self.timing.clock, []
+        for span in self.spans:
+            signal = SignalData(self.samples.cut(span.start, span.stop), span.t_start, rate=clock.rate)
+            if clock != Clock(self.rate):
+                first = round(span.t_start * self.rate)
+                signal.t_start = float(clock.seconds(first))
+                signal.annotations = {"first_sample_number": first, "nominal_sampling_rate": self.rate}
+            stretches.append(Stretch(signal, signal.t_start + (span.stop - span.start) / clock.rate))
+        return stretches
+
+    def signal(self, whole: SignalData, columns: list[int]) -> SignalData:
+        """Return some columns of a stretch."""
+        samples = whole.source if len(columns) == len(self.names) else whole.source.pick(columns)
+        return replace(whole, source=samples, gains=self.gains[columns])
 
 
 def data_path(take: Take, entry: dict[str, Any]) -> Path:
@@ -98,7 +114,22 @@ def open_continuous(take: Take, entry: dict[str, Any], path: Path, gap_tolerance
         if samples.n_samples:
             report("cut", f"{path} has no sample numbers beside it, so gaps cannot be seen; it starts {origin}")
     spans = spans_of_runs(starts, ticks, samples.n_samples, rate, gap_tolerance_ms, path)
-    return Continuous(take.qualify(subfolder(entry).split("/")[0]), rate, channels, samples, spans)
+    count = samples.n_samples if numbers is None else min(samples.n_samples, numbers.n_samples)
+    timing = find_clock(os.path.join(path.parent, "timestamps.npy"), starts, ticks, count, rate)
+    return Continuous(take.qualify(subfolder(entry).split("/")[0]), rate, channels, samples, spans, timing)
+
+
+def clock_of(take: Take, entry: dict[str, Any], signals: dict[str, Continuous]) -> DeviceClock | None:
+    """Return the clock of the stream that a folder of events or spikes counts the samples of, if that was saved.
+
+    Such a folder is named "processor.stream", after the stream's source or a later processor.
+    """
+    name = subfolder(entry).split("/")[0]
+    if own := signals.get(take.qualify(name)):
+        return own.timing
+    stream, node = name.partition(".")[2], take.qualify("")
+    alike = [one for key, one in signals.items() if stream and key.startswith(node) and key.endswith(f".{stream}")]
+    return alike[0].timing if len(alike) == 1 and alike[0].rate == entry.get("sample_rate") else None
 
 
 def _column(path: Path, kinds: str) -> Layout | None:

@@ -11,8 +11,9 @@ from neofast._support.errors import MissingFileError
 from neofast.rawio.description import Clock, EventChannel, EventData
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.text import decode_text
-from neofast.rawio.engine.timeline import segment_at
+from neofast.rawio.openephysbinary.clocks import DeviceClock
 
 _COLUMNS = (
     "timestamps",
@@ -36,22 +37,12 @@ class Events:
     data: EventData
     unfinished: np.ndarray = field(default_factory=lambda: np.empty(0))
 
-    def share_out(self, starts: list[float], clock: Clock) -> list[EventData]:
-        """Return the events of each segment that starts at these times, in the ticks of a clock."""
+    def share_out(self, borders: Borders, clock: Clock) -> list[EventData]:
+        """Return the events of each segment, in the ticks of a clock."""
         data, own = self.data, self.channel.clock
         if clock != own:
             data = replace(data, ticks=own.seconds(data.ticks) * clock.rate)
-        if len(starts) == 1:
-            return [data]
-        owners = segment_at(clock.seconds(data.ticks), starts)
-        order = np.argsort(owners, kind="stable")
-        return [_take(data, rows) for rows in np.split(order, np.searchsorted(owners[order], range(1, len(starts))))]
-
-
-def _take(data: EventData, rows: np.ndarray) -> EventData:
-    notes = {name: values[rows] for name, values in data.array_annotations.items()}
-    durations = None if data.durations is None else data.durations[rows]
-    return EventData(data.ticks[rows], np.asarray(data.labels)[rows], durations, notes)
+        return [data] if borders.count == 1 else [data._take(rows) for rows in borders.rows(clock.seconds(data.ticks))]
 
 
 def open_columns(folder: Path, names: Any) -> tuple[dict[str, NpyFile], int]:
@@ -65,10 +56,10 @@ def open_columns(folder: Path, names: Any) -> tuple[dict[str, NpyFile], int]:
     return files, len(shortest)
 
 
-def read_events(folder: Path, entry: dict[str, Any]) -> Events:
+def read_events(folder: Path, entry: dict[str, Any], timing: DeviceClock | None) -> Events:
     files, count = open_columns(folder, _COLUMNS)
     columns = {name: file.read()[:count] for name, file in files.items()}
-    ticks, clock = _times(columns, folder, entry)
+    ticks, clock = _times(columns, folder, entry, timing)
     notes: dict[str, np.ndarray] = {}
     for name, values in columns.items():
         if values.dtype.names:
@@ -85,18 +76,26 @@ def read_events(folder: Path, entry: dict[str, Any]) -> Events:
     if states is None:
         return Events(EventChannel(name, name, clock=clock), data)
     rises, falls, unfinished = pair_edges(states)
-    pulses = _take(data, rises)
+    pulses = data._take(rises)
     # In seconds in every version, since SpikeInterface takes raw durations for that.
     pulses.ticks, pulses.durations = clock.seconds(pulses.ticks), clock.seconds(ticks[falls] - ticks[rises])
     pulses.array_annotations["duration"] = pq.Quantity(pulses.durations.copy(), pq.s)
     return Events(EventChannel(name, name), pulses, clock.seconds(ticks[unfinished]))
 
 
-def _times(columns: dict[str, np.ndarray], folder: Path, entry: dict[str, Any]) -> tuple[np.ndarray, Clock]:
-    """Before GUI 0.6, timestamps.npy holds sample numbers. Since then it holds seconds, or -1 until they are known."""
+def _times(
+    columns: dict[str, np.ndarray], folder: Path, entry: dict[str, Any], timing: DeviceClock | None
+) -> tuple[np.ndarray, Clock]:
+    """Before GUI 0.6, timestamps.npy holds sample numbers. Since then it holds seconds, or -1 until they are known.
+
+    `timing` is that of the events' own signals, with which they must line up.
+    """
     stamps, numbers = columns.get("timestamps"), columns.get("sample_numbers")
-    if stamps is not None and stamps.dtype.kind == "f" and (numbers is None or (stamps >= 0).all()):
-        return stamps.astype(np.float64).reshape(len(stamps)), Clock()
+    if stamps is not None and stamps.dtype.kind == "f":
+        if numbers is None or ((timing is None or timing.is_shared) and (stamps >= 0).all()):
+            return stamps.astype(np.float64).reshape(len(stamps)), Clock()
+        if timing is not None:
+            return timing.clock.seconds(numbers.reshape(len(numbers))), Clock()
     ticks = stamps if numbers is None else numbers
     if ticks is None:
         raise MissingFileError(f"cannot read {folder / 'timestamps.npy'}: no such file")

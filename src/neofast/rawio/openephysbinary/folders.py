@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError
-from neofast.rawio.engine.text import read_text
+from neofast.rawio.engine.text import natural_key, read_text
 
 STRUCTURE = "structure.oebin"
 _DEPTH = 6
@@ -57,11 +57,6 @@ def find_structures(root: Path, depth: int = _DEPTH, budget: int | None = None) 
             yield Path(found[0])
         elif level < depth:
             queue.extend((path, level + 1) for path in sorted(entry.path for entry in entries if entry.is_dir()))
-
-
-def natural_key(name: str) -> list[Any]:
-    """Order names so that "recording2" comes before "recording10"."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", name))]
 
 
 def _numbers(names: Iterable[str], prefix: str) -> dict[str, int]:

@@ -15,8 +15,8 @@ from neofast.rawio.description import BlockData, Clock, EventChannel, Recording,
 from neofast.rawio.engine.files import PathLike
 from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.timeline import align
-from neofast.rawio.openephysbinary.continuous import Continuous, data_path, open_continuous
+from neofast.rawio.engine.segments import Borders, line_up
+from neofast.rawio.openephysbinary.continuous import Continuous, clock_of, data_path, open_continuous
 from neofast.rawio.openephysbinary.events import Events, read_events
 from neofast.rawio.openephysbinary.folders import STRUCTURE, Take, find_structures, load_takes, subfolder, survey
 from neofast.rawio.openephysbinary.spikes import Spikes
@@ -120,11 +120,12 @@ class OpenEphysBinaryRawIO(DescribedRawIO):
                     contents.missing.append(path)
             for entry, folder in _present(take, "events", contents.missing):
                 stream, _, rest = subfolder(entry).partition("/")
+                timing = clock_of(take, entry, contents.signals)
                 with _optional(folder, contents):
-                    contents.events[take.qualify(stream), rest] = read_events(folder, entry)
+                    contents.events[take.qualify(stream), rest] = read_events(folder, entry, timing)
             for entry, folder in _present(take, "spikes", contents.missing):
                 with _optional(folder, contents):
-                    contents.spikes.append(Spikes(take, entry, folder))
+                    contents.spikes.append(Spikes(take, entry, folder, clock_of(take, entry, contents.signals)))
         return contents
 
 
@@ -170,22 +171,20 @@ def _segments(
 ) -> Iterator[SegmentData]:
     """Yield a recording as one segment, or as several if it has gaps."""
     files = contents.signals
-    starts, places = align([[span.t_start for span in file.spans] for file in files.values()])
-    spans = {name: dict(zip(slots, files[name].spans, strict=True)) for name, slots in zip(files, places, strict=True)}
-    events = {key: found.share_out(starts, channels[key].clock) for key, found in contents.events.items()}
-    spikes = [folder.share_out(starts, clock.rate) for folder in contents.spikes]
+    slots = line_up([file.stretches() for file in files.values()])
+    borders, names = Borders(slots), list(files)
+    events = {key: found.share_out(borders, channels[key].clock) for key, found in contents.events.items()}
+    spikes = [folder.share_out(borders, clock.rate) for folder in contents.spikes]
     for unit in (unit for folder in contents.spikes for unit in folder.units.values()):
         if unit != units[unit.id]:
             raise ValueError(f"the settings of {unit.name} change between recordings; open the folder of one")
     unfinished = {"/".join(key): found.unfinished for key, found in contents.events.items() if len(found.unfinished)}
-    for index in range(len(starts)):
+    for index in range(borders.count):
+        signals = {names[file]: part.signal for file, part in slots[index].parts.items()} if slots else {}
         trains = {key: data for folder in spikes for key, data in folder[index].items()}
         yield SegmentData(
-            [
-                files[name].signal(spans[name][index], columns) if index in spans.get(name, ()) else None
-                for _, name, columns in streams
-            ],
+            [files[name].signal(signals[name], columns) if name in signals else None for _, name, columns in streams],
             [trains.get(key) for key in units],
             [events[key][index] if key in events else None for key in channels],
-            annotations={"unfinished_pulses": unfinished} if unfinished and index == len(starts) - 1 else {},
+            annotations={"unfinished_pulses": unfinished} if unfinished and index == borders.count - 1 else {},
         )

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from neofast._support.errors import MissingFileError
-from neofast.rawio.description import Later, SpikeChannel, SpikeData
+from neofast.rawio.description import Clock, Later, SpikeChannel, SpikeData
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.timeline import segment_at
+from neofast.rawio.engine.segments import Borders
+from neofast.rawio.openephysbinary.clocks import DeviceClock
 from neofast.rawio.openephysbinary.events import open_columns
 from neofast.rawio.openephysbinary.folders import Take, subfolder
 
@@ -29,7 +30,7 @@ Unit = tuple[int, int]  # electrode, from 1, and cluster
 class Spikes:
     """One folder's spikes. Opening finds its units; their times are read on first need."""
 
-    def __init__(self, take: Take, entry: dict[str, Any], folder: Path) -> None:
+    def __init__(self, take: Take, entry: dict[str, Any], folder: Path, timing: DeviceClock | None) -> None:
         is_grouped = "channels" in entry
         names = _GROUPED if is_grouped else _SINGLE
         files, self.count = open_columns(folder, names.values())
@@ -37,6 +38,7 @@ class Spikes:
         for role in {"times", "electrodes"} & set(names) - set(self.files):
             raise MissingFileError(f"cannot read {folder / names[role]}.npy: no such file")
         self.rate = float(entry["sample_rate"])
+        self.clock = Clock(self.rate) if timing is None else timing.clock
         electrodes = entry["channels"] if is_grouped else [entry]
         codes = {1 << 32} if not is_grouped and not self.count else set()
         for first in range(0, self.count, _PIECE):
@@ -67,22 +69,22 @@ class Spikes:
             codes += self._numbers("clusters", start, stop)
         return codes
 
-    def _index(self, starts: list[float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _index(self, borders: Borders) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         ticks = self._numbers("times", 0, self.count)
-        return ticks, self._codes(0, self.count), segment_at(ticks / self.rate, starts)
+        return ticks, self._codes(0, self.count), borders.owners(self.clock.seconds(ticks))
 
     def _select(self, index: Later[Any], unit: Unit, segment: int, clock_rate: float) -> SpikeData:
         ticks, codes, segments = index()
         rows = np.flatnonzero((codes == (unit[0] << 32) + unit[1]) & (segments == segment))
-        ticks = ticks[rows] if clock_rate == self.rate else ticks[rows] * (clock_rate / self.rate)
+        ticks = ticks[rows] if self.clock == Clock(clock_rate) else self.clock.seconds(ticks[rows]) * clock_rate
         return SpikeData(ticks, _waveforms(self.files["waveforms"], rows) if "waveforms" in self.files else None)
 
-    def share_out(self, starts: list[float], clock_rate: float) -> list[dict[str, Later[SpikeData]]]:
-        """Return the spikes of each unit, by its id, for each segment that starts at these times."""
-        index = Later(self._index, starts)
+    def share_out(self, borders: Borders, clock_rate: float) -> list[dict[str, Later[SpikeData]]]:
+        """Return the spikes of each unit, by its id, for each segment."""
+        index = Later(self._index, borders)
         return [
             {channel.id: Later(self._select, index, unit, segment, clock_rate) for unit, channel in self.units.items()}
-            for segment in range(len(starts))
+            for segment in range(borders.count)
         ]
 
 

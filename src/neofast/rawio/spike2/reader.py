@@ -21,6 +21,7 @@ from neofast.rawio.description import (
 from neofast.rawio.engine.files import PathLike, as_file, peek
 from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.records import Waveforms, gather
+from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.text import decode_text
 from neofast.rawio.spike2.channels import (
     MARKER,
@@ -33,15 +34,13 @@ from neofast.rawio.spike2.channels import (
     Channel,
     read_contents,
 )
-from neofast.rawio.tabulating import MAX_ENTRIES
+from neofast.rawio.tabulating import check_size
 from neofast.rawio.tracks import (
-    Stretch,
+    Piece,
     Track,
-    borders_between,
+    find_pieces,
     find_segments,
-    find_stretches,
     in_step,
-    share_out,
     signal_of,
 )
 
@@ -97,10 +96,10 @@ class Spike2RawIO(DescribedRawIO):
         contents = read_contents(as_file(self.filename))
         clock, notes = Clock(contents.tick_rate), {"system_id": contents.version}
         waves = [channel for channel in contents.channels if channel.kind in _SAMPLE_TYPES and len(channel.blocks)]
-        tracks, together = find_segments([self._stretches(channel, clock) for channel in waves])
+        tracks, together = find_segments([self._pieces(channel, clock) for channel in waves])
         groups = self._group(waves, tracks, len(together) - 1 if contents.is_cut else None)
         streams = [self._stream(index, [waves[member] for member in group]) for index, group in enumerate(groups)]
-        borders, count = borders_between(together), max(1, len(together))
+        borders, count = Borders(together), max(1, len(together))
         units, spikes, event_channels, events = [], [], [], []
         for channel in contents.channels:
             if channel.kind in _WAVEFORM_TYPES:
@@ -110,8 +109,7 @@ class Spike2RawIO(DescribedRawIO):
             elif channel.kind not in _SAMPLE_TYPES:
                 event_channels.append(EventChannel(channel.title, str(channel.number), "event", clock, _notes(channel)))
                 events.append(_events(channel, clock, borders))
-            if count * (len(spikes) + len(events)) > MAX_ENTRIES:
-                raise ValueError(f"its {count} segments have too many units and event channels to hold")
+            check_size(count, len(spikes) + len(events))
         segments = [
             SegmentData(
                 [signal_of(tracks, group, index) for group in groups],
@@ -121,20 +119,20 @@ class Spike2RawIO(DescribedRawIO):
             )
             for index in range(count)
         ]
-        for segment, stretches in zip(segments, together or [[]], strict=True):
-            self._set_bounds(segment, stretches, clock)
+        for segment, pieces in zip(segments, [list(slot.parts.values()) for slot in together] or [[]], strict=True):
+            self._set_bounds(segment, pieces, clock)
         block = BlockData(segments, notes | {"rec_datetime": contents.started})
         return Recording([block], streams, units, event_channels, clock)
 
     def _rate(self, channel: Channel) -> float:
         return channel.ideal_rate if self.take_ideal_sampling_rate else channel.rate
 
-    def _stretches(self, channel: Channel, clock: Clock) -> list[Stretch]:
+    def _pieces(self, channel: Channel, clock: Clock) -> list[Piece]:
         if not channel.rate:
             raise ValueError(f"channel {channel.number} has no sampling interval")
         samples, times = channel.column(_SAMPLE_TYPES[channel.kind]), clock.seconds(channel.blocks["tick"])
         tolerance = self.gap_tolerance_ms or 0.0  # a jump in time is how this format records a pause: no warning
-        return find_stretches(samples, times, channel.blocks["count"], channel.rate, tolerance, channel.file.path)
+        return find_pieces(samples, times, channel.blocks["count"], channel.rate, tolerance, channel.file.path)
 
     def _group(self, waves: list[Channel], tracks: list[Track], cut_segment: int | None) -> list[list[int]]:
         if not self.try_signal_grouping:
@@ -164,7 +162,7 @@ class Spike2RawIO(DescribedRawIO):
         )
 
     def _units(
-        self, channel: Channel, clock: Clock, borders: np.ndarray
+        self, channel: Channel, clock: Clock, borders: Borders
     ) -> Iterator[tuple[SpikeChannel, list[SpikeData]]]:
         """Yield each unit of a channel, with its spikes in each segment."""
         dtype = np.dtype(_WAVEFORM_TYPES[channel.kind])
@@ -180,16 +178,16 @@ class Spike2RawIO(DescribedRawIO):
             own_ticks, own_offsets = ticks[chosen], offsets[chosen]
             parts = [
                 SpikeData(own_ticks[i], Waveforms(channel.file, dtype, own_offsets[i], channel.traces, length, True))
-                for i in share_out(clock.seconds(own_ticks), borders)
+                for i in borders.rows(clock.seconds(own_ticks))
             ]
             scaling = (channel.units, channel.gain, channel.offset)
             key = f"ch{channel.number}#{code}"
             yield SpikeChannel(channel.title, key, *scaling, left_sweep, self._rate(channel), _notes(channel)), parts
 
     @staticmethod
-    def _set_bounds(segment: SegmentData, stretches: list[Stretch], clock: Clock) -> None:
+    def _set_bounds(segment: SegmentData, pieces: list[Piece], clock: Clock) -> None:
         """A segment reaches from its first sample, spike or event to its last; without signals, from 0."""
-        times = [time for part in stretches for time in (part.t_start, part.t_stop - 1 / part.rate)] or [0.0]
+        times = [time for part in pieces for time in (part.t_start, part.t_stop - 1 / part.rate)] or [0.0]
         for data in [*segment.spikes, *segment.events]:
             if isinstance(data, SpikeData | EventData) and len(data.ticks):
                 times += [int(data.ticks.min()) / clock.rate, int(data.ticks.max()) / clock.rate]
@@ -200,12 +198,12 @@ def _notes(channel: Channel) -> dict[str, Any]:
     return {"physical_channel_index": channel.port, "comment": channel.comment}
 
 
-def _events(channel: Channel, clock: Clock, borders: np.ndarray) -> list[EventData]:
+def _events(channel: Channel, clock: Clock, borders: Borders) -> list[EventData]:
     ticks, labels = channel.column("<i4").fetch()[:, 0], None
     if channel.kind == MARKER:
         labels = channel.column("<i4", _CODES).fetch()[:, 0]
     elif channel.kind == TEXT_MARK:
         rows = gather(channel.file, "u1", channel.extra_offsets(), channel.item_bytes - MARKER_BYTES)
         labels = np.array([decode_text(row.tobytes().partition(b"\0")[0]) for row in rows], str)
-    parts = share_out(clock.seconds(ticks), borders)
+    parts = borders.rows(clock.seconds(ticks))
     return [EventData(ticks[chosen], None if labels is None else labels[chosen]) for chosen in parts]

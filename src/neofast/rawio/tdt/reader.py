@@ -24,8 +24,8 @@ from neofast.rawio.engine.files import PathLike, any_case, has_extension, list_f
 from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.segments import Borders, make_segments, widen
 from neofast.rawio.engine.stamped import deal, group_by, share_out
-from neofast.rawio.engine.stretches import Borders, make_segments, widen
 from neofast.rawio.tdt.block import HEADER_WORDS, MARK, OFFSET, ONSET, SCALAR, SNIPPET, Block, is_index, sample_type
 from neofast.rawio.tdt.streams import Store, is_sev, read_streams
 

@@ -12,9 +12,10 @@ from neofast.rawio.engine.files import as_file, list_files, read_fields, whole_r
 from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import MAX_CHANNELS, Layout
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Constant, Source
 from neofast.rawio.engine.stamped import group_by
-from neofast.rawio.engine.stretches import Runs, Stretch, cut_at_gaps, runs_of_blocks
+from neofast.rawio.engine.stretches import Runs, cut_at_gaps, runs_of_blocks
 from neofast.rawio.engine.text import decode_field, read_text
 from neofast.rawio.tdt.block import HEADER_WORDS, IN_OWN_FILES, STREAM, Block, sample_type
 
