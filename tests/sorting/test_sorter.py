@@ -112,3 +112,18 @@ def test_bad_input():
     samples[77, 1] = np.inf
     with pytest.raises(ValueError, match="channel 1 is inf at sample 77"):
         sort_spikes(as_signal(samples))
+
+
+@pytest.mark.parametrize("rate", [10_000, 44_100])
+def test_other_sampling_rates(rate):
+    signal, trains = simulate(8, seconds=4, channels=4, depths=(10, 65), peaks=(150, 150))
+    sorting = sort_spikes(preprocess(signal, band=None, sampling_rate=rate * pq.Hz))
+    assert_finds([train * rate / RATE for train in trains], sorting, 0.9)
+
+
+def test_a_proxy_is_read_a_chunk_at_a_time(monkeypatch):
+    proxy, lengths = preprocess(example().signal, band=None), []
+    read = proxy._read
+    monkeypatch.setattr(proxy, "_read", lambda start, stop, picks: lengths.append(stop - start) or read(start, stop))
+    assert_finds(example().trains, sort_spikes(proxy, training_duration=3 * pq.s))
+    assert max(lengths) < 35_000

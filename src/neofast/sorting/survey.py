@@ -164,7 +164,7 @@ class Survey:
         """Learn the basis of the features from some peaks, and the noise's course in time from between them."""
         span, width = self.front.span, self._window.stop - self._window.start
         products, power, self.powers = np.zeros((width, width)), np.zeros(span + 1), np.zeros(len(self.slots))
-        chosen = spread(len(self._chunks), max(4, 256 // len(self.slots))).tolist()
+        chosen = spread(len(self._chunks), max(4, 64 // len(self.slots))).tolist()
         for traces in map(self._traces, chosen):
             starts, shifts, on = self._find_peaks(traces, traces)
             shapes = detecting.cut_waveforms(traces, starts + self._window.start, shifts, on, self._own, width)[:, 0]
@@ -172,7 +172,7 @@ class Survey:
             products += shapes.T @ shapes
             self.powers += np.einsum("ij,ij->i", traces, traces) / (traces.shape[1] * len(chosen))
             pieces = traces[:, self.front.margin :][:, : (traces.shape[1] - self.front.margin) // span * span]
-            pieces = pieces.reshape(len(traces), -1, span)[:, :: 1 + len(traces) // 8].reshape(-1, span)
+            pieces = pieces.reshape(len(traces), -1, span)[:, :: 2 + len(traces) // 2].reshape(-1, span)
             pieces = pieces[np.abs(pieces).max(axis=1) < 4]
             power += np.square(np.abs(np.fft.rfft(pieces, 2 * span))).sum(axis=0)
         self._spectrum = power / power.mean() if power.any() else np.ones(span + 1)
