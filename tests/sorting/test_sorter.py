@@ -127,3 +127,10 @@ def test_a_proxy_is_read_a_chunk_at_a_time(monkeypatch):
     monkeypatch.setattr(proxy, "_read", lambda start, stop, picks: lengths.append(stop - start) or read(start, stop))
     assert_finds(example().trains, sort_spikes(proxy, training_duration=3 * pq.s))
     assert max(lengths) < 35_000
+
+
+@pytest.mark.parametrize("height", [2000, 32_767])
+def test_saturation_on_a_tetrode_neither_hides_neurons_nor_adds_spikes(height):
+    signal, trains = simulate(8, seconds=4, channels=4, depths=(10, 65), peaks=(150, 150))
+    signal.magnitude[40_000:40_050] = height
+    assert_finds(trains, sort_spikes(signal))

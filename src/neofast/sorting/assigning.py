@@ -9,7 +9,7 @@ from numpy import ndarray
 from neofast._core import detecting
 from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.source import Source
-from neofast.sorting.templates import Template, build_bank
+from neofast.sorting.templates import Template, artifact_ceiling, build_bank
 
 NO_UNIT = -1  # owns the templates of removed units, which still claim their spikes
 _DEAD_TIME = 0.3e-3  # s; closer spikes of one unit are one spike that was fitted twice
@@ -42,6 +42,7 @@ class Assigner:
     def __init__(self, front: FrontEnd, templates: Sequence[Template], owners: ndarray, gain: float) -> None:
         self._front, self._owners, self._gain = front, owners, gain
         self._bank = build_bank(templates) if templates else None
+        self._ceiling = artifact_ceiling(templates) if templates else np.inf
         self.unit_ids = np.unique(owners[owners != NO_UNIT])
         self.sums = np.zeros((len(self.unit_ids), front.span, len(front.levels)))
         self._latest = SpikeTable.join([])
@@ -54,6 +55,7 @@ class Assigner:
             return SpikeTable.join([])
         first = front.margin - front.before
         traces = front.whiten(samples if self._gain == 1 else samples * np.float32(self._gain))
+        front.blank_above(traces, self._ceiling)
         found, _ = self._bank.match(traces, first, first + stop - start)
         found = found[self._owners[found["template"]] != NO_UNIT]
         peaks = found["start"].astype(np.int64) + (start - first)

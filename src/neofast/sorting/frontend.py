@@ -54,6 +54,10 @@ class FrontEnd:
         """Return the signal filtered and referenced. `raw` supplies the samples if the source does not."""
         return _filtered(source, raw or source, self.band, self.reference, self.levels > 0)
 
+    def blank_above(self, traces: ndarray, ceiling: float) -> None:
+        """Silence whitened traces, in place, around any value beyond a ceiling."""
+        traces[:, find_artifacts(traces, len(traces), ceiling, round(ARTIFACT_GUARD * self.rate))] = 0
+
     def whiten(self, samples: ndarray) -> ndarray:
         """Return the whitened traces of filtered samples, with artifacts blanked."""
         traces = self.whitening.apply(samples)

@@ -11,7 +11,7 @@ from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.geometry import neighbour_table
 from neofast.sorting.peaks import peak_shifts
 from neofast.sorting.source import CHUNK, Progress, Source, reporting, spread
-from neofast.sorting.templates import Template, build_bank, cross_correlations
+from neofast.sorting.templates import Template, artifact_ceiling, build_bank, cross_correlations
 
 _CACHE_BYTES = 2**29
 _FEATURE_WINDOW = (0.6e-3, 1.2e-3)  # s before and after the peak
@@ -163,18 +163,20 @@ class Survey:
     def _measure(self) -> None:
         """Learn the basis of the features from some peaks, and the noise's course in time from between them."""
         span, width = self.front.span, self._window.stop - self._window.start
-        products, power, self.powers = np.zeros((width, width)), np.zeros(span + 1), np.zeros(len(self.slots))
+        products, power, powers = np.zeros((width, width)), np.zeros(span + 1), []
         chosen = spread(len(self._chunks), max(4, 64 // len(self.slots))).tolist()
         for traces in map(self._traces, chosen):
             starts, shifts, on = self._find_peaks(traces, traces)
             shapes = detecting.cut_waveforms(traces, starts + self._window.start, shifts, on, self._own, width)[:, 0]
             shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
             products += shapes.T @ shapes
-            self.powers += np.einsum("ij,ij->i", traces, traces) / (traces.shape[1] * len(chosen))
+            for part in np.array_split(traces, 4, axis=1):
+                powers.append(np.einsum("ij,ij->i", part, part) / part.shape[1])
             pieces = traces[:, self.front.margin :][:, : (traces.shape[1] - self.front.margin) // span * span]
             pieces = pieces.reshape(len(traces), -1, span)[:, :: 2 + len(traces) // 2].reshape(-1, span)
             pieces = pieces[np.abs(pieces).max(axis=1) < 4]
             power += np.square(np.abs(np.fft.rfft(pieces, 2 * span))).sum(axis=0)
+        self.powers = np.median(powers, axis=0)  # of each channel, with its spikes but without the odd artifact
         self._spectrum = power / power.mean() if power.any() else np.ones(span + 1)
         lags = np.abs(np.subtract.outer(np.arange(width), np.arange(width)))
         _, vectors = np.linalg.eigh(products + 1e-3 * np.fft.irfft(self._spectrum)[lags])
@@ -208,14 +210,16 @@ class Survey:
         seen = 0
         if templates:
             bank, company = build_bank(templates), _Company(templates, round(_COMPANY * front.rate))
+            ceiling = artifact_ceiling(templates)
             own = np.array([one.on(self.slots[home]) @ self.basis for one, home in zip(templates, homes, strict=True)])
         for chunk, traces in self._each_chunk(stage):
             residual = traces
             seen += traces.shape[1] - 2 * front.margin
             if templates:
                 residual = traces.copy()
+                front.blank_above(residual, ceiling)
                 spikes, spread_left = bank.match(
-                    traces, front.margin - front.before, traces.shape[1] - front.margin - front.before
+                    residual, front.margin - front.before, traces.shape[1] - front.margin - front.before
                 )
                 bank.subtract(residual, spikes)
                 spreads.append(spread_left)

@@ -129,6 +129,11 @@ def likenesses(templates: Sequence[Template], least: float, most_delay: int) -> 
     return sorted(pairs, reverse=True)
 
 
+def artifact_ceiling(templates: Sequence[Template]) -> float:
+    """Return the height that no pile of these templates' spikes reaches. Matching would fill it with false ones."""
+    return max(4 * max(float(np.abs(template.waveform).max()) for template in templates), 30.0)
+
+
 def build_bank(templates: Sequence[Template]) -> matching.Bank:
     """Prepare templates for matching."""
     energies = np.array([template.energy for template in templates])
