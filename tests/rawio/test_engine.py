@@ -251,10 +251,10 @@ def test_a_pickle_opens_a_copy_of_its_file_but_no_other(tmp_path):
 @pytest.mark.parametrize("block_stride", [100 * 160 + 9, 200_000])
 def test_windows_scattered_over_a_large_file(tmp_path, threads, dtype, block_stride):
     random, size = np.random.default_rng(0), np.dtype(dtype).itemsize
-    blocks = 2**30 // block_stride
+    blocks = 2**32 // block_stride
     chosen, values = random.choice(blocks // 2, 40, replace=False) * 2, random.integers(-99, 99, (40, 200, 40))
     with open(tmp_path / "a", "wb") as file:
-        file.truncate(2**30 + 5)
+        file.truncate(2**32 + 5)
         for block, rows in zip(np.ravel([chosen, chosen + 1], "F"), values.reshape(80, 100, 40), strict=True):
             file.seek(5 + block * block_stride)
             file.write(rows.astype(dtype).tobytes())

@@ -4,9 +4,12 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
+from posix.unistd cimport close, pread
 
-from neofast._core.mapping cimport MappedFile, over_budget, read_ahead, release_all_pages, release_pages
-from neofast._core.runtime cimport parallel_for, simd_level
+from neofast._core.mapping cimport (
+    MappedFile, over_budget, page_budget, read_ahead, release_all_pages, release_pages, stays_mapped,
+)
+from neofast._core.runtime cimport is_serial, parallel_for, simd_level
 
 import numpy as np
 
@@ -60,6 +63,7 @@ cdef enum:
     FAULT_BYTES = 1 << 20  # what one jump in a file is counted as, for the page budget
     TILE_SPAN_BYTES = 4 << 20
     MAX_AHEAD_BYTES = 64 << 20
+    MAX_COPIED_BYTES = 128 << 10  # a longer window is cheaper to map than to copy
 
 
 cdef inline int64_t* table(cnp.ndarray array) noexcept:
@@ -214,7 +218,7 @@ ctypedef struct Job:
     int64_t length, tile_rows, row_span
     char* target
     Held* held
-    int64_t held_count
+    int64_t held_count, budget
     bint streaming, released, out_of_memory
 
 
@@ -233,7 +237,7 @@ cdef void decode_rows(void* context, int64_t begin, int64_t end) noexcept nogil:
         rows = min(job.tile_rows, job.length - row, end - begin)
         nf_decode_tile(&job.plan, job.starts[window] + row, rows, tile, job.target + begin * result_bytes)
         touched = rows * job.row_span + (FAULT_BYTES if row == 0 else 0)
-        if job.held_count and over_budget(touched, job.streaming):
+        if job.held_count and over_budget(touched, job.budget):
             job.released = True
             for i in range(job.held_count):
                 release_pages(job.held[i].address, job.held[i].begin, job.held[i].end)
@@ -243,6 +247,57 @@ cdef void decode_rows(void* context, int64_t begin, int64_t end) noexcept nogil:
             window += 1
             row = 0
     free(tile)
+
+
+ctypedef struct Copying:
+    const Job* job
+    int64_t nearest, farthest
+    int descriptor
+    bint failed
+
+
+cdef void decode_copies(void* context, int64_t begin, int64_t end) noexcept nogil:
+    """Decode windows of one ascending, interleaved part from copies of their bytes."""
+    cdef Copying* copying = <Copying*>context
+    cdef const Job* job = copying.job
+    cdef nf_plan plan = job.plan
+    cdef nf_part part = job.plan.parts[0][0]
+    cdef const nf_part* only = &part
+    cdef int64_t items = job.length * plan.columns.count, window, first, size
+    cdef char* buffer = <char*>malloc(MAX_COPIED_BYTES + items * plan.size)
+    plan.parts, plan.columns.line_count, part.base = &only, 0, buffer
+    for window in range(begin, end):
+        first = nf_seek(job.plan.parts[0], job.starts[window]).offset + copying.nearest
+        size = nf_seek(job.plan.parts[0], job.starts[window] + job.length - 1).offset + copying.farthest - first
+        if buffer == NULL or size > MAX_COPIED_BYTES or pread(copying.descriptor, buffer, size, first) != size:
+            copying.failed = True
+            break
+        part.start = job.plan.parts[0].start - first
+        nf_decode_tile(
+            &plan, job.starts[window], job.length, buffer + MAX_COPIED_BYTES,
+            job.target + window * items * nf_result_size(&plan),
+        )
+    free(buffer)
+
+
+cdef bint copy_scattered(Job* job, Part part, int64_t window_count, int64_t earliest, int64_t latest) except -1:
+    """Copy short windows that are scattered over a large file: a page fault for each would cost more.
+
+    Returns False if they are not such windows, or could not all be copied.
+    """
+    if window_count == 1 or part.file is None or not (job.plan.interleaved and part.ascending):
+        return False
+    cdef int64_t sample_bytes = (part.end_byte - part.first_byte) // part.sample_count
+    cdef int64_t window_bytes = max(sample_bytes, job.plan.columns.count * job.plan.size) * job.length
+    if window_bytes > MAX_COPIED_BYTES or stays_mapped(part.end_byte - part.first_byte):
+        return False
+    if (latest - earliest) * sample_bytes < window_count * window_bytes * 2:  # so close that they share pages
+        return False
+    cdef Copying copying = Copying(job, part.nearest, part.farthest, part.file.open(), False)
+    with nogil:
+        parallel_for(window_count, 1 + 2 * THREAD_GRAIN_BYTES // (window_bytes + 4096), decode_copies, &copying)
+        close(copying.descriptor)
+    return not copying.failed
 
 
 cdef void find_lines(nf_columns* columns, int64_t* lines, int64_t size, int64_t stride) noexcept:
@@ -296,6 +351,7 @@ cdef class Decoder:
         Returns False, with nothing read, if the system will not map a file.
         """
         cdef Job job
+        cdef Part part
         cdef int64_t only_start, window_count = 1, i
         cdef int dimensions = 2
         if cnp.PyArray_Check(starts):
@@ -332,6 +388,9 @@ cdef class Decoder:
         cdef char* used = <char*>(job.held + part_count)
         try:
             self.plan_columns(&job, table(channels), width, memory, used)
+            part = self.parts[table(self.part_of_channel)[0 if channels is None else table(channels)[0]]]
+            if copy_scattered(&job, part, window_count, earliest, latest):
+                return True
             return self.run(&job, used, window_count, earliest, latest)
         finally:
             free(memory)
@@ -385,6 +444,7 @@ cdef class Decoder:
 
     cdef bint run(self, Job* job, const char* used, int64_t window_count, int64_t earliest, int64_t latest) except -1:
         cdef int64_t row_bytes = job.plan.columns.count * job.plan.size, begin, end, ahead, i
+        cdef int64_t recording_bytes = 0
         cdef Part part
         cdef list files = []
         job.held_count = job.row_span = 0
@@ -401,12 +461,15 @@ cdef class Decoder:
                 begin, end = part.byte_range(earliest, latest)
                 job.held[job.held_count] = Held(part.file.address, begin, end)
                 job.held_count += 1
+                recording_bytes += part.end_byte - part.first_byte
                 job.row_span += min((part.end_byte - part.first_byte) // part.sample_count, <int64_t>FAULT_BYTES)
                 ahead = min(end - begin, <int64_t>MAX_AHEAD_BYTES, part.end_byte - end)
                 # Long rows of one channel after another have no "next bytes" worth fetching.
                 if job.streaming and ahead >= FAULT_BYTES and part.farthest - part.nearest < (end - begin) // 2:
                     with nogil:
                         read_ahead(part.layout.base, end, end + ahead)
+            # Callers with threads of their own, as Dask is, read each part once and watch their memory.
+            job.budget = page_budget(recording_bytes, job.length * job.row_span, job.streaming or is_serial())
             job.tile_rows = max(8, min(
                 (ROW_TILE_BYTES if job.plan.interleaved else LANE_TILE_BYTES) // row_bytes,
                 TILE_SPAN_BYTES // (job.row_span + 1),

@@ -9,16 +9,21 @@ cdef class MappedFile:
     cdef char* address
     cdef int64_t touched_from, touched_to
     cdef int users
+    cdef object checksum
     cdef object __weakref__
 
     cpdef int check(self) except -1
+    cdef int descriptor(self) except -1
+    cdef int open(self) except -1
     cdef int acquire(self) except -1
     cdef int map(self) except -1
     cdef void unmap(self) noexcept
     cdef void touch(self, int64_t begin, int64_t end) noexcept
 
 
-cdef bint over_budget(int64_t touched, bint streaming) noexcept nogil
+cdef bint stays_mapped(int64_t recording_bytes) noexcept
+cdef int64_t page_budget(int64_t recording_bytes, int64_t window_bytes, bint streaming) noexcept
+cdef bint over_budget(int64_t touched, int64_t budget) noexcept nogil
 cdef void release_pages(const char* address, int64_t begin, int64_t end) noexcept nogil
 cdef void read_ahead(const char* address, int64_t begin, int64_t end) noexcept nogil
 cdef int release_all_pages() except -1

@@ -12,6 +12,7 @@ from posix.unistd cimport close
 
 import os
 import weakref
+import zlib
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 
@@ -24,21 +25,25 @@ cdef extern from "resident.h" nogil:
 
 cdef enum:
     MAX_MAPS = 4096
+    SAMPLED_BYTES = 4096
     REVISIT_BUDGET = 256 << 20  # pages kept for reads that may come back to them
     STREAMING_BUDGET = 32 << 20
     ADVICE_STEP = 2 << 20
 
 cdef int64_t page_size = os.sysconf("SC_PAGE_SIZE")
+cdef int64_t kept_whole = min(2 << 30, os.sysconf("SC_PHYS_PAGES") * page_size // 8)
 cdef dict mapped = {}  # address -> weak reference to its file, oldest first
 cdef object shared = weakref.WeakValueDictionary()
 
 
-def open_file(path, size=None):
+def open_file(path, size=None, fingerprint=None):
     """Return the MappedFile of a path as it is now, shared with other readers of it.
 
-    `size` is the size that it had when another process opened it.
+    `size` and `fingerprint` are those that it had when another process opened it.
     """
     cdef MappedFile file = MappedFile(path, size)
+    if fingerprint is not None and fingerprint != file.fingerprint():
+        raise NeoReadWriteError(f"{file.path} was replaced by another file since it was opened; open it again")
     return shared.setdefault((file.path, file.inode, file.modified, file.size), file)
 
 
@@ -78,7 +83,19 @@ cdef class MappedFile:
         self.unmap()
 
     def __reduce__(self):
-        return open_file, (self.path, self.size)
+        return open_file, (self.path, self.size, self.fingerprint())
+
+    def fingerprint(self):
+        """Return a checksum of a few places. Unlike an inode, it holds for a copy that was staged to another node."""
+        if self.checksum is None:
+            descriptor = self.open()
+            try:
+                places = [self.size * quarter // 4 for quarter in range(4)] + [max(self.size - SAMPLED_BYTES, 0)]
+                pieces = [os.pread(descriptor, min(SAMPLED_BYTES, self.size - at), at) for at in places]
+            finally:
+                os.close(descriptor)
+            self.checksum = zlib.crc32(b"".join(pieces))
+        return self.checksum
 
     cpdef int check(self) except -1:
         """Raise unless the file still holds what it held. Touching a page past its end would kill the process."""
@@ -91,6 +108,17 @@ cdef class MappedFile:
         if <int64_t>status.st_ino != self.inode:
             raise NeoReadWriteError(f"{self.path} was replaced by another file since it was opened; open it again")
         return 0
+
+    cdef int descriptor(self) except -1:
+        cdef int opened = open_descriptor(self.encoded_path, O_RDONLY | O_CLOEXEC)
+        if opened < 0:
+            raise NeoReadWriteError(f"cannot read {self.path}: {os.strerror(errno).lower()}")
+        return opened
+
+    cdef int open(self) except -1:
+        """Return a descriptor, which the caller closes."""
+        self.check()
+        return self.descriptor()
 
     cdef int acquire(self) except -1:
         """Hold the map until `users` is lowered again. Returns 0 if the system will not map the file."""
@@ -112,9 +140,7 @@ cdef class MappedFile:
         reference = weakref.ref(self)
         if self.address != NULL:  # another thread got in while objects were freed above
             return 1
-        cdef int descriptor = open_descriptor(self.encoded_path, O_RDONLY | O_CLOEXEC)
-        if descriptor < 0:
-            raise NeoReadWriteError(f"cannot read {self.path}: {os.strerror(errno).lower()}")
+        cdef int descriptor = self.descriptor()
         cdef void* address = mmap(NULL, self.size, PROT_READ, MAP_SHARED, descriptor, 0)
         close(descriptor)
         if address == MAP_FAILED:
@@ -138,8 +164,22 @@ cdef class MappedFile:
         self.touched_to = max(self.touched_to, end)
 
 
-cdef bint over_budget(int64_t touched, bint streaming) noexcept nogil:
-    return nf_over_budget(touched, STREAMING_BUDGET if streaming else REVISIT_BUDGET)
+cdef bint stays_mapped(int64_t recording_bytes) noexcept:
+    """Whether a recording is so small that windows from all over it can keep their pages, and not fault them again."""
+    return recording_bytes <= kept_whole
+
+
+cdef int64_t page_budget(int64_t recording_bytes, int64_t window_bytes, bint streaming) noexcept:
+    """Return how many bytes of mapped files a read may leave resident."""
+    if streaming:
+        return STREAMING_BUDGET
+    if window_bytes <= REVISIT_BUDGET and stays_mapped(recording_bytes):
+        return max(kept_whole, <int64_t>REVISIT_BUDGET)
+    return REVISIT_BUDGET
+
+
+cdef bint over_budget(int64_t touched, int64_t budget) noexcept nogil:
+    return nf_over_budget(touched, budget)
 
 
 cdef void release_pages(const char* address, int64_t begin, int64_t end) noexcept nogil:

@@ -7,3 +7,6 @@ cdef void parallel_for(int64_t count, int64_t grain, range_kernel kernel, void* 
 
 # The first argument of a function made by NF_DISPATCH in simd.h.
 cdef int simd_level() noexcept nogil
+
+# Whether the calling thread is inside a `serial` block.
+cdef bint is_serial() noexcept nogil

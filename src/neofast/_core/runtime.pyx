@@ -25,6 +25,10 @@ cdef void parallel_for(int64_t count, int64_t grain, range_kernel kernel, void* 
     nf_parallel_for(count, grain, kernel, context)
 
 
+cdef bint is_serial() noexcept nogil:
+    return nf_serial_depth > 0
+
+
 cdef int simd_level() noexcept nogil:
     return level
 
