@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
-from neofast import NeoReadWriteError
+from neofast import NeoReadWriteError, NeoReadWriteWarning
 from neofast.io import BlackrockIO, get_io
 from tests.formats import blackrock
 from tests.formats.blackrock import comment, digital, nsx_header, nsx_packet, spike, write_nev, write_nsx, write_ptp
@@ -144,8 +144,11 @@ def test_ptp_gaps_are_judged_apart_from_drift(tmp_path):
     """The clock gains 10 ms on the rate before a gap of 3 ms."""
     stamps = 10**18 + np.r_[0:10_000, 10_003:10_100] * 1_001_000
     write_ptp(tmp_path / "a.ns2", stamps, np.zeros((len(stamps), 2)), period=30)
-    assert timing(warned_once("1 gap(s)", BlackrockIO, tmp_path / "a")) == [(1e9, 10_000), (1e9 + 10.013003, 97)]
-    closed = BlackrockIO(tmp_path / "a", gap_tolerance_ms=3.5)
+    with pytest.warns(NeoReadWriteWarning) as caught:
+        assert timing(BlackrockIO(tmp_path / "a")) == [(1e9, 10_000), (1e9 + 10.013003, 97)]
+    gap, drift = (str(warning.message) for warning in caught)
+    assert "1 gap(s)" in gap and "10 ms off" in drift
+    closed = warned_once("drifts", BlackrockIO, tmp_path / "a", gap_tolerance_ms=3.5)
     assert timing(closed) == [(1e9, 10_097)]
     rate = closed.read_segment().analogsignals[0].annotations["measured_sampling_rate"]
     assert rate == pytest.approx(1000 / 1.001, rel=1e-6)

@@ -8,6 +8,7 @@ from neofast import NeoReadWriteWarning
 from neofast.rawio.engine import source
 from neofast.rawio.engine.gaps import check_tolerance, find_runs, probe_runs, spans_of_runs, split_at_gaps
 from neofast.rawio.engine.source import ArraySource
+from neofast.rawio.engine.stretches import Runs, cut_at_gaps
 from neofast.rawio.engine.text import decode_text, parse_xml
 
 
@@ -81,3 +82,11 @@ def test_runs_beyond_the_samples_are_dropped_and_the_last_takes_the_rest():
     starts, ticks = np.array([0, 10, 30]), np.array([100, 200, 900])
     assert [span[:3] for span in spans_of_runs(starts, ticks, 30, 10.0, 0, "")] == [(0, 10, 10.0), (10, 30, 20.0)]
     assert spans_of_runs(starts, ticks, 99, 10.0, 0, "")[-1][:3] == (30, 99, 90.0)
+
+
+def test_drift_of_more_than_a_millisecond_is_reported():
+    samples = ArraySource(np.zeros((1000, 1)))
+    runs = Runs(np.array([0]), np.array([1000]), np.array([0.0]), np.array([1.004]))
+    with pytest.warns(NeoReadWriteWarning, match="4 ms off"):
+        (stretch,) = cut_at_gaps(samples, runs, 1000.0, None, "x")
+    assert stretch.signal.annotations == {"measured_sampling_rate": 1000 / 1.004}

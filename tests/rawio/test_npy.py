@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from neofast import NeoReadWriteError, NeoReadWriteWarning
-from neofast.rawio.engine.npy import NpyFile, read_npy
+from neofast.rawio.engine.npy import NpyFile
 
 CUBE = np.arange(24).reshape(4, 3, 2)
 
@@ -25,7 +25,7 @@ CUBE = np.arange(24).reshape(4, 3, 2)
 def test_reads_what_numpy_wrote(array, version, tmp_path):
     with open(tmp_path / "a.npy", "wb") as file:
         np.lib.format.write_array(file, array, version)
-    assert_array_equal(read_npy(tmp_path / "a.npy"), array, strict=True)
+    assert_array_equal(NpyFile(tmp_path / "a.npy").read(), array, strict=True)
     if array.ndim and array.size and array.dtype.kind in "if":
         assert_array_equal(NpyFile(tmp_path / "a.npy").layout().fetch(), array.reshape(len(array), -1))
 
@@ -33,7 +33,7 @@ def test_reads_what_numpy_wrote(array, version, tmp_path):
 def test_objects_are_never_unpickled(tmp_path):
     np.save(tmp_path / "a.npy", np.array([{}]))
     with pytest.raises(NeoReadWriteError, match="pickled"):
-        read_npy(tmp_path / "a.npy")
+        NpyFile(tmp_path / "a.npy").read()
 
 
 @pytest.mark.parametrize("growing", [False, True])

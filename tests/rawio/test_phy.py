@@ -106,7 +106,7 @@ def test_a_pickle_holds_no_spikes_and_notices_curation(tmp_path):
     stored = pickle.dumps(PhyIO(tmp_path))
     assert len(stored) < 20_000
     np.save(tmp_path / "spike_clusters.npy", np.arange(50_000) % 3)
-    with pytest.raises(NeoReadWriteError, match="clusters have changed"):
+    with pytest.raises(NeoReadWriteError, match="since it was opened"):
         pickle.loads(stored).read_segment()
 
 

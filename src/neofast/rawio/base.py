@@ -1,5 +1,6 @@
 """Neo's low-level reader interface: header tables, and raw numbers by index."""
 
+import functools
 import logging
 import operator
 from pathlib import Path
@@ -60,10 +61,14 @@ class BaseRawIO:
         self._index_streams()
         self.is_header_parsed = True
 
+    @functools.cached_property
+    def _stream_rows(self) -> list[np.ndarray]:
+        ids = self.header["signal_channels"]["stream_id"]
+        return [np.flatnonzero(ids == stream_id) for stream_id in self.header["signal_streams"]["id"]]
+
     def _index_streams(self) -> None:
+        vars(self).pop("_stream_rows", None)
         channels = self.header["signal_channels"]
-        ids = channels["stream_id"]
-        self._stream_rows = [np.flatnonzero(ids == stream_id) for stream_id in self.header["signal_streams"]["id"]]
         for stream, rows in zip(self.header["signal_streams"], self._stream_rows, strict=True):
             if len({*zip(channels["sampling_rate"][rows].tolist(), channels["dtype"][rows].tolist(), strict=True)}) > 1:
                 raise NeoReadWriteError(f"the channels of stream {stream['name']} differ in rate or sample type")
@@ -167,8 +172,6 @@ class BaseRawIO:
     def _rows(self, stream_index: int | None) -> np.ndarray:
         """Return the rows of a stream in the table of channels."""
         stream_index = self._get_stream_index_from_arg(stream_index)
-        if "_stream_rows" not in vars(self):  # asked from within a subclass's _parse_header
-            self._index_streams()
         return self._stream_rows[stream_index]
 
     def _field(self, stream_index: int | None, field: str) -> np.ndarray:

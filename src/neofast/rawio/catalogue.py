@@ -1,7 +1,6 @@
 """The formats that have a RawIO class, and choosing one for a path."""
 
 import importlib
-import importlib.util
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -39,9 +38,7 @@ FORMATS = {
 def raw_classes() -> list[Any]:
     """Import every format, and return the RawIO classes."""
     return [
-        getattr(importlib.import_module(f"neofast.rawio.{module}"), f"{name}RawIO")
-        for name, module in FORMATS.items()
-        if importlib.util.find_spec(f"neofast.rawio.{module}")  # TEMPORARY
+        getattr(importlib.import_module(f"neofast.rawio.{module}"), f"{name}RawIO") for name, module in FORMATS.items()
     ]
 
 

@@ -42,7 +42,10 @@ class DescribedRawIO(BaseRawIO):
             self._recording = self.describe()
             self.header = make_header(self._recording)
         self.logger.info("opened %s: %s segment(s)", self.source_name(), sum(self.header["nb_segment"]))
-        for cached in ("raw_annotations", "_rescaled_streams"):
+
+    def _index_streams(self) -> None:
+        """A described stream has one rate and type, so there is nothing to check: forget the last header's."""
+        for cached in ("raw_annotations", "_rescaled_streams", "_stream_rows"):
             vars(self).pop(cached, None)
 
     @functools.cached_property

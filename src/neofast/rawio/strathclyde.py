@@ -15,8 +15,8 @@ SECTOR = 512
 
 def _parse(data: bytes) -> dict[str, str]:
     text = decode_text(data if data.startswith((b"\xff\xfe", b"\xfe\xff")) else data.partition(b"\0")[0])
-    pairs = (line.partition("=") for line in text.partition("\0")[0].split("\n"))
-    return {key.strip().upper(): value.strip() for key, equals, value in reversed(list(pairs)) if equals}
+    pairs = [line.partition("=") for line in text.partition("\0")[0].split("\n")]
+    return {key.strip().upper(): value.strip() for key, equals, value in reversed(pairs) if equals}
 
 
 def has_keys(path: Path, *keys: str) -> bool:

@@ -33,18 +33,23 @@ FIELDS = {
 
 MAX_NAME_LENGTH = 1024
 
+_TYPES = {kind: np.dtype(fields) for kind, fields in FIELDS.items()}
+_TEXT_WIDTHS = {
+    kind: [(position, int(code[1:])) for position, (_, code) in enumerate(fields) if code[0] == "U"]
+    for kind, fields in FIELDS.items()
+}
+
 
 def make_table(kind: str, rows: Sequence[tuple[Any, ...]]) -> np.ndarray:
     """Return a header table. Text fields grow to fit, so that long names stay whole and distinct."""
-    fields = []
-    for position, (name, code) in enumerate(FIELDS[kind]):
-        if code[0] == "U":
-            longest = max([len(row[position]) for row in rows], default=0)
+    columns, wider = list(zip(*rows, strict=True)), {}
+    for position, width in _TEXT_WIDTHS[kind] if rows else ():
+        if (longest := max(map(len, columns[position]))) > width:
+            name = FIELDS[kind][position][0]
             if longest > MAX_NAME_LENGTH:
                 raise ValueError(f"a {name} of {longest} characters is over the limit of {MAX_NAME_LENGTH}")
-            code = f"U{max(int(code[1:]), longest)}"
-        fields.append((name, code))
-    return np.array(rows, dtype=fields)
+            wider[name] = f"U{longest}"
+    return np.array(rows, list((dict(FIELDS[kind]) | wider).items()) if wider else _TYPES[kind])
 
 
 def text_array(texts: Any) -> np.ndarray:

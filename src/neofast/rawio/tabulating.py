@@ -1,16 +1,18 @@
 """Checks a Recording, and turns it into Neo's header tables. Nonsense raises ValueError."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from neofast.rawio.description import Clock, EventData, Recording, SegmentData, SpikeData, Stream
+from neofast.rawio.description import EventData, Recording, SegmentData, SpikeData, Stream
 from neofast.rawio.engine.layout import MAX_CHANNELS
 from neofast.rawio.tables import make_table
 
 MAX_ENTRIES = 2_000_000  # segments times streams and channels of spikes and events
+_LOWEST_RATE, _HIGHEST_RATE = 1e-30, 1e30
 
 
 def check_size(n_segments: int, width: int) -> None:
@@ -20,16 +22,26 @@ def check_size(n_segments: int, width: int) -> None:
 
 
 def _check_rate(rate: float, owner: str) -> None:
-    if not 1e-30 < rate < 1e30:
+    if not _LOWEST_RATE < rate < _HIGHEST_RATE:
         raise ValueError(f"the rate of {owner} is {rate} Hz")
 
 
 def per_channel(values: Any, stream: Stream, what: str) -> np.ndarray:
     """Return one finite float for each channel of a stream."""
-    values = np.broadcast_to(np.asarray(values, np.float64), len(stream.channel_names))
+    values, shape = np.asarray(values, np.float64), (len(stream.channel_names),)
+    if values.shape != shape:
+        values = np.broadcast_to(values, shape)
     if not np.isfinite(values).all():
         raise ValueError(f"stream {stream.name!r} has {what} that are not finite")
     return values
+
+
+def _per_channel_list(values: Any, stream: Stream, what: str) -> list[float]:
+    if isinstance(values, float) and math.isfinite(values):
+        return [values] * len(stream.channel_names)
+    if type(values) in (list, tuple) and len(values) == len(stream.channel_names) and math.isfinite(sum(values)):
+        return values
+    return per_channel(values, stream, what).tolist()
 
 
 def _channel_rows(stream: Stream, dtype: str, buffer_id: str) -> Iterator[tuple[Any, ...]]:
@@ -37,12 +49,23 @@ def _channel_rows(stream: Stream, dtype: str, buffer_id: str) -> Iterator[tuple[
     if not 0 < count <= MAX_CHANNELS:
         raise ValueError(f"stream {stream.name!r} has {count} channels, which is not within 1 to {MAX_CHANNELS}")
     _check_rate(stream.rate, f"stream {stream.name!r}")
-    ids = map(str, range(count) if stream.channel_ids is None else stream.channel_ids)
-    units = [stream.units] * count if isinstance(stream.units, str) else stream.units
-    gains = per_channel(stream.gains, stream, "gains").tolist()
-    offsets = per_channel(stream.offsets, stream, "offsets").tolist()
-    for name, key, unit, gain, offset in zip(stream.channel_names, ids, units, gains, offsets, strict=True):
-        yield name, key, stream.rate, dtype, unit, gain, offset, stream.id, buffer_id
+    return zip(
+        stream.channel_names,
+        map(str, range(count) if stream.channel_ids is None else stream.channel_ids),
+        [stream.rate] * count,
+        [dtype] * count,
+        [stream.units] * count if isinstance(stream.units, str) else stream.units,
+        _per_channel_list(stream.gains, stream, "gains"),
+        _per_channel_list(stream.offsets, stream, "offsets"),
+        [stream.id] * count,
+        [buffer_id] * count,
+        strict=True,
+    )
+
+
+@functools.cache
+def _type_name(dtype: np.dtype) -> str:
+    return dtype.name  # which is slow to make
 
 
 def make_header(recording: Recording) -> dict[str, Any]:
@@ -54,14 +77,13 @@ def make_header(recording: Recording) -> dict[str, Any]:
         raise ValueError("two of its streams have the same id")
     for clock in {recording.spike_clock, *(channel.clock for channel in recording.event_channels)}:
         _check_rate(clock.rate, "its clock")
-    for segment in segments:
-        _complete(segment, recording)
+    _complete(segments, recording)
     buffers: dict[str, str] = {}
     streams = []
     channels: list[tuple[Any, ...]] = []
     for index, stream in enumerate(recording.streams):
         dtypes = {signal.source.dtype for segment in segments if (signal := segment.signals[index])}
-        types = {dtype.name for dtype in dtypes}  # a name is slow to make
+        types = set(map(_type_name, dtypes))
         if len(types) > 1:
             raise ValueError(f"stream {stream.name!r} changes its sample type between segments")
         buffer_id = stream.id if stream.buffer_id is None else stream.buffer_id
@@ -84,31 +106,38 @@ def make_header(recording: Recording) -> dict[str, Any]:
     return counts | {kind: make_table(kind, rows) for kind, rows in tables.items()}
 
 
-def _complete(segment: SegmentData, recording: Recording) -> None:
-    segment.signals = list(segment.signals) or [None] * len(recording.streams)
-    segment.spikes = list(segment.spikes) or [None] * len(recording.spike_channels)
-    segment.events = list(segment.events) or [None] * len(recording.event_channels)
-    times: list[float] = []
-    for stream, signal in zip(recording.streams, segment.signals, strict=True):
-        if signal is not None:
-            if signal.source.n_channels != len(stream.channel_names):
-                raise ValueError(
-                    f"stream {stream.name!r} names {len(stream.channel_names)} channels, "
-                    f"but stores {signal.source.n_channels}"
-                )
-            rate = stream.rate if signal.rate is None else signal.rate
-            _check_rate(rate, f"stream {stream.name!r}")
-            for values in (signal.gains, signal.offsets):
-                if values is not None:
-                    per_channel(values, stream, "gains or offsets")
-            times += [signal.t_start, signal.t_start + signal.source.n_samples / rate]
-    clocks: list[Clock] = [recording.spike_clock] * len(recording.spike_channels)
-    clocks += [channel.clock for channel in recording.event_channels]
-    for clock, data in zip(clocks, [*segment.spikes, *segment.events], strict=True):
-        if isinstance(data, SpikeData | EventData) and len(data.ticks):
-            times += clock.seconds([np.min(data.ticks), np.max(data.ticks)]).tolist()
-    segment.t_start = float(min(times, default=0.0) if segment.t_start is None else segment.t_start)
-    segment.t_stop = float(max(times, default=segment.t_start) if segment.t_stop is None else segment.t_stop)
-    if not all(map(math.isfinite, [segment.t_start, segment.t_stop, *times])):
-        raise ValueError("it holds a time that is not a finite number")
-    segment.t_stop = max(segment.t_start, segment.t_stop)
+def _complete(segments: list[SegmentData], recording: Recording) -> None:
+    """A file can have thousands of sweeps, so what they share is worked out once."""
+    streams, n_units, n_events = recording.streams, len(recording.spike_channels), len(recording.event_channels)
+    clocks = [recording.spike_clock] * n_units + [channel.clock for channel in recording.event_channels]
+    widths = [len(stream.channel_names) for stream in streams]
+    extents: dict[tuple[int, int], list[float]] = {}
+    for segment in segments:
+        signals = segment.signals = segment.signals or [None] * len(streams)
+        segment.spikes = segment.spikes or [None] * n_units
+        segment.events = segment.events or [None] * n_events
+        times: list[float] = []
+        for stream, width, signal in zip(streams, widths, signals, strict=True):
+            if signal is None:
+                continue
+            source, rate = signal.source, stream.rate if signal.rate is None else signal.rate
+            if source.n_channels != width:
+                raise ValueError(f"stream {stream.name!r} names {width} channels, but stores {source.n_channels}")
+            if not _LOWEST_RATE < rate < _HIGHEST_RATE:
+                _check_rate(rate, f"stream {stream.name!r}")
+            if signal.gains is not None:
+                per_channel(signal.gains, stream, "gains")
+            if signal.offsets is not None:
+                per_channel(signal.offsets, stream, "offsets")
+            times += (signal.t_start, signal.t_start + source.n_samples / rate)
+        for clock, data in zip(clocks, [*segment.spikes, *segment.events], strict=True) if clocks else ():
+            if isinstance(data, (SpikeData, EventData)) and len(data.ticks):
+                if (key := (id(data), id(clock))) not in extents:
+                    extents[key] = clock.seconds([np.min(data.ticks), np.max(data.ticks)]).tolist()
+                times += extents[key]
+        start, stop = segment.t_start, segment.t_stop
+        start = float((min(times) if times else 0.0) if start is None else start)
+        stop = float((max(times) if times else start) if stop is None else stop)
+        if not math.isfinite(start + stop + sum(times)):
+            raise ValueError("it holds a time that is not a finite number")
+        segment.t_start, segment.t_stop = start, stop if stop > start else start

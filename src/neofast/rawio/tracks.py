@@ -32,7 +32,7 @@ class _Together(Source):
     """Pieces side by side. A triggered recording has thousands, so each is cut out only when it is read."""
 
     def __init__(self, pieces: list[Piece]) -> None:
-        self.pieces, self.dtype = pieces, pieces[0].source.dtype
+        self.parts, self.dtype = pieces, pieces[0].source.dtype
         self.n_samples, self.n_channels = min(piece.length for piece in pieces), len(pieces)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -40,7 +40,7 @@ class _Together(Source):
 
     @functools.cached_property
     def joined(self) -> Source:
-        return side_by_side([part.source.cut(part.first, part.first + part.length) for part in self.pieces])
+        return side_by_side([part.source.cut(part.first, part.first + part.length) for part in self.parts])
 
     def read(self, start: int, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
         self.joined.read(start, channels, out, scale)

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData
 from neofast.rawio.engine.files import PathLike, as_file
@@ -46,8 +44,8 @@ class WinEdrRawIO(DescribedRawIO):
         if header.columns != list(range(width)):
             samples = samples.pick(header.columns)
         volts = header.number("AD") / (header.count("ADCMAX") + 1)
-        gains = np.array([volts / header.factor(f"YCF{n}") / header.factor(f"YAG{n}") for n in range(width)])
-        zeros = np.array([header.number(f"YZ{n}") for n in range(width)])
+        gains = [volts / header.factor(f"YCF{n}") / header.factor(f"YAG{n}") for n in range(width)]
+        offsets = [-header.number(f"YZ{n}") * gain for n, gain in enumerate(gains)]
         rate = (1000 if header.texts.get("TU") == "ms" else 1) / header.factor("DT")
-        stream = header.stream(rate, gains, -zeros * gains)
+        stream = header.stream(rate, gains, offsets)
         return Recording([BlockData([SegmentData([SignalData(samples)])])], [stream], buffer_names={"0": ""})

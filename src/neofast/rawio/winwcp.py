@@ -1,8 +1,7 @@
 """The sweeps of WinWCP."""
 
-import contextlib
 import datetime
-import functools
+import re
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ from neofast.rawio.engine.text import decode_field
 from neofast.rawio.strathclyde import SECTOR, Header, has_keys
 from neofast.rawio.sweeps import Sweep
 
-_DATE_FORMATS = ("%d/%m/%Y %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%d-%m-%Y %H:%M:%S", "%Y-%m-%d %H:%M:%S")
+_DATE = re.compile(r"(\d{1,4})[/.-](\d\d?)[/.-](\d{1,4}) +(\d\d?):(\d\d?):(\d\d?)")
 
 
 class WinWcpRawIO(DescribedRawIO):
@@ -48,31 +47,42 @@ class WinWcpRawIO(DescribedRawIO):
         records, sources = _read_records(file, header)
         per_volt = header.factor("ADCMAX") * np.array([header.factor(f"YG{n}") for n in range(len(header.columns))])
         gains = records["ranges"] / per_volt
-        intervals, which = np.unique(records["interval"], return_inverse=True)
-        rates = 1 / intervals.astype(str).astype(np.float64)[which]  # the decimals that were rounded to float32
+        intervals = records["interval"].tolist()
+        # The decimals that were rounded to float32.
+        rates = {interval: float(1 / np.float64(str(np.float32(interval)))) for interval in set(intervals)}
         if sources:
-            stream = header.stream(float(np.sort(rates)[len(rates) // 2]), gains[-1])
+            stream = header.stream(rates[sorted(intervals)[(len(intervals) - 1) // 2]], gains[-1])
         else:
             stream = header.stream(1 / header.factor("DT"), header.number("AD") / per_volt)
-        rates[np.abs(rates / stream.rate - 1) < 1e-6] = stream.rate
-        signals = [SignalData(source, rate=rate) for source, rate in zip(sources, rates.tolist(), strict=True)]
+        own_rates = {interval: rate for interval, rate in rates.items() if not abs(rate / stream.rate - 1) < 1e-6}
+        signals = [SignalData(source) for source in sources]
+        for signal, interval in zip(signals, intervals, strict=True) if own_rates else ():
+            signal.rate = own_rates.get(interval)
         for index in np.flatnonzero((gains != stream.gains).any(axis=1)):
             signals[index].gains = gains[index]
-        text = functools.cache(decode_field)
-        notes = [
-            {"record_status": text(status), "record_type": text(kind), "time_recorded": time}
-            for status, kind, time in records[["status", "type", "time"]].tolist()
+        statuses, kinds, times = (records[name].tolist() for name in ("status", "type", "time"))
+        texts = {field: decode_field(field) for field in {*statuses, *kinds}}
+        segments = [
+            SegmentData(
+                [signal],
+                annotations={"record_status": texts[status], "record_type": texts[kind], "time_recorded": time},
+            )
+            for signal, status, kind, time in zip(signals, statuses, kinds, times, strict=True)
         ]
-        segments = [SegmentData([signal], annotations=own) for signal, own in zip(signals, notes, strict=True)]
         block = BlockData(segments, {"rec_datetime": _start_time(header.texts.get("RTIME", ""))})
         return Recording([block], [stream], buffer_names={"0": ""})
 
 
 def _start_time(text: str) -> datetime.datetime | None:
-    for pattern in _DATE_FORMATS:
-        with contextlib.suppress(ValueError):
-            return datetime.datetime.strptime(text, pattern)
-    return None
+    if not (found := _DATE.fullmatch(text)):
+        return None
+    day, month, year, hour, minute, second = map(int, found.groups())
+    if len(found[1]) == 4:
+        day, year = year, day
+    try:
+        return datetime.datetime(year, month, day, hour, minute, second) if year >= 1000 else None
+    except ValueError:
+        return None
 
 
 def _read_records(file: MappedFile, header: Header) -> tuple[np.ndarray, list[Sweep]]:

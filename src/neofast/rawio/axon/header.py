@@ -7,7 +7,7 @@ import numpy as np
 
 from neofast._core.mapping import MappedFile
 from neofast.rawio.axon import fields
-from neofast.rawio.engine.files import read_bytes, read_fields, read_records
+from neofast.rawio.engine.files import as_dicts, read_bytes, read_fields, read_records
 from neofast.rawio.engine.reports import report_cut
 from neofast.rawio.engine.text import decode_field
 
@@ -17,6 +17,7 @@ BLOCK = 512
 _LONG_HEADER_BYTES = 5120  # in version 1.6; later ones have 6144
 _STRINGS_START = 44
 _INPUTS, _OUTPUTS, _EPOCHS = 16, 4, 10  # of ABF 1
+_ARRAYS_1 = {name for kind in (fields.HEADER_1, fields.LONG_HEADER_1) for name in kind.names or () if kind[name].shape}
 
 
 def read_header(file: MappedFile) -> Info:
@@ -25,7 +26,7 @@ def read_header(file: MappedFile) -> Info:
     if signature not in (b"ABF ", b"ABF2"):
         raise ValueError(f"it begins with {signature!r}, where an ABF file has b'ABF ' or b'ABF2'")
     info = _read_version_1(file) if signature == b"ABF " else _read_version_2(file)
-    info["listTag"] = _as_dicts(read_trailing(file, info, "TagSection", fields.TAG))
+    info["listTag"] = as_dicts(read_trailing(file, info, "TagSection", fields.TAG))
     return info
 
 
@@ -41,12 +42,6 @@ def read_trailing(file: MappedFile, info: Info, name: str, dtype: np.dtype) -> n
     return read_records(file, dtype, start, count, name) if count else np.empty(0, dtype)
 
 
-def _as_dicts(records: np.ndarray) -> list[Info]:
-    names = records.dtype.names or ()
-    columns = [records[name].tolist() for name in names]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
 def _start_time(date: int, seconds: float) -> datetime.datetime | None:
     year, month, day = date // 10_000, date // 100 % 100, date % 100
     if 0 <= year < 100:
@@ -60,14 +55,16 @@ def _start_time(date: int, seconds: float) -> datetime.datetime | None:
 def _read_version_2(file: MappedFile) -> Info:
     info = read_fields(file, fields.HEADER_2)
     table = read_records(file, fields.SECTION, fields.HEADER_2.itemsize, len(fields.SECTION_NAMES), "header")
-    sections = info["sections"] = dict(zip(fields.SECTION_NAMES, _as_dicts(table), strict=True))
+    sections = info["sections"] = dict(zip(fields.SECTION_NAMES, as_dicts(table), strict=True))
 
     def entries(name: str, dtype: np.dtype) -> list[Info]:
         block, size, count = sections[name].values()
-        if count and size < dtype.itemsize:
+        if not count:
+            return []
+        if size < dtype.itemsize:
             raise ValueError(f"the entries of its {name} have {size} bytes, not {dtype.itemsize} or more")
         rows = read_records(file, np.uint8, block * BLOCK, size * count, name)
-        return _as_dicts(np.ndarray(count, dtype, rows, strides=(size,))) if count else []
+        return as_dicts(np.ndarray(count, dtype, rows, strides=(size,)))
 
     block, size, _ = sections["StringsSection"].values()
     pool = read_bytes(file, block * BLOCK, size, "StringsSection")
@@ -101,7 +98,7 @@ def _read_version_1(file: MappedFile) -> Info:
     room, size = info["lDataSectionPtr"] * BLOCK, fields.LONG_HEADER_1.itemsize
     if round(info["fFileVersionNumber"], 3) >= 1.6 and room >= _LONG_HEADER_BYTES:
         padded = read_bytes(file, 0, min(room, size)).ljust(size, b"\0")
-        info |= _as_dicts(np.frombuffer(padded, fields.LONG_HEADER_1))[0]
+        info |= as_dicts(np.frombuffer(padded, fields.LONG_HEADER_1))[0]
     else:
         info |= _lengthen(read_fields(file, fields.SHORT_HEADER_1), info["nActiveDACChannel"])
     count = info["nADCNumChannels"]
@@ -126,11 +123,7 @@ def _read_version_1(file: MappedFile) -> Info:
         output: {epoch: {name: info[name][output * _EPOCHS + epoch] for name in names} for epoch in range(_EPOCHS)}
         for output in range(len(info["nWaveformEnable"]))
     }
-    return {name: np.array(value) if _is_array_1(name) else value for name, value in info.items()}
-
-
-def _is_array_1(name: str) -> bool:
-    return any(name in (dtype.names or ()) and dtype[name].shape for dtype in (fields.HEADER_1, fields.LONG_HEADER_1))
+    return info | {name: np.array(info[name]) for name in _ARRAYS_1 if name in info}
 
 
 def _lengthen(short: Info, active: int) -> Info:

@@ -1,7 +1,6 @@
 """Finding files, and reading headers and tables from them with every count checked against the file's size."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -111,16 +110,17 @@ def read_bytes(file: File, offset: int, count: int, what: str = "header") -> byt
 
 def read_fields(file: File, dtype: DTypeLike, offset: int = 0, what: str = "header") -> dict[str, Any]:
     """Return one structured record as a dict of Python numbers, bytes and lists, whose arithmetic cannot overflow."""
-    record = read_records(file, dtype, offset, 1, what)[0]
-    return {name: record[name].tolist() for name in record.dtype.names}
+    return as_dicts(read_records(file, dtype, offset, 1, what))[0]
 
 
-def iter_records(file: File, dtype: DTypeLike, offset: int, count: int) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield (index of the first, items) in pieces of bounded size."""
-    file, size = as_file(file), np.dtype(dtype).itemsize
-    step = max(1, PIECE_BYTES // size)
-    for first in range(0, count, step):
-        yield first, read_records(file, dtype, offset + first * size, min(step, count - first))
+def as_dicts(records: np.ndarray) -> list[dict[str, Any]]:
+    """Return structured records as dicts of Python numbers, bytes and lists."""
+    names, rows = records.dtype.names or (), records.tolist()
+    dicts = [dict(zip(names, row, strict=True)) for row in rows]
+    for name in [name for name, value in dicts[0].items() if type(value) is np.ndarray] if dicts else ():
+        for fields in dicts:
+            fields[name] = fields[name].tolist()
+    return dicts
 
 
 def whole_records(file: File, record_size: int, offset: int = 0, stated: int | None = None) -> int:

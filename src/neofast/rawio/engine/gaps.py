@@ -16,6 +16,7 @@ from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.source import Source
 
 MAX_SEGMENTS = 100_000
+NOTICEABLE_SECONDS = 0.001  # samples that are further than this from their timestamps get a warning
 _PROBES = 16
 
 

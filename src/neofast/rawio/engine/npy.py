@@ -3,7 +3,6 @@
 import ast
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -99,8 +98,3 @@ class NpyFile:
             lanes = items.reshape(row_shape, order="F").ravel() * len(self) * size
             return Layout(self.file, self.dtype, len(self), lanes, size, self.start)
         return Layout(self.file, self.dtype, len(self), items * size, self.row_bytes, self.start)
-
-
-def read_npy(file: File) -> Any:
-    """Return the array in a .npy file, or its whole rows and a warning if it is cut short."""
-    return NpyFile(file).read()

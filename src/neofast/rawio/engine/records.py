@@ -5,8 +5,10 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from neofast.rawio.engine.files import File, as_file
+from neofast.rawio.engine.files import File, as_file, read_spans
 from neofast.rawio.engine.layout import Layout
+
+_FEW, _FEW_BYTES = 24, 1 << 16  # reading so little takes less time than mapping the file
 
 
 def gather(file: File, dtype: DTypeLike, offsets: np.ndarray, length: int) -> np.ndarray:
@@ -14,6 +16,13 @@ def gather(file: File, dtype: DTypeLike, offsets: np.ndarray, length: int) -> np
     size = np.dtype(dtype).itemsize
     if not (len(offsets) and length):
         return np.empty((len(offsets), length), np.dtype(dtype).newbyteorder("="))
+    file, span = as_file(file), int(length) * size
+    if len(offsets) <= _FEW and span <= _FEW_BYTES:
+        places = np.asarray(offsets).tolist()
+        if 0 <= min(places) <= max(places) <= file.size - span:
+            buffer = np.empty((len(places), span), np.uint8)
+            read_spans(file, [(place, span) for place in places], buffer.reshape(-1))
+            return buffer.view(dtype).astype(np.dtype(dtype).newbyteorder("="), copy=False)
     layout = Layout(file, dtype, len(offsets) * length, [0], size, block_samples=length, block_offsets=offsets)
     return layout.fetch().reshape(len(offsets), length)
 

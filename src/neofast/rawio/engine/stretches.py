@@ -7,7 +7,7 @@ import numpy as np
 
 from neofast._core.decoding import Scale
 from neofast.rawio.description import SignalData
-from neofast.rawio.engine.gaps import split_at_gaps
+from neofast.rawio.engine.gaps import NOTICEABLE_SECONDS, split_at_gaps
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Channels, Source
@@ -122,5 +122,11 @@ def cut_at_gaps(
         count, duration = span.stop - span.start, float((stops - starts).sum())
         if duration > 0 and abs(duration * rate - count) >= 1:
             signal.annotations["measured_sampling_rate"] = count / duration
+            if (drift := abs(duration - count / rate)) > NOTICEABLE_SECONDS:
+                report(
+                    "drift",
+                    f"the clock of {path} drifts against its sampling rate, so its last samples are {drift * 1000:.3g} "
+                    "ms off its spikes and events; the annotation measured_sampling_rate has the rate that fits",
+                )
         stretches.append(Stretch(signal, max(float(stops[-1]) + shift, signal.t_start + count / rate)))
     return stretches

@@ -6,13 +6,13 @@ import numpy as np
 
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.description import Clock
+from neofast.rawio.engine.gaps import NOTICEABLE_SECONDS
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report
 
 _PROBES = 16
 _LARGEST_DRIFT = 0.01
-_NOTICEABLE_SECONDS = 0.001
 
 
 class DeviceClock(NamedTuple):
@@ -45,6 +45,6 @@ def find_clock(path: str, starts: np.ndarray, ticks: np.ndarray, count: int, rat
         report("clock", f"{path} does not keep pace with its samples, so they are timed by their numbers")
         return own
     clock = Clock(measured, int(numbers[0]), float(times[0]))
-    if (error := np.abs(clock.seconds(numbers) - times).max()) > _NOTICEABLE_SECONDS:
+    if (error := np.abs(clock.seconds(numbers) - times).max()) > NOTICEABLE_SECONDS:
         report("clock", f"{path} is uneven, so its samples are {error * 1000:.3g} ms or more off the events in places")
     return DeviceClock(clock, True)

@@ -39,7 +39,7 @@ class Continuous:
         self.names = [str(channel["channel_name"]) for channel in self.channels]
         self.gains = np.array([channel["bit_volts"] for channel in self.channels], np.float64)
         self.units = [
-            str(channel.get("units") or ("V" if _IN_VOLTS.search(name) or channel.get("type") else "uV"))
+            str(channel.get("units") or ("V" if channel.get("type") or _IN_VOLTS.search(name) else "uV"))
             for name, channel in zip(self.names, self.channels, strict=True)
         ]
 
@@ -57,7 +57,7 @@ class Continuous:
             stream = Stream(name, key, self.rate, names, [self.units[i] for i in columns], self.gains[columns])
             stream.channel_ids, stream.buffer_id = names, str(index)
             for note in _CHANNEL_NOTES:
-                values = [channel.get(note) for channel in channels]
+                values = [channel.get(note) for channel in channels] if note in channels[0] else []
                 if set(map(type, values)) in ({str}, {int}):
                     stream.array_annotations[note] = np.array(values)
             streams.append((stream, columns))

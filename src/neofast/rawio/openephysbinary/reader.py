@@ -77,8 +77,9 @@ class OpenEphysBinaryRawIO(DescribedRawIO):
         super()._parse_header()
         channels = self.header["signal_channels"]
         # Neo's table follows the files, so a sync channel comes before the next file's channels.
-        buffers = np.array([int(key) for key in channels["buffer_id"].tolist()])
-        if (np.diff(buffers) < 0).any():
+        order = [int(key) for key in self.header["signal_streams"]["buffer_id"].tolist()]
+        if order != sorted(order):
+            buffers = [int(key) for key in channels["buffer_id"].tolist()]
             self.header["signal_channels"] = channels[np.argsort(buffers, kind="stable")]
 
     def describe(self) -> Recording:
