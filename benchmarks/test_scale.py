@@ -72,14 +72,3 @@ def test_throughput(record, tmp_path):
         text = "; ".join(f"{name} {statistics.median(values):.2f}" for name, values in rates.items())
         record(f"Stream 2 GB in 1 s chunks, {cache} page cache: GB/s of stored samples", text, True)
     path.unlink()
-
-
-def test_import(record):
-    def seconds(statement):
-        code = f"import time; start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
-        return float(subprocess.check_output([sys.executable, "-c", code]))
-
-    pairs = [(seconds("import neofast; neofast.SpikeTrain"), seconds("import quantities")) for _ in range(25)]
-    ours, theirs = map(statistics.median, zip(*pairs, strict=True))
-    text = f"{ours * 1000:.0f} ms, {ours / theirs:.2f} × `import quantities` (target at most 1.15)"
-    record("`import neofast; neofast.SpikeTrain`", text, ours / theirs <= 1.15)

@@ -35,6 +35,14 @@ c_args = [
   '-fno-math-errno',
 ]
 
+# One copy of Cython's support code serves all kernels, which halves the time that a build takes.
+shared_code = custom_target(
+  output: '_shared.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('_shared', shared_code, subdir: 'neofast/_core', install: true)
+cython_args += '--shared=neofast._core._shared'
+
 foreach kernel : kernels
   py.extension_module(
     kernel, kernel + '.pyx',

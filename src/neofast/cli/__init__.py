@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import importlib.util
 import sys
 import warnings
 from collections.abc import Sequence
@@ -24,8 +23,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"neofast {neofast.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name in words[:1] if words and words[0] in _COMMANDS else _COMMANDS:  # import no more than is needed
-        if not importlib.util.find_spec(f"neofast.cli.{name}"):  # TEMPORARY
-            continue
         module = importlib.import_module(f"neofast.cli.{name}")
         summary = str(module.__doc__).splitlines()[0]
         subparser = commands.add_parser(name, help=summary, description=module.__doc__)

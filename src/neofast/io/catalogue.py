@@ -2,7 +2,6 @@
 
 import fnmatch
 import importlib
-import importlib.util
 import inspect
 import os
 from collections.abc import Sequence
@@ -40,7 +39,6 @@ def io_classes() -> list[Any]:
     return [
         getattr(importlib.import_module(f"neofast.io.{module}"), name)
         for name, module in IO_MODULES.items()
-        if importlib.util.find_spec(f"neofast.io.{module}")  # TEMPORARY
     ]
 
 

@@ -1,5 +1,6 @@
 """Samples that lie uncompressed in files, described by byte offsets and decoded in one pass."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -33,8 +34,11 @@ class Layouts(Source):
         return self._layouts
 
     def _prepare(self) -> None:
-        parts = [layout._part for layout in self.layouts]
-        self._decoder = Decoder(parts, self.stored) if access_mode() == "map" else None
+        self._is_mapped = access_mode() == "map"
+
+    @functools.cached_property
+    def _decoder(self) -> Decoder | None:
+        return Decoder([layout._part for layout in self.layouts], self.stored) if self._is_mapped else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_decoder", "_part")}
