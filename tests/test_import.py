@@ -38,4 +38,5 @@ def test_import_does_nothing_but_import(tmp_path):
     found = json.loads(subprocess.check_output([sys.executable, "-c", WATCHED_IMPORT], env=environment, cwd=tmp_path))
     assert (found["events"], found["threads"], list(tmp_path.iterdir())) == ([], 0, [])
     assert {name.split(".")[1] for name in found["first"]} == {"_core", "_support", "core"}
-    assert {name for name in found["packages"] if "cython" not in name and name[0] != "_"} <= {"neofast", "numpy", "quantities", "tqdm"}
+    packages = {name for name in found["packages"] if "cython" not in name and name[0] != "_"}
+    assert packages <= {"neofast", "numpy", "quantities", "tqdm"}

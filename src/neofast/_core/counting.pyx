@@ -146,7 +146,9 @@ def sum_windows(const sample[:, ::1] samples, const int64_t[::1] starts, double[
             raise IndexError(f"the window from row {starts[i]} is not within the samples")
     if not (size and starts.shape[0]):
         return
-    cdef Windows job = Windows(&samples[0, 0], &starts[0], &sums[0, 0], starts.shape[0], sums.shape[1], sample is double)
+    cdef Windows job = Windows(
+        &samples[0, 0], &starts[0], &sums[0, 0], starts.shape[0], sums.shape[1], sample is double
+    )
     with nogil:
         parallel_for(size, 512 + 200_000 // job.count, add_range, &job)
 

@@ -14,6 +14,6 @@ def require(module: str, extra: str) -> Any:
             raise
         raise ImportError(
             f'this needs {package}, which is not installed: run pip install ".[{extra}]" in a clone of neofast '
-            f'(the extra neofast[{extra}])',
+            f"(the extra neofast[{extra}])",
             name=package,
         ) from error

@@ -36,10 +36,7 @@ class UnknownFormatError(NeoReadWriteError, ValueError):
 
 def io_classes() -> list[Any]:
     """Import every format, and return the IO classes."""
-    return [
-        getattr(importlib.import_module(f"neofast.io.{module}"), name)
-        for name, module in IO_MODULES.items()
-    ]
+    return [getattr(importlib.import_module(f"neofast.io.{module}"), name) for name, module in IO_MODULES.items()]
 
 
 def _by_name(path: Path, classes: list[Any], ignore_patterns: Sequence[str]) -> list[Any]:
