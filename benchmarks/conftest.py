@@ -63,8 +63,9 @@ def race(request, benchmark):
             "peers": {name: {"seconds": medians[name], "target": target} for name, (_, target) in peers.items()},
         }
         request.config.stash[_ROWS].append(row)
-        benchmark.extra_info.update(row)
-        benchmark.pedantic(ours, rounds=max(1, min(200, int(seconds / medians["ours"]))))
+        if not benchmark.extra_info:  # pytest-benchmark keeps one timing for each test
+            benchmark.extra_info.update(row)
+            benchmark.pedantic(ours, rounds=max(1, min(200, int(seconds / medians["ours"]))))
 
     return run
 

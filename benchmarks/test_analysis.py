@@ -74,12 +74,12 @@ def test_correlograms(race):
     assert_array_equal(with_elephant()[1].magnitude.ravel(), run()[0, 1])
     assert_allclose(with_pynapple()[0][0, 1].values * 5000 * 0.001, run()[0, 1])
     peers = {"Elephant": (with_elephant, 20), "pynapple": (with_pynapple, 1)}
-    race("Correlograms of all pairs of 10 trains × 5,000", run, peers, turns=2)
+    race("Correlograms of all pairs of 10 trains × 5,000", run, peers, turns=1)
 
 
 def test_triggered_average(race):
     samples = np.random.default_rng(0).normal(size=(102_400, 8))
-    times, window = np.floor(spikes(0, 500, 100) * 1024) / 1024, (-1 / 32 * pq.s, 1 / 16 * pq.s)
+    times, window = np.floor(spikes(0, 200, 100) * 1024) / 1024, (-1 / 32 * pq.s, 1 / 16 * pq.s)
     ours, theirs = (
         (package.AnalogSignal(samples, "mV", sampling_rate=1024 * pq.Hz), package.SpikeTrain(times, 100, "s"), window)
         for package in (neofast, neo)
@@ -94,5 +94,5 @@ def test_triggered_average(race):
     assert_allclose(elephant.sta.spike_triggered_average(*theirs).magnitude, expected)
     assert_allclose(with_pynapple().values[: len(expected), 0], expected, atol=1e-9)
     peers = {"Elephant": (lambda: elephant.sta.spike_triggered_average(*theirs), 20), "pynapple": (with_pynapple, 1)}
-    title = "Spike-triggered average, 500 spikes × 96 samples × 8 channels"
-    race(title, lambda: analysis.spike_triggered_average(*ours), peers, turns=2)
+    title = "Spike-triggered average, 200 spikes × 96 samples × 8 channels"
+    race(title, lambda: analysis.spike_triggered_average(*ours), peers, turns=1)

@@ -75,12 +75,13 @@ def test_window(race, recording, title, seconds, channels, targets):
     result = ours().magnitude
     assert np.array_equal(result, theirs().magnitude) and np.array_equal(result, traces())
     shape, result = result.shape, None
+    limits = {"10 s, all channels": lambda: touch_new(shape), "100 ms, all channels": lambda: np.ones(shape, "f4")}
     peers = {"Neo": (theirs, targets[0]), "SpikeInterface": (traces, targets[1])}
     race(
         f"{recording.name}: {title}",
         ours,
         peers,
-        limit=(lambda: touch_new(shape)) if shape == (10 * RATE, CHANNELS) else None,
+        limit=limits.get(title),
     )
 
 

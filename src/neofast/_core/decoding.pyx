@@ -59,6 +59,7 @@ cdef enum:
     ROW_TILE_BYTES = 16 << 10  # stays in the first-level cache
     LANE_TILE_BYTES = 256 << 10  # lanes must be read in long runs, so these use the second level
     MAX_LINES = 16
+    STREAMING_STEPS = 3  # reads in a row that must move forwards; fewer often do so by chance
     THREAD_GRAIN_BYTES = 256 << 10
     FAULT_BYTES = 1 << 20  # what one jump in a file is counted as, for the page budget
     TILE_SPAN_BYTES = 4 << 20
@@ -325,7 +326,7 @@ cdef class Decoder:
     cdef cnp.dtype native
     cdef int type
     cdef bint swapped
-    cdef int64_t sample_count, previous_start, previous_stop
+    cdef int64_t sample_count, previous_start, previous_stop, steps
 
     def __cinit__(self, parts, dtype):
         cdef Part part
@@ -379,6 +380,7 @@ cdef class Decoder:
             return True
         job.streaming = window_count == 1 and self.previous_start < earliest <= self.previous_stop < latest
         self.previous_start, self.previous_stop = earliest, latest
+        self.steps = self.steps + 1 if job.streaming else 0
 
         cdef int64_t part_count = len(self.parts)
         cdef int64_t* memory = <int64_t*>malloc((2 * width + MAX_LINES) * 8 + part_count * (sizeof(Held) + 1))
@@ -469,7 +471,9 @@ cdef class Decoder:
                     with nogil:
                         read_ahead(part.layout.base, end, end + ahead)
             # Callers with threads of their own, as Dask is, read each part once and watch their memory.
-            job.budget = page_budget(recording_bytes, job.length * job.row_span, job.streaming or is_serial())
+            job.budget = page_budget(
+                recording_bytes, job.length * job.row_span, self.steps >= STREAMING_STEPS or is_serial()
+            )
             job.tile_rows = max(8, min(
                 (ROW_TILE_BYTES if job.plan.interleaved else LANE_TILE_BYTES) // row_bytes,
                 TILE_SPAN_BYTES // (job.row_span + 1),
