@@ -1,5 +1,7 @@
 """Neo's electrophysiology objects and file readers, with compiled hot paths."""
 
+from typing import Any
+
 from neofast._support.lazy import lazy_names
 
 __version__ = "0.1.0"
@@ -34,4 +36,9 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+_find, __dir__ = lazy_names(__name__, _HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    """As in Neo, the IO classes are names of the top package too."""
+    return getattr(_find("io"), name) if name.endswith("IO") else _find(name)

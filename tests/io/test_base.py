@@ -85,6 +85,11 @@ def test_a_reader_written_for_neo_works():
     assert "ramps (chans: 2)" in repr(reader)
 
 
+def test_io_classes_are_names_of_the_top_package():
+    assert neofast.ExampleIO is neofast.io.ExampleIO
+    assert not hasattr(neofast, "UnheardIO")
+
+
 def test_a_reader_must_parse_first():
     with pytest.raises(ValueError, match="parse_header"):
         neofast.rawio.ExampleRawIO().block_count()

@@ -152,6 +152,16 @@ def test_raw_chunks(reader):
         reader.read_segment(seg_index=1)
 
 
+def test_pickles_of_a_newer_format_are_refused(reader, proxy, monkeypatch):
+    for thing, constant in ((reader, "rawio.base._PICKLE_VERSION"), (proxy, "core.versioned.FORMAT_VERSION")):
+        proxy.segment = None
+        with monkeypatch.context() as patch:
+            patch.setattr(f"neofast.{constant}", 2)
+            stored = pickle.dumps(thing)
+        with pytest.raises(pickle.UnpicklingError, match="upgrade"):
+            pickle.loads(stored)
+
+
 def test_buffer_description(reader):
     assert reader.has_buffer_description_api()
     found = reader.get_analogsignal_buffer_description(buffer_id="0")

@@ -55,7 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
         gain = np.float32(synthetic.MICROVOLTS_PER_BIT)
         print(f"{'Read, scaled to float32':<34}{'neofast':>10}{'NumPy':>10}{'ratio':>8}  values")
         agreed = [_report(read) for read in _reads(signal, stored, gain, synthetic.RATE, arguments.seed)]
-    print("\nTimes are medians, with the file in the page cache. The recording has been removed.")
+    print("\nNumPy gives bare numbers from a memory map; neofast also checks the file and adds units and metadata.")
+    print("Times are medians, with the file in the page cache. The recording has been removed.")
     return 0 if all(agreed) else 1
 
 

@@ -3,6 +3,7 @@
 import functools
 import logging
 import operator
+import pickle
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from neofast.rawio.engine.source import Channels, ChunkedSource, Source, decode_
 from neofast.rawio.indexes import check_channels, check_index
 from neofast.rawio.overview import describe_annotations, describe_header
 from neofast.rawio.tables import FIELDS, text_array
+
+_PICKLE_VERSION = 1
 
 # The names under which readers written for Neo import the tables' fields.
 _signal_buffer_dtype = FIELDS["signal_buffers"]
@@ -74,7 +77,7 @@ class BaseRawIO:
                 raise NeoReadWriteError(f"the channels of stream {stream['name']} differ in rate or sample type")
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(vars(self))
+        state = vars(self) | {"_pickle_version": _PICKLE_VERSION}
         if self.header:  # the tables are mostly padding
             state["header"] = {
                 key: (value.tolist(), value.dtype) if key in FIELDS else value for key, value in self.header.items()
@@ -82,6 +85,8 @@ class BaseRawIO:
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if (version := state.pop("_pickle_version")) > _PICKLE_VERSION:
+            raise pickle.UnpicklingError(f"this reader was pickled in the newer format {version}: upgrade neofast")
         vars(self).update(state)
         if self.header:
             self.header = {key: np.array(*value) if key in FIELDS else value for key, value in self.header.items()}

@@ -6,13 +6,14 @@ from neofast.core import base
 from neofast.core.annotations import copy_annotations
 from neofast.core.arraydict import ArrayDict, take_entries
 from neofast.core.units import SECOND
+from neofast.core.versioned import Versioned
 from neofast.core.windows import Window, parse_window
 
 ALL = slice(None)
 TimeSlice = tuple[Any, Any] | None
 
 
-class BaseProxy(base.BaseProxy):
+class BaseProxy(base.BaseProxy, Versioned):
     """Has the metadata of a data object, and reads its values on `load`."""
 
     _parent_objects: tuple[str, ...] = ("Segment",)
