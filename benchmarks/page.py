@@ -33,10 +33,9 @@ Software: Python {python}, {packages}.
 
 {shortfalls}
 
-The 100 ms read is bound by memory: making its result alone takes two thirds of the time, so 15 × SpikeInterface is out of
-reach on this machine. Reading 384 separate files is likewise near the cost of making the result, and checks each file's
-size first. In "tenfold" rows the smaller input often fits a cache that the larger does not; that cause has not been
-confirmed row by row.
+Most of the time of the 100 ms read, and of reading 384 separate files, goes on making the result; see their limits.
+In "tenfold" rows the smaller input often fits a cache that the larger does not, but that cause has not been confirmed
+row by row.
 
 ## Results
 
