@@ -82,7 +82,7 @@ def full_block(regions=True):
                 [3.0, 1.0, 2.0 + index] * pq.s,
                 10 * pq.s,
                 t_start=0.5 * pq.s,
-                waveforms=np.arange(12, dtype="f4").reshape(3, 1, 4) * pq.uV,
+                waveforms=np.arange(12, dtype="f8").reshape(3, 1, 4) * pq.uV,
                 left_sweep=0.1 * pq.ms,
                 sampling_rate=30 * pq.kHz,
                 name="unit",
