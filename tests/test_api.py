@@ -13,10 +13,9 @@ PACKAGES = ["", ".core", ".core.filters", ".utils", ".io", ".rawio", ".sorting",
 
 def signature(function):
     """Return the parameters without their annotations. Defaults whose text depends on NumPy's version are `...`."""
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
+    if inspect.isbuiltin(function):  # what Python can tell of these depends on its version
         return "(compiled)"
+    parameters = inspect.signature(function).parameters.values()
     plain = (type(None), bool, int, float, str, type)
     shown = [
         parameter.replace(
