@@ -17,11 +17,6 @@ def reference_name(class_name: str) -> str:
     return class_name.lower()
 
 
-def container_name(class_name: str) -> str:
-    """Return the attribute in which a container lists children of this class."""
-    return "regionsofinterest" if class_name == "RegionOfInterest" else f"{class_name.lower()}s"
-
-
 class BaseNeo:
     """Base of all Neo objects.
 
