@@ -1,11 +1,23 @@
 """Helpers that exist only because programs import them from Neo."""
 
+import importlib
+
 import pytest
 import quantities as pq
 
 from neofast import Segment, SpikeTrain
 from neofast.core import neopickling
-from neofast.interop import neo_names
+from neofast.interop import neo_layout, neo_names
+
+
+def test_every_renamed_name_exists():
+    targets = {target for names in neo_layout.RENAMED.values() for target in names.values()}
+    assert not [pair for pair in targets if not hasattr(importlib.import_module(f"neofast.{pair[0]}"), pair[1])]
+
+
+def test_container_names_are_attributes():
+    assert getattr(Segment(), neo_names.container_name("IrregularlySampledSignal")) == []
+    assert neo_names.container_name("RegionOfInterest") == "regionsofinterest"
 
 
 def test_checks():

@@ -73,6 +73,7 @@ RENAMED: dict[str, dict[str, tuple[str, str]]] = {
         "_get_sampling_rate": ("core.regularsignal", "resolve_sampling_rate"),
         "_new_AnalogSignalArray": (_PICKLES, "new_analogsignal"),
     },
+    "neo.core.baseneo": {"_container_name": (_SHIMS, "container_name")},
     "neo.core.epoch": {"_new_epoch": (_PICKLES, "new_epoch")},
     "neo.core.event": {"_new_event": (_PICKLES, "new_event")},
     "neo.core.irregularlysampledsignal": {"_new_IrregularlySampledSignal": (_PICKLES, "new_irregularsignal")},

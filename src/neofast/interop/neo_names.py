@@ -19,6 +19,11 @@ class_by_name = {name: getattr(core, name) for name in objectnames}
 objectlist = list(class_by_name.values())
 
 
+def container_name(class_name: str) -> str:
+    """Return the attribute in which a container lists children of this class."""
+    return "regionsofinterest" if class_name == "RegionOfInterest" else f"{class_name.lower()}s"
+
+
 def check_has_dimensions_time(*values: Quantity) -> None:
     """Raise ValueError unless every value is in a unit of time."""
     for position, value in enumerate(values):
