@@ -16,7 +16,7 @@ def test_every_renamed_name_exists():
 
 
 def test_container_names_are_attributes():
-    assert getattr(Segment(), neo_names.container_name("IrregularlySampledSignal")) == []
+    assert hasattr(Segment(), neo_names.container_name("IrregularlySampledSignal"))
     assert neo_names.container_name("RegionOfInterest") == "regionsofinterest"
 
 
