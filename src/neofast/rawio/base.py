@@ -13,10 +13,12 @@ from numpy.typing import DTypeLike
 from neofast._core.decoding import Scale
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.logs import class_logger
-from neofast.rawio.engine.source import Channels, ChunkedSource, Source, decode_array
-from neofast.rawio.indexes import check_channels, check_index
+from neofast.rawio.annotating import minimal_annotations
+from neofast.rawio.engine.source import Channels, Source, decode_array
+from neofast.rawio.hooks import HookSource
+from neofast.rawio.indexes import check_channels, check_index, check_window
 from neofast.rawio.overview import describe_annotations, describe_header
-from neofast.rawio.tables import FIELDS, text_array
+from neofast.rawio.tables import FIELDS
 
 _PICKLE_VERSION = 1
 
@@ -105,31 +107,7 @@ class BaseRawIO:
     def _generate_minimal_annotations(self) -> None:
         """Fill `raw_annotations` with the names and ids of the header tables."""
         self._index_streams()
-        self.raw_annotations = self._minimal_annotations()
-
-    def _minimal_annotations(self) -> dict[str, Any]:
-        header, origin = self.header, self.source_name()
-        channels = header["signal_channels"]
-        streams = [
-            (name, stream_id, text_array(channels["name"][rows]), text_array(channels["id"][rows]))
-            for (name, stream_id), rows in zip(
-                header["signal_streams"][["name", "id"]].tolist(), self._stream_rows, strict=True
-            )
-        ]
-        tables = {kind: header[f"{kind[:-1]}_channels"][["name", "id"]].tolist() for kind in ("spikes", "events")}
-
-        def entry(arrays: dict[str, Any], **annotations: Any) -> dict[str, Any]:
-            return {**annotations, "file_origin": origin, "__array_annotations__": arrays}
-
-        def segment() -> dict[str, Any]:
-            signals = [
-                entry({"channel_names": n, "channel_ids": i}, name=name, stream_id=s) for name, s, n, i in streams
-            ]
-            others = {kind: [entry({}, name=name, id=key) for name, key in rows] for kind, rows in tables.items()}
-            return {"file_origin": origin, "signals": signals, **others}
-
-        blocks = [[segment() for _ in range(count)] for count in header["nb_segment"]]
-        return {"blocks": [{"file_origin": origin, "segments": segments} for segments in blocks]}
+        self.raw_annotations = minimal_annotations(self.header, self._stream_rows, self.source_name())
 
     # Counts and indexes
 
@@ -204,7 +182,7 @@ class BaseRawIO:
     # Signals
 
     def _find_channels(self, stream_index: int, field: str, wanted: Any) -> np.ndarray:
-        known = self._field(stream_index, field).tolist()
+        known, wanted = self._field(stream_index, field).tolist(), [wanted] if isinstance(wanted, str) else list(wanted)
         places = {text: position for position, text in enumerate(known)}
         if len(places) < len(known):
             raise ValueError(f"channels cannot be picked by {field}: two in this stream have the same")
@@ -280,10 +258,10 @@ class BaseRawIO:
         chosen = slice(None) if channels is None else channels
         gains, offsets = self._field(stream_index, "gain")[chosen], self._field(stream_index, "offset")[chosen]
         raw = np.asarray(raw_signal)
+        if raw.ndim > 1 and raw.shape[-1] != len(gains):
+            raise ValueError(f"the samples have {raw.shape[-1]} columns, but {len(gains)} channels were named")
         if raw.ndim != 2 or np.dtype(dtype) not in (np.float32, np.float64):
             return (raw * gains + offsets).astype(dtype)
-        if raw.shape[1] != len(gains):
-            raise ValueError(f"the samples have {raw.shape[1]} columns, but {len(gains)} channels were named")
         out = np.empty(raw.shape, dtype)
         decode_array(raw, out, Scale(gains, offsets))
         return out
@@ -313,9 +291,8 @@ class BaseRawIO:
         t_stop: float | None = None,
     ) -> np.ndarray:
         """Return spike times in the file's own ticks."""
-        return self._get_spike_timestamps(
-            *self._spikes_at(block_index, seg_index, spike_channel_index), t_start, t_stop
-        )
+        place = self._spikes_at(block_index, seg_index, spike_channel_index)
+        return self._get_spike_timestamps(*place, *check_window(t_start, t_stop))
 
     def rescale_spike_timestamp(self, spike_timestamps: np.ndarray, dtype: DTypeLike = "float64") -> np.ndarray:
         """Return spike ticks as seconds."""
@@ -331,7 +308,7 @@ class BaseRawIO:
     ) -> np.ndarray | None:
         """Return raw waveforms shaped (spike, channel, sample), or None if there are none."""
         place = self._spikes_at(block_index, seg_index, spike_channel_index)
-        return self._get_spike_raw_waveforms(*place, t_start, t_stop)
+        return self._get_spike_raw_waveforms(*place, *check_window(t_start, t_stop))
 
     def rescale_waveforms_to_float(
         self, raw_waveforms: np.ndarray, dtype: DTypeLike = "float32", spike_channel_index: int = 0
@@ -355,9 +332,8 @@ class BaseRawIO:
         t_stop: float | None = None,
     ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
         """Return times and durations (None for events) in the file's own ticks, and labels. Epochs count by onset."""
-        return self._get_event_timestamps(
-            *self._events_at(block_index, seg_index, event_channel_index), t_start, t_stop
-        )
+        place = self._events_at(block_index, seg_index, event_channel_index)
+        return self._get_event_timestamps(*place, *check_window(t_start, t_stop))
 
     def rescale_event_timestamp(
         self, event_timestamps: np.ndarray, dtype: DTypeLike = "float64", event_channel_index: int = 0
@@ -374,7 +350,7 @@ class BaseRawIO:
     # What proxies use. The defaults serve readers that fill in only Neo's methods.
 
     def _signal_source(self, block_index: int, seg_index: int, stream_index: int) -> Source:
-        return _HookSource(self, block_index, seg_index, stream_index)
+        return HookSource(self, block_index, seg_index, stream_index)
 
     def _calibration(self, block_index: int, seg_index: int, stream_index: int) -> tuple[float, np.ndarray, np.ndarray]:
         """Return a stream's rate, gains and offsets in one segment."""
@@ -393,14 +369,3 @@ class BaseRawIO:
     _get_signal_size = _get_signal_t_start = _get_analogsignal_chunk = _get_analogsignal_buffer_description = _missing
     _spike_count = _get_spike_timestamps = _rescale_spike_timestamp = _get_spike_raw_waveforms = _missing
     _event_count = _get_event_timestamps = _rescale_event_timestamp = _rescale_epoch_duration = _missing
-
-
-class _HookSource(ChunkedSource):
-    def __init__(self, reader: BaseRawIO, block_index: int, seg_index: int, stream_index: int) -> None:
-        self.reader, self.segment, self.stream_index = reader, (block_index, seg_index), stream_index
-        self.n_samples = int(reader._get_signal_size(block_index, seg_index, stream_index))
-        types = reader._field(stream_index, "dtype")
-        self.n_channels, self.dtype = len(types), np.dtype(types[0]).newbyteorder("=")
-
-    def _fetch(self, start: int, stop: int, channels: Channels) -> np.ndarray:
-        return np.asarray(self.reader._get_analogsignal_chunk(*self.segment, start, stop, self.stream_index, channels))

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from neofast._support.errors import NeoReadWriteError
+from neofast.rawio.annotating import add_annotations, minimal_annotations
 from neofast.rawio.base import BaseRawIO
-from neofast.rawio.description import Clock, EventData, Later, Recording, SegmentData, SpikeData
+from neofast.rawio.description import Clock, EventData, Later, Recording, SpikeData
 from neofast.rawio.engine.reports import parsing, report
 from neofast.rawio.engine.source import Constant, Source
+from neofast.rawio.indexes import check_index
 from neofast.rawio.tabulating import make_header, per_channel
 
 _NOTHING = {"spikes": SpikeData(np.empty(0, np.int64)), "events": EventData(np.empty(0, np.int64))}
@@ -53,26 +55,9 @@ class DescribedRawIO(BaseRawIO):
         """The annotations of each block, segment and object. With many segments they cost more than the header."""
         if self.header is None:
             return None
-        annotations = self._minimal_annotations()
-        for block, block_notes in zip(self._recording.blocks, annotations["blocks"], strict=True):
-            _annotate(block_notes, block.annotations)
-            for segment, notes in zip(block.segments, block_notes["segments"], strict=True):
-                self._annotate_segment(segment, notes)
+        annotations = minimal_annotations(self.header, self._stream_rows, self.source_name())
+        add_annotations(self._recording, annotations)
         return annotations
-
-    def _annotate_segment(self, segment: SegmentData, notes: dict[str, Any]) -> None:
-        recording = self._recording
-        _annotate(notes, segment.annotations)
-        for stream, signal, entry in zip(recording.streams, segment.signals, notes["signals"], strict=True):
-            for part in (stream,) if signal is None else (stream, signal):
-                entry.update(part.annotations)
-                entry["__array_annotations__"].update(part.array_annotations)
-        channels = [*recording.spike_channels, *recording.event_channels]
-        for channel, data, entry in zip(
-            channels, [*segment.spikes, *segment.events], notes["spikes"] + notes["events"], strict=True
-        ):
-            entry.update(channel.annotations)  # type: ignore[attr-defined]
-            entry["__array_annotations__"].update(getattr(data, "array_annotations", ()))
 
     def _segment(self, block_index: int, seg_index: int) -> Any:
         return self._recording.blocks[block_index].segments[seg_index]
@@ -191,6 +176,7 @@ class DescribedRawIO(BaseRawIO):
         return ticks[_within(ticks, self._recording.spike_clock, *window)]
 
     def _rescale_spike_timestamp(self, ticks: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+        self._parsed("spike_channels")
         return self._recording.spike_clock.seconds(ticks, dtype)
 
     def _get_spike_raw_waveforms(self, block_index: int, seg_index: int, index: int, *window: float | None) -> Any:
@@ -204,7 +190,8 @@ class DescribedRawIO(BaseRawIO):
         self, raw_waveforms: np.ndarray, dtype: DTypeLike = "float32", spike_channel_index: int = 0
     ) -> np.ndarray:
         """Return raw waveforms in the units of the header."""
-        unit = self._recording.spike_channels[spike_channel_index]
+        index = check_index(spike_channel_index, self.spike_channels_count(), "spike_channel_index")
+        unit = self._recording.spike_channels[index]
         gain = unit.wf_gain if unit.wf_gains is None else np.asarray(unit.wf_gains)[:, np.newaxis]
         with np.errstate(all="ignore"):
             return (np.asarray(raw_waveforms, np.float64) * gain + unit.wf_offset).astype(dtype)
@@ -220,17 +207,15 @@ class DescribedRawIO(BaseRawIO):
             return data.ticks[chosen], None, labels
         return data.ticks[chosen], np.zeros(len(chosen)) if data.durations is None else data.durations[chosen], labels
 
+    def _event_clock(self, index: int) -> Clock:
+        index = check_index(index, self.event_channels_count(), "event_channel_index")
+        return self._recording.event_channels[index].clock
+
     def _rescale_event_timestamp(self, ticks: np.ndarray, dtype: DTypeLike, index: int) -> np.ndarray:
-        return self._recording.event_channels[index].clock.seconds(ticks, dtype)
+        return self._event_clock(index).seconds(ticks, dtype)
 
     def _rescale_epoch_duration(self, ticks: np.ndarray, dtype: DTypeLike, index: int) -> np.ndarray:
-        return Clock(self._recording.event_channels[index].clock.rate).seconds(ticks, dtype)
-
-
-def _annotate(notes: dict[str, Any], annotations: dict[str, Any]) -> None:
-    """Add a file's annotations, keeping them clear of the keys that hold the tree together."""
-    for key, value in annotations.items():
-        notes[f"{key}_" if key in ("segments", "signals", "spikes", "events") else key] = value
+        return Clock(self._event_clock(index).rate).seconds(ticks, dtype)
 
 
 def _within(ticks: np.ndarray, clock: Clock, t_start: float | None = None, t_stop: float | None = None) -> np.ndarray:

@@ -12,6 +12,19 @@ from neofast.rawio.engine.source import Source
 _T = TypeVar("_T")
 
 
+def _as_ticks(ticks: ArrayLike, columns: dict[str, Any]) -> np.ndarray:
+    """Return ticks as an array, having checked that each column has an entry for every one."""
+    if hasattr(ticks, "rescale"):
+        raise ValueError("ticks are plain numbers, whose unit the Clock tells, and cannot be a Quantity")
+    ticks = np.asarray(ticks)
+    if ticks.ndim != 1:
+        raise ValueError(f"ticks must have one dimension, not the shape {ticks.shape}")
+    for name, values in columns.items():
+        if values is not None and len(values) != len(ticks):
+            raise ValueError(f"{len(ticks)} ticks do not go with {len(values)} {name}")
+    return ticks
+
+
 @dataclass(frozen=True)
 class Clock:
     """How a file counts time: `seconds = (ticks - origin) / rate + offset`."""
@@ -85,6 +98,9 @@ class SpikeData:
     waveforms: Callable[[np.ndarray], np.ndarray] | None = None
     array_annotations: dict[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.ticks = _as_ticks(self.ticks, self.array_annotations)
+
 
 @dataclass
 class EventChannel:
@@ -96,6 +112,10 @@ class EventChannel:
     clock: Clock = Clock()
     annotations: dict[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if self.kind not in ("event", "epoch"):
+            raise ValueError(f"the kind of channel {self.name!r} is {self.kind!r}, not 'event' or 'epoch'")
+
 
 @dataclass
 class EventData:
@@ -105,6 +125,11 @@ class EventData:
     labels: ArrayLike | None = None
     durations: np.ndarray | None = None
     array_annotations: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.durations = None if self.durations is None else _as_ticks(self.durations, {})
+        columns = self.array_annotations | {"labels": self.labels, "durations": self.durations}
+        self.ticks = _as_ticks(self.ticks, columns)
 
     def _take(self, rows: np.ndarray | slice) -> "EventData":
         labels = None if self.labels is None else np.asarray(self.labels)[rows]
@@ -117,6 +142,7 @@ class Later(Generic[_T]):
     """`function(*arguments)`, called on first need and kept, though not in pickles.
 
     It stands for SpikeData or EventData that is costly to read; give `count` if their number is known without that.
+    A segment's default bounds do not take it in.
     """
 
     def __init__(self, function: Callable[..., _T], *arguments: Any, count: int | None = None) -> None:
@@ -135,7 +161,7 @@ class Later(Generic[_T]):
 class SegmentData:
     """One segment: an entry for each stream, spike channel and event channel of the recording, None where absent.
 
-    The bounds, in seconds, default to those of the signals and of the spikes and events that are not `Later`.
+    The bounds, in seconds, default to those of the signals, spikes and events.
     """
 
     signals: Sequence[SignalData | None] = ()

@@ -1,4 +1,4 @@
-"""Checks of the indexes that users give."""
+"""Checks of the indexes and windows that users give."""
 
 import operator
 from typing import Any
@@ -31,3 +31,8 @@ def check_channels(indexes: Any, count: int) -> np.ndarray | None:
         raise IndexError(f"channel index {high if high >= count else low} is out of range: there are {count} channels")
     chosen = chosen.astype(np.int64, copy=False)
     return chosen % count if low < 0 else chosen
+
+
+def check_window(*bounds: Any) -> list[Any]:
+    """Return times in seconds, or None, having converted those that come with a unit."""
+    return [float(bound.rescale("s")) if hasattr(bound, "rescale") else bound for bound in bounds]

@@ -201,13 +201,10 @@ def _lacks_plugin(dataset: Any) -> bool:
 def _samples(dataset: Any) -> Source:
     if dataset.ndim != 2:
         raise ValueError(f"{dataset.name} has the shape {dataset.shape}, not (channel, frame)")
-    return _VendorCompressed(dataset) if _needs_plugin(dataset) else dataset_source(dataset, transposed=True)
+    return (_VendorCompressed if _needs_plugin(dataset) else dataset_source)(dataset, transposed=True)
 
 
 class _VendorCompressed(DatasetSource):
-    def __init__(self, dataset: Any) -> None:
-        self._bind(dataset.file.filename, dataset, transposed=True)
-
     def _fetch(self, start: int, stop: int, channels: Channels) -> np.ndarray:
         try:
             return super()._fetch(start, stop, channels)

@@ -2,8 +2,9 @@
 
 import datetime
 import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,20 +23,21 @@ from neofast.rawio.description import (
     SpikeData,
     Stream,
 )
+from neofast.rawio.engine.chains import BlockChain, in_blocks
 from neofast.rawio.engine.files import PathLike, as_file, peek, read_bytes, read_fields, read_records
 from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.joining import side_by_side
-from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.packets import walk_packets
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.segments import Borders, Stretch, make_segments, widen
 from neofast.rawio.engine.stamped import deal, group_by, share_out
-from neofast.rawio.engine.stretches import cut_at_gaps, group_channels, runs_of_blocks
+from neofast.rawio.engine.stretches import cut_at_gaps, group_channels
 from neofast.rawio.engine.text import decode_field
 
 _MAGIC = b"PLEX"
 _SPIKE, _EVENT, _CONTINUOUS = 1, 4, 5
+_PIECE_BLOCKS = 1 << 18
 _STREAM_NAMES = {
     "WB": "WB-Wideband",
     "FP": "FPl-Low Pass Filtered",
@@ -73,21 +75,14 @@ _CHANNEL_HEADERS = {
 }
 
 
-class _Blocks(NamedTuple):
-    """The blocks of one channel or unit. A content is `unit << 32 | waveforms << 16 | words in each`."""
-
-    ticks: np.ndarray
-    offsets: np.ndarray
-    contents: np.ndarray
-
-
-def _sample_counts(contents: np.ndarray) -> np.ndarray:
-    return (contents >> 16 & 0xFFFF) * (contents & 0xFFFF)
-
-
-def _scan(file: MappedFile, start: int) -> dict[int, dict[int, dict[int, _Blocks]]]:
-    """Return the blocks by type, channel and unit."""
-    table, end, broken = walk_packets(file, start, walk_plexon, 4)
+def _tables(file: MappedFile, start: int) -> Iterator[np.ndarray]:
+    """Yield the kernel's table for some blocks at a time. Of a last block that is cut, whole samples are kept."""
+    while True:
+        table, end, broken = walk_packets(file, start, walk_plexon, 4, most=_PIECE_BLOCKS)
+        if table.shape[1] < _PIECE_BLOCKS or end >= file.size:
+            break
+        start = end
+        yield table
     if broken and any(read_bytes(file, end, min(4096, file.size - end))):
         raise ValueError(f"the block at byte {end} is neither a spike, an event nor samples")
     if end != file.size:
@@ -99,11 +94,7 @@ def _scan(file: MappedFile, start: int) -> dict[int, dict[int, dict[int, _Blocks
             table[3, -1] = 1 << 16 | words
         else:
             table = table[:, :-1]
-    offsets, ticks, keys, contents = table
-    found: dict[int, dict[int, dict[int, _Blocks]]] = {kind: {} for kind in _CHANNEL_HEADERS}
-    for key, columns in group_by(keys, ticks, offsets, contents).items():
-        found[key >> 32].setdefault(key >> 16 & 0xFFFF, {})[key & 0xFFFF] = _Blocks(*columns)
-    return found
+    yield table
 
 
 def _spikes(file: MappedFile, ticks: np.ndarray, offsets: np.ndarray, contents: np.ndarray) -> SpikeData:
@@ -136,7 +127,32 @@ class _Plx:
             rows = read_records(file, dtype, at, count, "channel headers").tolist()
             self.channels[kind] = {channel: (decode_field(name), *rest) for channel, name, *rest in rows}
             at += count * dtype.itemsize
-        self.blocks = _scan(file, at)
+        self.chains: dict[int, BlockChain] = {}
+        # The ticks, offsets and contents of spikes and events, by type, channel and unit.
+        self.blocks: dict[int, dict[int, dict[int, list[np.ndarray]]]] = {_SPIKE: {}, _EVENT: {}}
+        self._scan(at)
+
+    def _scan(self, start: int) -> None:
+        pieces: dict[int, list[list[np.ndarray]]] = {}
+        for offsets, ticks, keys, contents in _tables(self.file, start):
+            for key, columns in group_by(keys, ticks, offsets, contents).items():
+                if key >> 32 == _CONTINUOUS:
+                    self._add_samples(key >> 16 & 0xFFFF, *columns)
+                else:
+                    pieces.setdefault(key, []).append([values.copy() for values in columns])
+        for key in sorted(pieces):
+            joined = [np.concatenate(parts) for parts in zip(*pieces.pop(key), strict=True)]
+            self.blocks[key >> 32].setdefault(key >> 16 & 0xFFFF, {})[key & 0xFFFF] = joined
+
+    def _add_samples(self, channel: int, ticks: np.ndarray, offsets: np.ndarray, contents: np.ndarray) -> None:
+        if channel not in self.channels[_CONTINUOUS]:
+            report("header", f"continuous channel {channel} of {self.file.path} has no header, and is left out")
+            return
+        name, rate, _, _ = self.channels[_CONTINUOUS][channel]
+        if rate <= 0:
+            raise ValueError(f"channel {name} has a rate of {rate} Hz")
+        lengths = (contents >> 16 & 0xFFFF) * (contents & 0xFFFF)
+        self.chains.setdefault(channel, BlockChain(rate)).add(ticks / self.clock.rate, lengths, offsets)
 
     def date(self) -> datetime.datetime | None:
         try:
@@ -157,32 +173,19 @@ class _Plx:
 
     def streams(self, gap_tolerance_ms: float | None) -> list[tuple[Stream, list[Stretch]]]:
         """Channels are a stream if they share the letters before their number, their rate and their timestamps."""
-        headers, blocks = self.channels[_CONTINUOUS], self.blocks[_CONTINUOUS]
-        if strays := blocks.keys() - headers.keys():
-            report("header", f"continuous channel {min(strays)} of {self.file.path} has no header, and is left out")
+        headers, chains = self.channels[_CONTINUOUS], self.chains
         families: dict[tuple[str, int], list[int]] = {}
         for channel, (name, rate, _, _) in headers.items():
-            if channel in blocks:
+            if channel in chains and chains[channel].n_samples:
                 families.setdefault((re.split(r"\d", name)[0] or "signals", rate), []).append(channel)
         found: dict[str, tuple[Stream, list[Stretch]]] = {}
         for (prefix, rate), channels in sorted(families.items(), key=lambda family: family[0][0]):
-            if rate <= 0:
-                raise ValueError(f"channel {headers[channels[0]][0]} has a rate of {rate} Hz")
-            layouts, timings, kept = [], [], []
-            for channel in channels:
-                ticks, offsets, contents = blocks[channel][0]
-                lengths = _sample_counts(contents)
-                edges = np.concatenate([[0], np.cumsum(lengths)])
-                if edges[-1]:
-                    layouts.append(
-                        Layout(self.file, "<i2", edges[-1], [0], 2, block_offsets=offsets, block_starts=edges)
-                    )
-                    timings.append(runs_of_blocks(ticks / self.clock.rate, lengths, rate, edges[:-1]))
-                    kept.append(channel)
-            labels = [f"channel {headers[channel][0]} of {self.file.path}" for channel in kept]
+            layouts = [in_blocks(self.file, "<i2", *chains[channel].take_table(), 2) for channel in channels]
+            timings = [chains[channel].runs() for channel in channels]
+            labels = [f"channel {headers[channel][0]} of {self.file.path}" for channel in channels]
             for indexes, runs in group_channels(timings, rate, labels):
                 suffix = f"#{len(found)}" if prefix in found else ""
-                stream = self._stream(prefix, suffix, rate, [kept[index] for index in indexes])
+                stream = self._stream(prefix, suffix, rate, [channels[index] for index in indexes])
                 source = side_by_side([layouts[index] for index in indexes])
                 found[stream.id] = stream, cut_at_gaps(source, runs, rate, gap_tolerance_ms, self.file.path)
         return list(found.values())

@@ -1,10 +1,13 @@
 """Sweeps, of which a file can have thousands: they share one layout, which is proven and prepared once."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from neofast._core.decoding import Scale
+from neofast.rawio.description import EventData, SegmentData, SignalData
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.source import Channels, Source
 
@@ -27,3 +30,47 @@ class Sweep(Source):
         offset = whole.runs(self.start, self.start + 1)[0][0] if self.n_samples else whole.start
         own = Layout(whole.file, whole.stored, self.n_samples, whole.channel_offsets, whole.sample_stride, offset)
         return own.buffer_description()
+
+
+@dataclass(eq=False)
+class Sweeps(Sequence[SegmentData]):
+    """The segments of a recording of one stream, each made on first need.
+
+    Sweep `i` has the samples from `edges[i]` to `edges[i + 1]`, and entry `i` of the other arrays and of each
+    annotation. All have the same `events`, and without `gains` those of the stream.
+    """
+
+    samples: Layout
+    edges: np.ndarray
+    t_starts: np.ndarray
+    rates: np.ndarray
+    annotations: dict[str, list[Any]]
+    events: Sequence[EventData] = ()
+    gains: np.ndarray | None = None
+    _made: dict[int, SegmentData] = field(default_factory=dict, init=False)
+
+    def __len__(self) -> int:
+        return len(self.t_starts)
+
+    def __iter__(self) -> Iterator[SegmentData]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, index: Any) -> Any:
+        if index not in self._made:
+            self._made[index] = self._make(range(len(self))[index])
+        return self._made[index]
+
+    def _make(self, index: int) -> SegmentData:
+        first, stop = self.edges[index : index + 2].tolist()
+        start, rate = self.t_starts.item(index), self.rates.item(index)
+        gains = None if self.gains is None else self.gains[index]
+        signal = SignalData(Sweep(self.samples, first, stop), start, rate=rate, gains=gains)
+        notes = {name: values[index] for name, values in self.annotations.items()}
+        return SegmentData([signal], (), self.events, start, start + (stop - first) / rate, notes)
+
+    def extremes(self) -> list[SegmentData]:
+        """Return a few sweeps such that, if their numbers make sense, those of all do."""
+        if len(self) < 2:
+            return list(self)
+        columns = [self.t_starts, self.rates, *([] if self.gains is None else [np.abs(self.gains).max(axis=1)])]
+        return [self[int(index)] for values in columns for index in (values.argmin(), values.argmax())]  # or a NaN

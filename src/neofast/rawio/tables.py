@@ -42,8 +42,10 @@ _TEXT_WIDTHS = {
 
 def make_table(kind: str, rows: Sequence[tuple[Any, ...]]) -> np.ndarray:
     """Return a header table. Text fields grow to fit, so that long names stay whole and distinct."""
+    if not rows:
+        return np.empty(0, _TYPES[kind])
     columns, wider = list(zip(*rows, strict=True)), {}
-    for position, width in _TEXT_WIDTHS[kind] if rows else ():
+    for position, width in _TEXT_WIDTHS[kind]:
         if (longest := max(map(len, columns[position]))) > width:
             name = FIELDS[kind][position][0]
             if longest > MAX_NAME_LENGTH:

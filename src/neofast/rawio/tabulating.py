@@ -9,6 +9,7 @@ import numpy as np
 
 from neofast.rawio.description import EventData, Recording, SegmentData, SpikeData, Stream
 from neofast.rawio.engine.layout import MAX_CHANNELS
+from neofast.rawio.sweeps import Sweeps
 from neofast.rawio.tables import make_table
 
 MAX_ENTRIES = 2_000_000  # segments times streams and channels of spikes and events
@@ -30,7 +31,9 @@ def per_channel(values: Any, stream: Stream, what: str) -> np.ndarray:
     """Return one finite float for each channel of a stream."""
     values, shape = np.asarray(values, np.float64), (len(stream.channel_names),)
     if values.shape != shape:
-        values = np.broadcast_to(values, shape)
+        if values.size != 1:
+            raise ValueError(f"stream {stream.name!r} has {shape[0]} channels, but {what} of shape {values.shape}")
+        values = np.full(shape, values.item())
     if not np.isfinite(values).all():
         raise ValueError(f"stream {stream.name!r} has {what} that are not finite")
     return values
@@ -70,9 +73,14 @@ def _type_name(dtype: np.dtype) -> str:
 
 def make_header(recording: Recording) -> dict[str, Any]:
     """Return the header of a recording, having given each segment its full lists and its bounds."""
-    segments = [segment for block in recording.blocks for segment in block.segments]
+    lengths = [len(block.segments) for block in recording.blocks]
     width = len(recording.streams) + len(recording.spike_channels) + len(recording.event_channels)
-    check_size(len(segments), width)
+    check_size(sum(lengths), width)
+    segments = [
+        segment
+        for block in recording.blocks
+        for segment in (block.segments.extremes() if type(block.segments) is Sweeps else block.segments)
+    ]
     if len({stream.id for stream in recording.streams}) < len(recording.streams):
         raise ValueError("two of its streams have the same id")
     for clock in {recording.spike_clock, *(channel.clock for channel in recording.event_channels)}:
@@ -102,16 +110,14 @@ def make_header(recording: Recording) -> dict[str, Any]:
         "spike_channels": spikes,
         "event_channels": [(channel.name, channel.id, channel.kind) for channel in recording.event_channels],
     }
-    counts = {"nb_block": len(recording.blocks), "nb_segment": [len(block.segments) for block in recording.blocks]}
+    counts = {"nb_block": len(recording.blocks), "nb_segment": lengths}
     return counts | {kind: make_table(kind, rows) for kind, rows in tables.items()}
 
 
 def _complete(segments: list[SegmentData], recording: Recording) -> None:
-    """A file can have thousands of sweeps, so what they share is worked out once."""
     streams, n_units, n_events = recording.streams, len(recording.spike_channels), len(recording.event_channels)
     clocks = [recording.spike_clock] * n_units + [channel.clock for channel in recording.event_channels]
     widths = [len(stream.channel_names) for stream in streams]
-    extents: dict[tuple[int, int], list[float]] = {}
     for segment in segments:
         signals = segment.signals = segment.signals or [None] * len(streams)
         segment.spikes = segment.spikes or [None] * n_units
@@ -123,8 +129,7 @@ def _complete(segments: list[SegmentData], recording: Recording) -> None:
             source, rate = signal.source, stream.rate if signal.rate is None else signal.rate
             if source.n_channels != width:
                 raise ValueError(f"stream {stream.name!r} names {width} channels, but stores {source.n_channels}")
-            if not _LOWEST_RATE < rate < _HIGHEST_RATE:
-                _check_rate(rate, f"stream {stream.name!r}")
+            _check_rate(rate, f"stream {stream.name!r}")
             if signal.gains is not None:
                 per_channel(signal.gains, stream, "gains")
             if signal.offsets is not None:
@@ -132,9 +137,7 @@ def _complete(segments: list[SegmentData], recording: Recording) -> None:
             times += (signal.t_start, signal.t_start + source.n_samples / rate)
         for clock, data in zip(clocks, [*segment.spikes, *segment.events], strict=True) if clocks else ():
             if isinstance(data, (SpikeData, EventData)) and len(data.ticks):
-                if (key := (id(data), id(clock))) not in extents:
-                    extents[key] = clock.seconds([np.min(data.ticks), np.max(data.ticks)]).tolist()
-                times += extents[key]
+                times += clock.seconds([np.min(data.ticks), np.max(data.ticks)]).tolist()
         start, stop = segment.t_start, segment.t_stop
         start = float((min(times) if times else 0.0) if start is None else start)
         stop = float((max(times) if times else start) if stop is None else stop)

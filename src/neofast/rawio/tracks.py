@@ -5,14 +5,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from neofast._core.decoding import Scale
 from neofast.rawio.description import SignalData
-from neofast.rawio.engine.files import File
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import side_by_side
-from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.segments import Slot, line_up
 from neofast.rawio.engine.source import Channels, Source
 
@@ -50,14 +47,6 @@ class _Together(Source):
 
 
 Track = dict[int, Piece]  # one channel, by segment
-
-
-def in_blocks(
-    file: File, dtype: DTypeLike, offsets: np.ndarray, counts: np.ndarray, stride: int, fields: Sequence[int] = (0,)
-) -> Layout:
-    """Describe items of `stride` bytes that lie in blocks of these lengths, with a column for each field's offset."""
-    starts = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
-    return Layout(file, dtype, starts[-1], fields, stride, block_offsets=offsets, block_starts=starts)
 
 
 def find_pieces(

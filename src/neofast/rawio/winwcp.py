@@ -3,19 +3,20 @@
 import datetime
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from neofast._core.mapping import MappedFile
 from neofast.rawio.described import DescribedRawIO
-from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData
+from neofast.rawio.description import BlockData, Recording
 from neofast.rawio.engine.files import PathLike, as_file
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report_cut
 from neofast.rawio.engine.text import decode_field
 from neofast.rawio.strathclyde import SECTOR, Header, has_keys
-from neofast.rawio.sweeps import Sweep
+from neofast.rawio.sweeps import Sweeps
 
 _DATE = re.compile(r"(\d{1,4})[/.-](\d\d?)[/.-](\d{1,4}) +(\d\d?):(\d\d?):(\d\d?)")
 
@@ -44,33 +45,33 @@ class WinWcpRawIO(DescribedRawIO):
     def describe(self) -> Recording:
         file = as_file(self.filename)
         header = Header(file, 1024)
-        records, sources = _read_records(file, header)
+        records, samples, edges = _read_records(file, header)
         per_volt = header.factor("ADCMAX") * np.array([header.factor(f"YG{n}") for n in range(len(header.columns))])
-        gains = records["ranges"] / per_volt
-        intervals = records["interval"].tolist()
-        # The decimals that were rounded to float32.
-        rates = {interval: float(1 / np.float64(str(np.float32(interval)))) for interval in set(intervals)}
-        if sources:
-            stream = header.stream(rates[sorted(intervals)[(len(intervals) - 1) // 2]], gains[-1])
+        gains, rates = records["ranges"] / per_volt, _rates(records["interval"])
+        if len(records):
+            stream = header.stream(float(np.sort(rates)[len(rates) // 2]), gains[-1])
         else:
             stream = header.stream(1 / header.factor("DT"), header.number("AD") / per_volt)
-        own_rates = {interval: rate for interval, rate in rates.items() if not abs(rate / stream.rate - 1) < 1e-6}
-        signals = [SignalData(source) for source in sources]
-        for signal, interval in zip(signals, intervals, strict=True) if own_rates else ():
-            signal.rate = own_rates.get(interval)
-        for index in np.flatnonzero((gains != stream.gains).any(axis=1)):
-            signals[index].gains = gains[index]
-        statuses, kinds, times = (records[name].tolist() for name in ("status", "type", "time"))
-        texts = {field: decode_field(field) for field in {*statuses, *kinds}}
-        segments = [
-            SegmentData(
-                [signal],
-                annotations={"record_status": texts[status], "record_type": texts[kind], "time_recorded": time},
-            )
-            for signal, status, kind, time in zip(signals, statuses, kinds, times, strict=True)
-        ]
+        rates[np.abs(rates / stream.rate - 1) < 1e-6] = stream.rate
+        notes: dict[str, Any] = {f"record_{name}": _texts(records[name]) for name in ("status", "type")}
+        notes["time_recorded"] = records["time"].tolist()
+        own_gains = gains if (gains != stream.gains).any() else None
+        segments = Sweeps(samples, edges, np.zeros(len(records)), rates, notes, gains=own_gains)
         block = BlockData(segments, {"rec_datetime": _start_time(header.texts.get("RTIME", ""))})
         return Recording([block], [stream], buffer_names={"0": ""})
+
+
+def _rates(intervals: np.ndarray) -> np.ndarray:
+    """Go by the decimals that were rounded to float32."""
+    distinct, which = np.unique(intervals, return_inverse=True)
+    if not ((distinct > 0) & (distinct < np.inf)).all():
+        raise ValueError(f"its records have sampling intervals from {distinct[0]} to {distinct[-1]} s")
+    return 1 / np.array([float(str(interval)) for interval in distinct])[which]
+
+
+def _texts(column: np.ndarray) -> list[str]:
+    fields = column.tolist()
+    return list(map({field: decode_field(field) for field in set(fields)}.__getitem__, fields))
 
 
 def _start_time(text: str) -> datetime.datetime | None:
@@ -85,8 +86,8 @@ def _start_time(text: str) -> datetime.datetime | None:
         return None
 
 
-def _read_records(file: MappedFile, header: Header) -> tuple[np.ndarray, list[Sweep]]:
-    """Return the settings and the samples of each record that has any."""
+def _read_records(file: MappedFile, header: Header) -> tuple[np.ndarray, Layout, np.ndarray]:
+    """Return the settings of each record that has any samples, all samples, and each record's bounds among them."""
     width, stated = len(header.columns), header.count("NR")
     settings = np.dtype(
         [
@@ -106,6 +107,7 @@ def _read_records(file: MappedFile, header: Header) -> tuple[np.ndarray, list[Sw
     total = (len(starts) - 1) * length + min(length, (file.size - starts[-1]) // row) if starts else 0
     if total < stated * length:
         report_cut(file, f"it holds {total // length} whole records of the {stated} that its header counts")
-    records = gather(file, "u1", np.array(starts, np.int64) - before, settings.itemsize).reshape(-1).view(settings)
+    places = np.arange(starts.start, starts.stop, starts.step, np.int64) - before
+    records = gather(file, "u1", places, settings.itemsize).reshape(-1).view(settings)
     samples = Layout(file, "<i2", total, 2 * np.array(header.columns), row, starts.start, length, starts.step)
-    return records, [Sweep(samples, first, min(first + length, total)) for first in range(0, total, length)]
+    return records, samples, np.append(np.arange(0, total, length), total)

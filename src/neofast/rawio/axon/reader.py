@@ -15,15 +15,13 @@ from neofast.rawio.description import (
     EventChannel,
     EventData,
     Recording,
-    SegmentData,
-    SignalData,
     Stream,
 )
 from neofast.rawio.engine.files import PathLike, as_file, peek
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.text import decode_field
-from neofast.rawio.sweeps import Sweep
+from neofast.rawio.sweeps import Sweeps
 from neofast.rawio.tabulating import MAX_ENTRIES
 
 _VARIABLE_LENGTH, _GAP_FREE = 1, 3
@@ -64,16 +62,14 @@ class AxonRawIO(DescribedRawIO):
         offset = section["uBlockIndex"] * BLOCK + info.get("nNumPointsIgnored", 0) * dtype.itemsize
         samples = Layout.interleaved(file, dtype, width, offset, section["llNumEntries"] // width)
         t_starts, edges = _find_sweeps(file, info, samples.n_samples, rate, clock)
-        self._t_starts = dict(enumerate(t_starts))
+        self._t_starts = dict(enumerate(t_starts.tolist()))
 
         tags = info["listTag"]
         events = EventData(np.array([tag["lTagTime"] for tag in tags], np.int64), [tag["nTagType"] for tag in tags])
         comments = np.array([decode_field(tag["sComment"]) for tag in tags], str)
         notes = {"abf_version": info["fFileVersionNumber"]}
-        segments = [
-            SegmentData([SignalData(Sweep(samples, first, end), t)], [], [events], t, t + (end - first) / rate, notes)
-            for t, first, end in zip(t_starts, edges, edges[1:], strict=False)
-        ]
+        each = {name: [value] * len(t_starts) for name, value in notes.items()}
+        segments = Sweeps(samples, edges, t_starts, np.full(len(t_starts), rate), each, [events])
         block = BlockData(segments, notes | {"rec_datetime": info["rec_datetime"]})
         channel = EventChannel("Tag", "", clock=clock, annotations={"comments": comments})
         return Recording([block], [_stream(info, rate)], event_channels=[channel])
@@ -120,7 +116,7 @@ def _check_settings(info: Info, path: str) -> None:
         report("clock", f"{path} changes its sampling rate within each sweep, but all samples are timed at the first")
 
 
-def _find_sweeps(file: MappedFile, info: Info, stored: int, rate: float, clock: Clock) -> tuple[list[float], list[int]]:
+def _find_sweeps(file: MappedFile, info: Info, stored: int, rate: float, clock: Clock) -> tuple[np.ndarray, ...]:
     """Return the time at which each sweep starts, and the bounds of their samples among those stored."""
     protocol, width, sections = info["protocol"], len(info["listADCInfo"]), info["sections"]
     table = read_trailing(file, info, "SynchArraySection", fields.SWEEP)
@@ -147,9 +143,9 @@ def _find_sweeps(file: MappedFile, info: Info, stored: int, rate: float, clock: 
     elif listed > 1:
         raise ValueError(f"it is cut short, and has lost the table that tells its {listed} sweeps apart")
     else:
-        return [0.0], [0, stored]
+        return np.zeros(1), np.array([0, stored])
     kept = max(1, int(np.searchsorted(edges[:-1], stored)))
-    return t_starts[:kept].tolist(), np.minimum(edges[: kept + 1], stored).tolist()
+    return t_starts[:kept], np.minimum(edges[: kept + 1], stored)
 
 
 def _calibration(info: Info, channel: Info) -> tuple[float, float]:

@@ -123,7 +123,7 @@ def _stream(name: str, key: str, rate: float, rows: np.ndarray, cols: np.ndarray
 
 
 def _inverted(full_scale: int, frames: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    return (full_scale - frames[:, chosen].astype(np.int32)).astype(frames.dtype)
+    return full_scale - frames[:, chosen].astype(np.int32)
 
 
 def _describe_version_3(file: Any) -> Recording:
@@ -141,7 +141,9 @@ def _describe_version_3(file: Any) -> Recording:
         report_cut(file.filename, f"it holds {frames.n_samples} frames of the {stated} that its header counts")
     frames = frames.cut(0, min(frames.n_samples, int(stated)))
     if sign == -1:
-        frames = Transformed(frames, functools.partial(_inverted, 2 ** int(bits)), frames.dtype, frames.n_channels)
+        full_scale = 2 ** int(bits)  # what a stored 0 becomes
+        dtype = np.int32 if frames.dtype.kind in "iu" and full_scale > np.iinfo(frames.dtype).max else frames.dtype
+        frames = Transformed(frames, functools.partial(_inverted, full_scale), dtype, frames.n_channels)
     stream = _stream("Signals", "0", rate, rows.copy(), cols.copy(), (highest - lowest) / 2**bits, lowest)
     return Recording([BlockData([SegmentData([SignalData(frames)])])], [stream])
 

@@ -9,6 +9,7 @@ from neofast._core.mapping import MappedFile
 from neofast._core.packets import walk_blackrock
 from neofast.rawio.blackrock.clock import BASE_RATE, read_date
 from neofast.rawio.description import SignalData, Stream
+from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import PathLike, as_file, read_bytes, read_fields, read_records, whole_records
 from neofast.rawio.engine.gaps import find_runs
 from neofast.rawio.engine.layout import MAX_CHANNELS, Layout, column
@@ -129,8 +130,8 @@ class _Packets:
     rate: float
     resolution: int
 
-    def _layout(self, n_samples: int, stride: int, start: int = 0, **blocks: Any) -> Layout:
-        return Layout(self.file, "<i2", n_samples, np.arange(self.width) * 2, stride, start, **blocks)
+    def _layout(self, n_samples: int, stride: int, start: int) -> Layout:
+        return Layout(self.file, "<i2", n_samples, np.arange(self.width) * 2, stride, start)
 
     def single(self, gap_tolerance_ms: float | None) -> list[Stretch] | None:
         """Describe a file in which every sample is a packet, as PTP hardware writes them. None if it is not one."""
@@ -162,8 +163,7 @@ class _Packets:
         offsets, ticks, lengths = self._walk()
         if not lengths.any():
             return []
-        edges = np.concatenate([[0], np.cumsum(lengths)])
-        samples = self._layout(edges[-1], 2 * self.width, block_offsets=offsets, block_starts=edges)
+        samples = in_blocks(self.file, "<i2", offsets, lengths, 2 * self.width, range(0, 2 * self.width, 2))
         # Without PTP, a new packet is how the file records a pause.
         paused = self.resolution != _PTP_RESOLUTION
         origin = 0 if paused else int(ticks[0])

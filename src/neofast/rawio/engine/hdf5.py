@@ -1,19 +1,23 @@
 """HDF5 datasets as sources. Files are opened for each read, so nothing is held across a fork or a pickle."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from neofast._core.decoding import SAMPLE_TYPES
+from neofast._core.decoding import SAMPLE_TYPES, Decoder, Part, Scale
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
-from neofast.rawio.engine.files import File, as_file
+from neofast.rawio.engine.files import PIECE_BYTES, File, as_file
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.source import Channels, ChunkedSource, Source
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_LEAST_CHUNK_BYTES = 8 << 10  # a call for each smaller chunk costs more than it saves
+_BUFFER_BYTES = 2 << 20
+_MOST_WASTE = 16  # bytes copied for each that is wanted
 
 
 @contextlib.contextmanager
@@ -37,14 +41,11 @@ def open_hdf5(file: File) -> Iterator[Any]:
 class DatasetSource(ChunkedSource):
     """A dataset of one dimension, or shaped (sample, channel), or if `transposed` (channel, sample)."""
 
-    def __init__(self, file: File, name: str, transposed: bool = False) -> None:
-        with open_hdf5(file) as handle:
-            self._bind(file, handle[name], transposed)
-
-    def _bind(self, file: File, dataset: Any, transposed: bool) -> None:
+    def __init__(self, dataset: Any, transposed: bool = False) -> None:
         if dataset.ndim not in (1, 2):
             raise ValueError(f"the dataset {dataset.name} has {dataset.ndim} dimensions, not 1 or 2")
-        self.file, self.name, self.transposed = as_file(file), dataset.name, transposed and dataset.ndim == 2
+        self.file, self.name = as_file(dataset.file.filename), dataset.name
+        self.transposed = transposed and dataset.ndim == 2
         shape = (*dataset.shape, 1)[:2]
         self.n_samples, self.n_channels = shape[::-1] if self.transposed else shape
         self.dtype = dataset.dtype.newbyteorder("=")
@@ -66,13 +67,67 @@ class DatasetSource(ChunkedSource):
         return rows if channels is None else rows[:, channels - low]
 
 
+class _PlainChunks(DatasetSource):
+    """A dataset in chunks that have no filter. Copying them whole is far quicker than having HDF5 pick from them."""
+
+    def __init__(self, dataset: Any, transposed: bool) -> None:
+        super().__init__(dataset, transposed)
+        self.stored, self.ndim = dataset.dtype, dataset.ndim
+        self.chunk_channels = (*dataset.chunks, 1)[not self.transposed]
+        self.chunk_bytes = self.chunk_samples * self.chunk_channels * self.stored.itemsize
+
+    def read(self, start: int, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
+        if not (out.size and self._read_whole_chunks(start, channels, out, scale)):
+            super().read(start, channels, out, scale)
+
+    def _read_whole_chunks(self, start: int, channels: Channels, out: np.ndarray, scale: Scale | None) -> bool:
+        """Return False, leaving the read to HDF5, if most of the copies would be wasted or a chunk cannot be had."""
+        length, size = self.chunk_samples, self.stored.itemsize
+        bands, lanes = np.divmod(np.arange(self.n_channels) if channels is None else channels, self.chunk_channels)
+        bands, places = np.unique(bands, return_inverse=True)
+        firsts, stride = range(start - start % length, start + len(out), length), len(bands) * self.chunk_bytes
+        if stride > PIECE_BYTES or len(firsts) * stride > _MOST_WASTE * out.size * size:
+            return False
+        lane_step, row_step = (length * size, size) if self.transposed else (size, self.chunk_channels * size)
+        count = min(len(firsts), max(1, _BUFFER_BYTES // stride))
+        buffer = np.empty((count, len(bands), self.chunk_bytes), np.uint8)
+        offsets = places * self.chunk_bytes + lanes * lane_step
+        decoder = Decoder([Part(buffer, size, count * length, offsets, row_step, 0, length, stride)], self.stored)
+        with open_hdf5(self.file) as handle:
+            dataset, lows = handle[self.name], (bands * self.chunk_channels).tolist()
+            for first in firsts[::count]:
+                begin, end = max(first, start), min(first + count * length, start + len(out))
+                for sample, rooms in zip(range(first, end, length), buffer, strict=False):
+                    if not all(self._copy(dataset, sample, *pair) for pair in zip(lows, rooms, strict=True)):
+                        return False
+                decoder.read(begin - first, None, out[begin - start : end - start], scale)
+        return True
+
+    def _copy(self, dataset: Any, sample: int, channel: int, room: np.ndarray) -> bool:
+        corner = (channel, sample) if self.transposed else (sample, channel)[: self.ndim]
+        try:
+            return len(dataset.id.read_direct_chunk(corner, out=room)[1]) == len(room)
+        except (OSError, RuntimeError, TypeError, ValueError):  # never written, or h5py is older than 3.9
+            return False
+
+
+def _has_plain_numbers(dataset: Any) -> bool:
+    """HDF5 can also store a number in some of its bits only, which it must then convert itself."""
+    if dataset.dtype.str[1:] not in SAMPLE_TYPES:
+        return False
+    return dataset.id.get_type() == require("h5py", "hdf5").h5t.py_create(dataset.dtype)
+
+
 def dataset_source(dataset: Any, transposed: bool = False) -> Source:
     """Return the source of an open dataset: mapped if it is stored as one plain array, else read through h5py."""
-    source = DatasetSource.__new__(DatasetSource)
-    source._bind(dataset.file.filename, dataset, transposed)
-    offset, size = dataset.id.get_offset(), dataset.dtype.itemsize
-    is_plain = offset is not None and dataset.chunks is None and dataset.id.get_storage_size() == dataset.size * size
-    if not is_plain or dataset.dtype.str[1:] not in SAMPLE_TYPES or dataset.file.userblock_size or dataset.external:
+    size = dataset.dtype.itemsize
+    if dataset.chunks is not None:
+        is_plain = math.prod(dataset.chunks) * size >= _LEAST_CHUNK_BYTES and _has_plain_numbers(dataset)
+        is_plain = is_plain and not dataset.id.get_create_plist().get_nfilters()
+        return (_PlainChunks if is_plain else DatasetSource)(dataset, transposed)
+    source, offset = DatasetSource(dataset, transposed), dataset.id.get_offset()
+    is_plain = offset is not None and dataset.id.get_storage_size() == dataset.size * size
+    if not (is_plain and _has_plain_numbers(dataset)) or dataset.file.userblock_size or dataset.external:
         return source
     lanes, rows = (source.n_samples * size, size) if source.transposed else (size, source.n_channels * size)
     return Layout(source.file, dataset.dtype, source.n_samples, np.arange(source.n_channels) * lanes, rows, offset)

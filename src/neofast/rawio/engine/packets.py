@@ -1,5 +1,6 @@
 """Feeding a file to one of the kernels that walk a chain of packets."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -22,16 +23,24 @@ class Chain(NamedTuple):
 
 
 def walk_packets(
-    file: MappedFile, start: int, walker: Callable[..., tuple[int, int, bool]], rows: int, *arguments: Any
+    file: MappedFile,
+    start: int,
+    walker: Callable[..., tuple[int, int, bool]],
+    rows: int,
+    *arguments: Any,
+    most: int = sys.maxsize,
 ) -> Chain:
-    """Walk from byte `start` as far as there are whole headers. The last packet may reach past the file's end."""
-    buffer, table = np.empty(_PIECE_BYTES, np.uint8), np.empty((rows, _FIRST_PACKETS), np.int64)
+    """Walk from byte `start` as far as there are whole headers, or for `most` packets.
+
+    The last packet may reach past the file's end.
+    """
+    buffer, table = np.empty(_PIECE_BYTES, np.uint8), np.empty((rows, min(most, _FIRST_PACKETS)), np.int64)
     at, count, broken, wanted = start, 0, False, _FIRST_PIECE_BYTES
-    while at < file.size and not broken:
+    while at < file.size and not broken and count < most:
         if count == table.shape[1]:
             # Room for the rest at the density so far, so that most tables grow once.
             expected = count * (file.size - start) // (at - start)
-            grown = np.empty((rows, max(2 * count, min(expected + expected // 8, 512 * count))), np.int64)
+            grown = np.empty((rows, min(most, max(2 * count, min(expected + expected // 8, 512 * count)))), np.int64)
             grown[:, :count] = table
             table = grown
         piece = buffer[: min(wanted, file.size - at)]

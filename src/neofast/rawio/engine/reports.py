@@ -13,7 +13,7 @@ import numpy as np
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError, NeoReadWriteWarning
 
-_collected: contextvars.ContextVar[dict[str, list[str]] | None] = contextvars.ContextVar("reports", default=None)
+_collected: contextvars.ContextVar[dict[str, dict[str, None]] | None] = contextvars.ContextVar("reports", default=None)
 
 # What nonsense in a header leads to in code that trusts it. XML errors are SyntaxErrors; h5py raises RuntimeError.
 _SYMPTOMS = (
@@ -37,8 +37,8 @@ def report(topic: str, message: str) -> None:
     collected = _collected.get()
     if collected is None:
         _warn(message)
-    elif message not in collected.setdefault(topic, []):
-        collected[topic].append(message)
+    else:
+        collected.setdefault(topic, {})[message] = None  # an ordered set
 
 
 def report_cut(path: object, detail: str = "the incomplete end is left out") -> None:
@@ -56,7 +56,7 @@ def _warn(message: str) -> None:
 @contextlib.contextmanager
 def parsing(path: object, format_name: str) -> Iterator[None]:
     """Run a parser, gathering its reports and turning its stray exceptions into an error that names the file."""
-    collected: dict[str, list[str]] = {}
+    collected: dict[str, dict[str, None]] = {}
     token = _collected.set(collected)
     try:
         with np.errstate(all="ignore"):
@@ -77,7 +77,7 @@ def parsing(path: object, format_name: str) -> Iterator[None]:
 @contextlib.contextmanager
 def gathering(shown: int = 5) -> Iterator[None]:
     """Run a writer, and then give one warning for each topic of its reports."""
-    collected: dict[str, list[str]] = {}
+    collected: dict[str, dict[str, None]] = {}
     token = _collected.set(collected)
     try:
         yield
@@ -85,4 +85,4 @@ def gathering(shown: int = 5) -> Iterator[None]:
         _collected.reset(token)
     for topic, messages in collected.items():
         more = f" (and {len(messages) - shown} more like these)" if len(messages) > shown else ""
-        report(topic, "; ".join(messages[:shown]) + more)
+        report(topic, "; ".join(list(messages)[:shown]) + more)

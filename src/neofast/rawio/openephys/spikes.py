@@ -11,6 +11,7 @@ from neofast.rawio.engine.files import read_records, whole_records
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, split_start
 
 # Byte offsets in a record. The gains, thresholds and recording number follow the samples.
@@ -67,15 +68,15 @@ class Electrode(Headed):
     def _field(self, dtype: str, offset: int) -> np.ndarray:
         return column(self.file, dtype, HEADER_BYTES + offset, self.size, self.count).fetch()[:, 0]
 
-    def index(self, place: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> tuple[np.ndarray, ...]:
-        """Return the tick, cluster and segment of each spike. `place` tells segments from times and recordings."""
+    def index(self, place: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> dict[int, tuple[np.ndarray, ...]]:
+        """Return the rows and ticks by `segment << 16 | cluster`. `place` tells segments from times and recordings."""
         ticks = self._field("<i8", _TICK)
-        return ticks, self._field("<u2", _CLUSTER), place(ticks / self.rate, self._field("<u2", self.size - 2))
+        segments = place(ticks / self.rate, self._field("<u2", self.size - 2)).astype(np.int64)
+        return group_by(segments << 16 | self._field("<u2", _CLUSTER), np.arange(len(ticks)), ticks)
 
     def select(self, index: Callable[[], Any], cluster: int, segment: int, clock_rate: float) -> SpikeData:
-        ticks, clusters, segments = index()
-        rows = np.flatnonzero((clusters == cluster) & (segments == segment))
-        ticks = ticks[rows] if clock_rate == self.rate else ticks[rows] * (clock_rate / self.rate)
+        rows, ticks = index().get(segment << 16 | cluster, np.empty((2, 0), np.int64))
+        ticks = ticks if clock_rate == self.rate else ticks * (clock_rate / self.rate)
         kind = _SignedWaveforms if self._is_signed() else Waveforms
         return SpikeData(ticks, kind(self.file, "<u2", HEADER_BYTES + _WAVEFORM + rows * self.size, *self.shape))
 

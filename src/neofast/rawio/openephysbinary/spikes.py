@@ -11,6 +11,7 @@ from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.segments import Borders
+from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.openephysbinary.clocks import DeviceClock
 from neofast.rawio.openephysbinary.events import open_columns
 from neofast.rawio.openephysbinary.folders import Take, subfolder
@@ -69,14 +70,19 @@ class Spikes:
             codes += self._numbers("clusters", start, stop)
         return codes
 
-    def _index(self, borders: Borders) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _index(self, borders: Borders) -> dict[tuple[int, int], tuple[np.ndarray, ...]]:
+        """Return the rows and ticks of the spikes, by the code of their unit and their segment."""
         ticks = self._numbers("times", 0, self.count)
-        return ticks, self._codes(0, self.count), borders.owners(self.clock.seconds(ticks))
+        columns = borders.owners(self.clock.seconds(ticks)), np.arange(self.count), ticks
+        return {
+            (code, segment): share
+            for code, own in group_by(self._codes(0, self.count), *columns).items()
+            for segment, share in group_by(*own).items()
+        }
 
     def _select(self, index: Later[Any], unit: Unit, segment: int, clock_rate: float) -> SpikeData:
-        ticks, codes, segments = index()
-        rows = np.flatnonzero((codes == (unit[0] << 32) + unit[1]) & (segments == segment))
-        ticks = ticks[rows] if self.clock == Clock(clock_rate) else self.clock.seconds(ticks[rows]) * clock_rate
+        rows, ticks = index().get(((unit[0] << 32) + unit[1], segment), np.empty((2, 0), np.int64))
+        ticks = ticks if self.clock == Clock(clock_rate) else self.clock.seconds(ticks) * clock_rate
         return SpikeData(ticks, _waveforms(self.files["waveforms"], rows) if "waveforms" in self.files else None)
 
     def share_out(self, borders: Borders, clock_rate: float) -> list[dict[str, Later[SpikeData]]]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from neofast._core.mapping import MappedFile
 from neofast._support.errors import MissingFileError
-from neofast.rawio.engine.files import any_case, as_file, list_files, read_bytes, read_records
+from neofast.rawio.engine.chains import BlockChain
+from neofast.rawio.engine.files import any_case, as_file, list_files, read_bytes, read_records, whole_records
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.engine.text import decode_field, decode_text
@@ -21,6 +22,7 @@ _START, _STOP = 1, 2
 _SAMPLE_TYPES = ("<f4", "<i4", "<i2", "i1", "<f8", "<i8")
 _SORT_HEADER_BYTES = 1024
 _MAX_SETTINGS_BYTES = 8 << 20
+_PIECE_RECORDS = 1 << 17
 
 # `offset` is a value, as a float64, in records that have no samples.
 RECORD = np.dtype(
@@ -76,22 +78,72 @@ def _read_settings(path: Path) -> dict[str, Settings]:
     return found
 
 
+class IndexedStream:
+    """What the index says of a continuous store: its type, its rate, and the blocks of each channel."""
+
+    def __init__(self, name: str, first: np.void) -> None:
+        self.name, self.format, self.rate = name, int(first["format"]), float(first["rate"])
+        self.dtype, self.in_own_files = sample_type(self.format, name), bool(first["kind"] & IN_OWN_FILES)
+        if not 0 < self.rate < np.inf:
+            raise ValueError(f"store {name} has a rate of {self.rate} Hz")
+        self.origin = float(first["time"])  # the Unix time from which the chains count
+        self.chains: dict[int, BlockChain] = {}
+
+    def add(self, records: np.ndarray) -> None:
+        """Take in the next records."""
+        if (records["format"] != self.format).any() or (records["rate"] != self.rate).any():
+            raise ValueError(f"store {self.name} changes its rate or its sample format")
+        lengths = (records["words"].astype(np.int64) - HEADER_WORDS) * 4 // self.dtype.itemsize
+        if lengths.min() < 0 or records["offset"].min() < 0:
+            raise ValueError(f"store {self.name} has a record of negative size or position")
+        channels = group_by(records["channel"], records["time"] - self.origin, lengths, records["offset"])
+        for channel, (times, counts, offsets) in channels.items():
+            chain = self.chains.setdefault(channel, BlockChain(self.rate))
+            chain.add(times, counts, None if self.in_own_files else offsets)
+
+
+def _scan(index: Path) -> tuple[dict[int, IndexedStream], dict[int, tuple[np.ndarray, ...]]]:
+    """Return the continuous stores, and the records of the others with their numbers, by `kind << 32 | name`."""
+    file, streams = as_file(index), dict[int, IndexedStream]()
+    count, pieces = whole_records(file, RECORD.itemsize), dict[int, list[tuple[np.ndarray, np.ndarray]]]()
+    for first in range(0, count, _PIECE_RECORDS):
+        records = read_records(file, RECORD, first * RECORD.itemsize, min(_PIECE_RECORDS, count - first))
+        keys = (records["kind"] & KIND_BITS).astype(np.int64) << 32 | records["store"]
+        for key, (rows,) in group_by(keys, np.arange(len(keys))).items():
+            own = records.take(rows)
+            if key >> 32 != STREAM or not key & 0xFFFFFFFF:
+                pieces.setdefault(key, []).append((own, rows + first))
+            else:
+                streams.setdefault(key, IndexedStream(_store_name(key), own[0])).add(own)
+    return streams, {key: tuple(map(np.concatenate, zip(*pieces.pop(key), strict=True))) for key in sorted(pieces)}
+
+
+def _store_name(key: int) -> str:
+    return decode_field((key & 0xFFFFFFFF).to_bytes(4, "little"))
+
+
 class Block:
-    """`stores` holds the numbers of the `records` of each kind and name. `start` and `stop` are Unix times."""
+    """`streams` holds the continuous stores by name, and `stores` the records of the others by kind and name.
+
+    `start` and `stop` are Unix times.
+    """
 
     def __init__(self, folder: Path, index: Path | None) -> None:
         self.folder, self.index = folder, index
         self.settings = _read_settings(any_case(index.with_suffix(".Tbk"))) if index else {}
-        self.records = read_records(index, RECORD) if index else np.empty(0, RECORD)
-        kinds, names = self.records["kind"] & KIND_BITS, self.records["store"]
+        streams, others = _scan(index) if index else ({}, {})
+        self.streams = {stream.name: stream for _, stream in sorted(streams.items())}
         self.stores: dict[tuple[int, str], np.ndarray] = {}
+        self._snippet_rows: dict[str, np.ndarray] = {}
         marks = {}
-        for key, (rows,) in group_by(kinds.astype(np.int64) << 32 | names, np.arange(len(names))).items():
+        for key, (records, rows) in others.items():
             kind, code = divmod(key, 1 << 32)
             if kind == MARK and code in (_START, _STOP):
-                marks[code] = float(self.records["time"][rows[-1]])
-            elif code and kind in (ONSET, OFFSET, SCALAR, STREAM, SNIPPET, MARK):
-                self.stores[kind, decode_field(code.to_bytes(4, "little"))] = rows
+                marks[code] = float(records["time"][-1])
+            elif code and kind in (ONSET, OFFSET, SCALAR, SNIPPET, MARK):
+                self.stores[kind, _store_name(key)] = records
+                if kind == SNIPPET:
+                    self._snippet_rows[_store_name(key)] = rows
             elif code:
                 report("index", f"{index} has {len(rows)} record(s) of the unknown kind {kind:#x}, which are left out")
         if index and _START not in marks:
@@ -103,20 +155,21 @@ class Block:
     def names(self, kind: int) -> list[str]:
         """Return the stores of a kind: those of the settings in their order, then any others."""
         listed = [name for name, settings in self.settings.items() if settings.kind & KIND_BITS == kind]
-        return list(dict.fromkeys(listed + [name for other, name in self.stores if other == kind]))
+        indexed = self.streams if kind == STREAM else [name for other, name in self.stores if other == kind]
+        return list(dict.fromkeys([*listed, *indexed]))
 
     def data_file(self) -> MappedFile:
         return as_file(any_case((self.index or self.folder).with_suffix(".tev")))
 
-    def sort_codes(self, store: str, rows: np.ndarray, sortname: str) -> np.ndarray:
-        """Return the unit of each of these records, from an offline sort where that covers the store."""
+    def sort_codes(self, store: str, sortname: str) -> np.ndarray:
+        """Return the unit of each snippet of a store, from an offline sort where that covers the store."""
         if sortname:
             for path in self._sort_files(sortname):
                 if path.stem == store:
-                    # One code for each record after the index's first.
+                    rows = self._snippet_rows[store]  # there is a code for each record after the index's first
                     codes = read_records(path, "u1", _SORT_HEADER_BYTES, int(rows[-1]), "sort codes")
                     return codes[rows - 1]
-        return self.records["unit"][rows]
+        return self.stores[SNIPPET, store]["unit"]
 
     def _sort_files(self, sortname: str) -> list[Path]:
         for folder in (self.folder, self.folder.parent):

@@ -26,7 +26,18 @@ from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report_cut
 from neofast.rawio.engine.segments import Borders, make_segments, widen
 from neofast.rawio.engine.stamped import deal, group_by, share_out
-from neofast.rawio.tdt.block import HEADER_WORDS, MARK, OFFSET, ONSET, SCALAR, SNIPPET, Block, is_index, sample_type
+from neofast.rawio.tdt.block import (
+    HEADER_WORDS,
+    MARK,
+    OFFSET,
+    ONSET,
+    RECORD,
+    SCALAR,
+    SNIPPET,
+    Block,
+    is_index,
+    sample_type,
+)
 from neofast.rawio.tdt.streams import Store, is_sev, read_streams
 
 _EXTENSIONS = ["tbk", "tdx", "tev", "tin", "tnt", "tsq", "sev"]
@@ -83,25 +94,24 @@ class _Stamped:
         return {self._first + index: share for index, share in shares.items()}
 
     def _add_events(self, block: Block, kind: int, name: str) -> None:
-        records = block.records[block.stores.get((kind, name), np.empty(0, np.int64))]
+        records = block.stores.get((kind, name), np.empty(0, RECORD))
         _, events = self.events.setdefault((kind, name), (EventChannel(name, "1"), {}))
         values, channels = records["offset"].copy().view("<f8"), records["channel"].astype(np.int64)
         for index, share in self._share(records["time"], values, channels).items():
             events[index] = Later(_events, *share, kind == SCALAR, count=len(share[0]))
 
-    def _add_snippets(self, block: Block, name: str, rows: np.ndarray) -> None:
-        records = block.records[rows]
+    def _add_snippets(self, block: Block, name: str, records: np.ndarray) -> None:
         if (records["words"] != records["words"][0]).any() or records["words"][0] < HEADER_WORDS:
             raise ValueError(f"the snippets of store {name} differ in length, or have a negative one")
         dtype = sample_type(int(records["format"][0]), name)
         size = (int(records["words"][0]) - HEADER_WORDS) * 4
         length, file = size // dtype.itemsize, block.data_file()
-        keys = records["channel"].astype(np.int64) << 16 | block.sort_codes(name, rows, self.sortname)
+        keys = records["channel"].astype(np.int64) << 16 | block.sort_codes(name, self.sortname)
+        rate = block.settings[name].rate if name in block.settings else float(records["rate"][0])
         if not (stored := records["offset"] <= file.size - size).all():
             report_cut(file, f"{np.count_nonzero(~stored)} snippets of store {name} are not in it, and are left out")
             records, keys = records[stored], keys[stored]
         rank = self._snippet_stores.setdefault(name, len(self._snippet_stores))
-        rate = block.settings[name].rate if name in block.settings else float(block.records["rate"][rows[0]])
         for key, (times, offsets) in group_by(keys, records["time"], records["offset"].copy()).items():
             channel, unit = divmod(key, 1 << 16)
             described = SpikeChannel(

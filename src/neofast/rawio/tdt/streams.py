@@ -8,16 +8,16 @@ import numpy as np
 
 from neofast._support.errors import MissingFileError
 from neofast.rawio.description import SignalData
+from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import as_file, list_files, read_fields, whole_records
 from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import MAX_CHANNELS, Layout
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Constant, Source
-from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.engine.stretches import Runs, cut_at_gaps, runs_of_blocks
 from neofast.rawio.engine.text import decode_field, read_text
-from neofast.rawio.tdt.block import HEADER_WORDS, IN_OWN_FILES, STREAM, Block, sample_type
+from neofast.rawio.tdt.block import STREAM, Block, IndexedStream, sample_type
 
 _SEV_HEADER = np.dtype(
     {
@@ -83,11 +83,11 @@ def read_streams(block: Block, origin: float, gap_tolerance_ms: float | None) ->
     """Describe each continuous store, with times counted from the Unix time `origin`."""
     sev_files, found = _find_sev_files(block), {}
     for name in dict.fromkeys([*block.names(STREAM), *sev_files]):
-        rows = block.stores.get((STREAM, name))
+        indexed = block.streams.get(name)
         if name in sev_files:
-            store, source, runs = _from_sev(block, name, sorted(sev_files[name]), rows)
-        elif rows is not None:
-            store, source, runs = _from_tev(block, name, rows)
+            store, source, runs = _from_sev(block, name, sorted(sev_files[name]), indexed)
+        elif indexed is not None:
+            store, source, runs = _from_tev(block, name, indexed)
         else:  # recorded on another machine
             settings = block.settings[name]
             if not (0 < settings.channels <= MAX_CHANNELS and settings.rate > 0):
@@ -103,34 +103,20 @@ def read_streams(block: Block, origin: float, gap_tolerance_ms: float | None) ->
     return found
 
 
-def _indexed(block: Block, name: str, rows: np.ndarray) -> tuple[Store, dict[int, tuple[np.ndarray, ...]]]:
-    """Return a store as its records describe it, and each channel's times, offsets and lengths."""
-    records = block.records[rows]
-    dtype, rate = sample_type(int(records["format"][0]), name), float(records["rate"][0])
-    if not 0 < rate < np.inf:
-        raise ValueError(f"store {name} has a rate of {rate} Hz")
-    if (records["format"] != records["format"][0]).any() or (records["rate"] != records["rate"][0]).any():
-        raise ValueError(f"store {name} changes its rate or its sample format")
-    lengths = (records["words"].astype(np.int64) - HEADER_WORDS) * 4 // dtype.itemsize
-    if lengths.min() < 0 or records["offset"].min() < 0:
-        raise ValueError(f"store {name} has a record of negative size or position")
-    channels = group_by(records["channel"], records["time"] - block.start, records["offset"], lengths)
-    return Store(name, tuple(channels), rate, dtype), channels
-
-
-def _from_tev(block: Block, name: str, rows: np.ndarray) -> tuple[Store, Source, Runs]:
-    if block.records["kind"][rows[0]] & IN_OWN_FILES:
+def _from_tev(block: Block, name: str, indexed: IndexedStream) -> tuple[Store, Source, Runs]:
+    if indexed.in_own_files:
         raise MissingFileError(f"cannot read {block.index}: the .sev files of store {name} are not beside it")
-    (store, channels), file = _indexed(block, name, rows), block.data_file()
+    store, file = Store(name, tuple(sorted(indexed.chains)), indexed.rate, indexed.dtype), block.data_file()
     size, layouts, timings = store.dtype.itemsize, [], []
-    for times, offsets, stated in channels.values():
+    for _, chain in sorted(indexed.chains.items()):
+        (offsets, stated), runs = chain.take_table(), chain.runs(indexed.origin - block.start)
         lengths = np.clip((file.size - offsets) // size, 0, stated)
         if (short := np.flatnonzero(lengths < stated)).size:
             report_cut(file, "it lacks samples that the index lists")
-            lengths[short[0] + 1 :] = 0
-        edges = np.concatenate([[0], np.cumsum(lengths)])
-        layouts.append(Layout(file, store.dtype, edges[-1], [0], size, block_offsets=offsets, block_starts=edges))
-        timings.append(runs_of_blocks(times, lengths, store.rate, edges[:-1]))
+            offsets, lengths = offsets[: short[0] + 1], lengths[: short[0] + 1]
+            runs = runs.head(int(lengths.sum()), store.rate)
+        layouts.append(in_blocks(file, store.dtype, offsets, lengths, size))
+        timings.append(runs)
     shortest = min(timings, key=lambda runs: runs.n_samples)
     if not all(shortest.begins(runs, store.rate) for runs in timings):
         raise ValueError(f"the channels of store {name} were not sampled at the same times")
@@ -144,7 +130,9 @@ def _side_by_side(channels: list[Layout], block: Block, name: str) -> Source:
     return side_by_side(channels)
 
 
-def _from_sev(block: Block, name: str, files: list[_Sev], rows: np.ndarray | None) -> tuple[Store, Source, Runs | None]:
+def _from_sev(
+    block: Block, name: str, files: list[_Sev], indexed: IndexedStream | None
+) -> tuple[Store, Source, Runs | None]:
     if len({(file.format, file.rate) for file in files}) > 1 or len({file[:2] for file in files}) < len(files):
         raise ValueError(f"the .sev files of store {name} differ in rate or format, or two are of one channel")
     settings, runs = block.settings.get(name), None
@@ -153,10 +141,8 @@ def _from_sev(block: Block, name: str, files: list[_Sev], rows: np.ndarray | Non
         code = settings.format if settings else 0
     if settings and settings.rate > 0 and (rate is None or abs(rate - settings.rate) > 1):
         rate = settings.rate  # a streamer that does not know the processor's rate writes a default
-    if rows is not None:
-        indexed, records = _indexed(block, name, rows)
-        times, _, lengths = records[indexed.channels[0]]
-        rate, runs = indexed.rate, runs_of_blocks(times, lengths, indexed.rate)
+    if indexed is not None:
+        rate, runs = indexed.rate, indexed.chains[min(indexed.chains)].runs(indexed.origin - block.start)
     if rate is None:
         report("rate", f"{files[0].path} has a blank header, and is read as float32 at {_HEADERLESS_RATE} Hz")
         rate = _HEADERLESS_RATE
