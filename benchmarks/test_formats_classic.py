@@ -4,61 +4,35 @@ Axon, Spike2, Alpha Omega, Elan, WinEDR and WinWCP.
 """
 
 import neo
-import numpy as np
 import pytest
 import quantities as pq
 from numpy.testing import assert_array_equal
 
 import neofast
-from tests.formats import alphaomega, axon, elan, spike2, strathclyde
+from benchmarks import recordings
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-def noise(*shape):
-    return np.random.default_rng(0).integers(-2000, 2000, shape, np.int16)
-
-
-def write_spike2(folder, block_bytes):
-    channels = [spike2.wave([(0, samples)], interval=4) for samples in noise(32, 25_000 * 30)]
-    return spike2.write_smr(folder / "a.smr", channels, block_bytes=block_bytes)
-
-
-def write_triggered(folder):
-    channels = [spike2.wave([(10**5 * n, run) for n, run in enumerate(runs)]) for runs in noise(8, 1000, 500)]
-    return spike2.write_smr(folder / "a.smr", channels, block_bytes=1024)
-
-
-def write_alphaomega(folder):
-    blocks = [alphaomega.analog(n, f"RAW {n:03}".encode(), 44) for n in range(16)]
-    runs = [alphaomega.run(n, 0, samples, 256) for n, samples in enumerate(noise(16, 44_000 * 30))]
-    alphaomega.write_mpx(folder / "a.mpx", blocks + [block for row in zip(*runs, strict=True) for block in row], 0, 30)
-    return folder
-
-
-def write_sweeps(folder):
-    return axon.write_abf2(folder / "a.abf", noise(1000, 2000, 2), starts=range(0, 10**7, 10**4), unit=100.0)
-
-
-# The class, the file's description and writer, and the target for reading 1 s if the file is long enough.
+# The class, the file's description, its writer and size, and the target for reading 1 s if the file is long enough.
 FILES = [
-    ("Spike2IO", "Spike2, 32 channels at 25 kHz in 32 kB blocks", lambda folder: write_spike2(folder, 32768), 10),
-    ("Spike2IO", "Spike2, 32 channels at 25 kHz in 1 kB blocks", lambda folder: write_spike2(folder, 1024), 10),
-    ("AlphaOmegaIO", "Alpha Omega, 16 channels at 44 kHz", write_alphaomega, 10),
-    ("AxonIO", "ABF, 16 channels, gap-free", lambda f: axon.write_abf2(f / "a.abf", [noise(10**6, 16)], 3), 1),
-    ("AxonIO", "ABF, 1,000 sweeps", write_sweeps, None),
-    ("ElanIO", "Elan, 128 channels", lambda f: elan.write_elan(f / "a.eeg", noise(10**5, 130).astype(">i2")), 1),
-    ("WinEdrIO", "WinEDR, 8 channels", lambda f: strathclyde.write_edr(f / "a.edr", noise(10**6, 8)), 1),
-    ("WinWcpIO", "WinWCP, 1,000 records", lambda f: strathclyde.write_wcp(f / "a.wcp", noise(1000, 1024, 2)), None),
-    ("Spike2IO", "Spike2, 1,000 triggered sweeps of 8 channels", write_triggered, None),
+    ("Spike2IO", "Spike2, 32 channels at 25 kHz in 32 kB blocks", (recordings.write_spike2, 30, 32768), 10),
+    ("Spike2IO", "Spike2, 32 channels at 25 kHz in 1 kB blocks", (recordings.write_spike2, 30, 1024), 10),
+    ("AlphaOmegaIO", "Alpha Omega, 16 channels at 44 kHz", (recordings.write_alphaomega, 30), 10),
+    ("AxonIO", "ABF, 16 channels, gap-free", (recordings.write_abf, 10**6), 1),
+    ("AxonIO", "ABF, 1,000 sweeps", (recordings.write_abf_sweeps, 1000), None),
+    ("ElanIO", "Elan, 128 channels", (recordings.write_elan, 10**5), 1),
+    ("WinEdrIO", "WinEDR, 8 channels", (recordings.write_winedr, 10**6), 1),
+    ("WinWcpIO", "WinWCP, 1,000 records", (recordings.write_winwcp, 1000), None),
+    ("Spike2IO", "Spike2, 1,000 triggered sweeps of 8 channels", (recordings.write_spike2_sweeps, 1000), None),
 ]
 
 
 @pytest.fixture(scope="module", params=FILES, ids=[title for _, title, _, _ in FILES])
 def recording(request, tmp_path_factory):
-    name, title, write, target = request.param
+    name, title, (write, *size), target = request.param
     folder = tmp_path_factory.mktemp("classic")
-    path = str(write(folder))
+    path = str(write(folder, *size))
     yield title, target, lambda: getattr(neofast.io, name)(path), lambda: getattr(neo.io, name)(path)
     for file in folder.iterdir():
         file.unlink()

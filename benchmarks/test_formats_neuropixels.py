@@ -1,15 +1,12 @@
 """Other formats."""
 
-import itertools
-
 import numpy as np
 import pytest
 import quantities as pq
 from numpy.testing import assert_allclose, assert_array_equal
 
 import neofast.io
-from neofast.rawio.spikeglx.synthetic import write_recording
-from tests.formats import neuroscope, phy, spikegadgets, spikeglx
+from benchmarks import recordings
 
 neo = pytest.importorskip("neo")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -26,18 +23,12 @@ def race_opening(race, title, name, path):
 
 
 def test_open_spikeglx(race, tmp_path):
-    for probe, band in itertools.product(range(2), ("AP", "LF")):
-        tags = spikeglx.np1_tags(range(384), band)
-        path = spikeglx.write_pair(tmp_path / f"run_g0_t0.imec{probe}.{band.lower()}", tags, np.zeros((1, 385)))
-        with open(path, "r+b") as file:
-            file.truncate(770 * tags["imSampRate"] * 600)
+    recordings.write_two_probes(tmp_path, 600)
     race_opening(race, "SpikeGLX: open 10 minutes of two probes", "SpikeGLXIO", tmp_path)
 
 
 def test_spikeglx_digital_lines(race, tmp_path):
-    samples = np.zeros((25_000 * 120, 3), np.int16)
-    samples[:, 2] = np.repeat(np.random.default_rng(0).integers(0, 256, len(samples) // 2500), 2500)
-    spikeglx.write_pair(tmp_path / "run_g0_t0.nidq", spikeglx.ni_tags(xa=2, niXDChans1="0:7"), samples)
+    recordings.write_digital_lines(tmp_path, 120)
 
     def edges(cls):
         reader = cls(str(tmp_path))
@@ -51,15 +42,13 @@ def test_spikeglx_digital_lines(race, tmp_path):
 
 def test_mtscomp(race, tmp_path):
     mtscomp = pytest.importorskip("mtscomp")
-    (plain,) = write_recording(tmp_path, 2).rglob("*.bin")
-    paths = [plain.with_suffix(".cbin"), plain.with_suffix(".ch")]
-    mtscomp.compress(plain, *paths, 30000, 385, np.int16, check_after_compress=False, quiet=True)
+    path = recordings.write_compressed(tmp_path, 2)
 
     def ours():  # both open the file anew, so that no chunk is cached
-        return first_signal(neofast.io.SpikeGLXIO, paths[0]).load()
+        return first_signal(neofast.io.SpikeGLXIO, path).load()
 
     def theirs():
-        reader = mtscomp.decompress(*paths, quiet=True)
+        reader = mtscomp.decompress(path, path.with_suffix(".ch"), quiet=True)
         samples = reader[:][:, :384] * np.float32(2.34375)
         reader.close()
         return samples
@@ -69,13 +58,7 @@ def test_mtscomp(race, tmp_path):
 
 
 def test_phy(race, tmp_path):
-    random = np.random.default_rng(0)
-    clusters = random.integers(0, 300, 1_000_000, np.int32)
-    ticks = np.sort(random.integers(0, 10**8, len(clusters))).astype(np.uint64)
-    phy.write_folder(
-        tmp_path, "sample_rate = 30000.", spike_times=ticks, spike_clusters=clusters, spike_templates=clusters
-    )
-    (tmp_path / "cluster_group.tsv").write_text("cluster_id\tgroup\n" + "".join(f"{i}\tgood\n" for i in range(300)))
+    recordings.write_phy(tmp_path, 1_000_000, 300)
 
     def trains(cls):
         return list(cls(str(tmp_path)).read_segment().spiketrains)
@@ -88,9 +71,7 @@ def test_phy(race, tmp_path):
 
 @pytest.fixture
 def rec_file(tmp_path):
-    path, head = tmp_path / "rat.rec", spikegadgets.header(range(256), 256, 'chanPerChip="32"')
-    spikegadgets.write_rec(path, head, np.arange(20_000 * 15), 256, np.random.default_rng(0))
-    return path
+    return recordings.write_spikegadgets(tmp_path, 300_000)
 
 
 def test_open_spikegadgets(race, rec_file):
@@ -113,7 +94,6 @@ def test_spikegadgets(race, rec_file):
 
 
 def test_open_neuroscope(race, tmp_path):
-    (tmp_path / "rat.xml").write_text(neuroscope.parameters(128))
-    with open(tmp_path / "rat.dat", "wb") as file:
-        file.truncate(256 * 20_000 * 3600)
-    race_opening(race, "NeuroScope: open an hour of 128 channels", "NeuroScopeIO", tmp_path / "rat.xml")
+    race_opening(
+        race, "NeuroScope: open an hour of 128 channels", "NeuroScopeIO", recordings.write_neuroscope(tmp_path, 3600)
+    )

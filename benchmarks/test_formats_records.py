@@ -3,7 +3,6 @@
 Blackrock, Neuralynx, Plexon and TDT.
 """
 
-import os
 import pickle
 import resource
 
@@ -14,18 +13,12 @@ import quantities as pq
 from numpy.testing import assert_allclose
 
 import neofast
-from tests.formats import blackrock, neuralynx, plexon, tdt
+from benchmarks import recordings
 from tests.oracle import quietly
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )  # Neo leaves Blackrock files open
-
-RANDOM = np.random.default_rng(0)
-
-
-def noise(*shape):
-    return RANDOM.integers(-2000, 2000, shape, np.int16)
 
 
 def opened(package, name, path, **options):
@@ -65,57 +58,26 @@ def race_opening(race, title, name, path, target=1, turns=3, **options):
     assert readers[neofast].get_signal_size(0, 0, 0) == readers[neo].get_signal_size(0, 0, 0)
 
 
-def write_plexon(path, channels, rate, length, steps, spikes):
-    """Each step has a block of `length` samples for every channel, and then some spikes."""
-
-    def blocks(count, words):
-        head = [("kind", "<u2"), ("high", "<u2"), ("tick", "<u4"), ("channel", "<u2"), ("unit", "<u2")]
-        return [*head, ("shape", "<u2", 2), ("samples", "<i2", words)], (count,)
-
-    records = np.zeros(steps, [("signals", *blocks(channels, length)), ("spikes", *blocks(spikes, 32))])
-    for part, kind, words in [(records["signals"], 5, length), (records["spikes"], 1, 32)]:
-        part["kind"], part["shape"], part["samples"] = kind, (1, words), noise(*part["samples"].shape)
-        part["tick"] = np.arange(steps)[:, None] * length * (plexon.CLOCK // rate)
-    records["signals"]["channel"] = np.arange(channels)
-    records["spikes"]["channel"], records["spikes"]["unit"] = RANDOM.integers(1, [[[33]], [[5]]], (2, steps, spikes))
-    signals = [(f"WB{n + 1:02}", n, rate) for n in range(channels)]
-    path.write_bytes(plexon.header(range(1, 33), [1], signals) + records.tobytes())
-
-
 def test_blackrock(race, tmp_path):
-    blackrock.write_nsx(tmp_path / "a.ns6", [(0, noise(60_000, 96))], period=1)
-    race_one_second(race, "Blackrock, 96 channels", "Blackrock", tmp_path / "a.ns6", None)
+    race_one_second(race, "Blackrock, 96 channels", "Blackrock", recordings.write_nsx(tmp_path, 60_000), None)
 
 
 def test_opening_blackrock_spikes(race, tmp_path):
-    blackrock.write_nsx(tmp_path / "a.ns6", [(0, noise(60_000, 96))], period=1)
-    blackrock.write_nev(tmp_path / "a.nev", [], electrodes=range(1, 97))
-    spikes = np.zeros(500_000, [("tick", "<u4"), ("id", "<u2"), ("unit", "u1"), ("rest", "V49")])
-    spikes["tick"] = np.arange(len(spikes)) // 10
-    spikes["id"], spikes["unit"] = RANDOM.integers(1, [[97], [4]], (2, len(spikes)))
-    with open(tmp_path / "a.nev", "ab") as file:
-        spikes.tofile(file)
-    race_opening(race, "Blackrock: open with 500,000 spikes", "Blackrock", tmp_path / "a")
+    path = recordings.write_nsx_with_spikes(tmp_path, 60_000, 500_000)
+    race_opening(race, "Blackrock: open with 500,000 spikes", "Blackrock", path)
 
 
 def test_opening_blackrock_ptp(race, tmp_path):
-    stamps = 10**18 + np.arange(900_000) * 100_000 // 3
-    blackrock.write_ptp(tmp_path / "b.ns6", stamps, np.zeros((len(stamps), 64), np.int16))
-    race_opening(race, "Blackrock: open 900,000 samples with PTP timestamps", "Blackrock", tmp_path / "b")
+    path = recordings.write_ptp(tmp_path, 900_000)
+    race_opening(race, "Blackrock: open 900,000 samples with PTP timestamps", "Blackrock", path)
 
 
 def test_neuralynx(race, tmp_path):
-    for number in range(64):
-        neuralynx.write_ncs(tmp_path / f"CSC{number:02}.ncs", number, noise(512 * 130))
-    race_one_second(race, "Neuralynx, 64 channels", "Neuralynx", tmp_path)
+    race_one_second(race, "Neuralynx, 64 channels", "Neuralynx", recordings.write_neuralynx(tmp_path, 64, 130))
 
 
 def test_long_neuralynx_files(race, record, tmp_path):
-    neuralynx.write_ncs(tmp_path / "CSC0.ncs", 0, np.zeros(512 * 80_000, np.int16))
-    data = (tmp_path / "CSC0.ncs").read_bytes()[16384:]
-    for number in range(1, 4):
-        (tmp_path / f"CSC{number}.ncs").write_bytes(neuralynx.header(f"CSC{number}", [number]) + data)
-    race_opening(race, "Neuralynx: open 4 files of 84 MB", "Neuralynx", tmp_path)
+    race_opening(race, "Neuralynx: open 4 files of 84 MB", "Neuralynx", recordings.write_neuralynx(tmp_path, 4, 80_000))
     size = len(pickle.dumps(opened(neofast, "Neuralynx", tmp_path)))
     record("Neuralynx: pickle of those 4 files", f"{size / 1000:.1f} kB", size < 100_000)
     for path in tmp_path.iterdir():
@@ -126,8 +88,7 @@ def test_long_neuralynx_files(race, record, tmp_path):
 def many_files(tmp_path_factory):
     """Neo needs a descriptor for each of them, and more."""
     folder, limits = tmp_path_factory.mktemp("neuralynx"), resource.getrlimit(resource.RLIMIT_NOFILE)
-    for number in range(384):
-        neuralynx.write_ncs(folder / f"CSC{number:03}.ncs", number, noise(512 * 130))
+    recordings.write_neuralynx(folder, 384, 130)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(limits[1], 4096), limits[1]))
     yield folder
     resource.setrlimit(resource.RLIMIT_NOFILE, limits)
@@ -149,27 +110,19 @@ def test_many_neuralynx_files(race, many_files):
 
 
 def test_plexon(race, tmp_path):
-    write_plexon(tmp_path / "a.plx", 32, 40000, 400, 200, 2)
-    race_one_second(race, "Plexon, 32 channels", "Plexon", tmp_path / "a.plx")
+    race_one_second(race, "Plexon, 32 channels", "Plexon", recordings.write_plexon(tmp_path, 32, 40000, 400, 200, 2))
 
 
 def test_scanning_plexon(race, tmp_path):
-    write_plexon(tmp_path / "a.plx", 16, 1000, 40, 25_000, 24)
-    race_opening(race, "Plexon: open 1,000,000 blocks", "Plexon", tmp_path / "a.plx", 100, 1, progress_bar=False)
-    os.remove(tmp_path / "a.plx")
-
-
-def write_tank(folder, records, sev=False):
-    block = tdt.BlockWriter(folder, "A")
-    block.stream("Wave", noise(256 * records, 64).astype("<f4"), 256, sev=sev, rate=24414.0625)
-    block.close(records / 95)
-    return folder
+    path = recordings.write_plexon(tmp_path, 16, 1000, 40, 25_000, 24)
+    race_opening(race, "Plexon: open 1,000,000 blocks", "Plexon", path, 100, 1, progress_bar=False)
+    path.unlink()
 
 
 @pytest.mark.parametrize("kind", ["tev", "sev"])
 def test_tdt(race, tmp_path, kind):
-    race_one_second(race, f"TDT .{kind}, 64 channels", "Tdt", write_tank(tmp_path / "tank", 200, kind == "sev"))
+    race_one_second(race, f"TDT .{kind}, 64 channels", "Tdt", recordings.write_tank(tmp_path, 200, kind == "sev"))
 
 
 def test_opening_tdt(race, tmp_path):
-    race_opening(race, "TDT: open 51,200 records", "Tdt", write_tank(tmp_path / "tank", 800))
+    race_opening(race, "TDT: open 51,200 records", "Tdt", recordings.write_tank(tmp_path, 800))
