@@ -12,7 +12,8 @@ from numpy.testing import assert_array_equal
 
 from neofast import NeoReadWriteError, NeoReadWriteWarning
 from neofast._core import mapping
-from neofast._core.decoding import SAMPLE_TYPES, Decoder, Part, Scale
+from neofast._core.decoding import SAMPLE_TYPES, Decoder, Scale
+from neofast._core.parts import Part
 from neofast.rawio.engine import copying, source
 from neofast.rawio.engine.joining import Transformed, end_to_end, side_by_side
 from neofast.rawio.engine.layout import Layout
@@ -284,3 +285,37 @@ def test_an_unknown_access_mode_is_refused(tmp_path, monkeypatch):
     (tmp_path / "a").write_bytes(bytes(4))
     with pytest.raises(ValueError, match="NEOFAST_ACCESS"):
         Layout.interleaved(tmp_path / "a", "i2", 2)
+
+
+@pytest.mark.parametrize("dtype", ["<i2", ">f4", "<f8"])
+@pytest.mark.parametrize("file_count", [1, 3, 45])
+def test_a_part_for_each_channel(tmp_path, simd, threads, access, dtype, file_count):
+    """The channels take turns in their files, with blocks of unequal length."""
+    random, size, layouts = np.random.default_rng(0), np.dtype(dtype).itemsize, []
+    values, contents = random.integers(-999, 999, (5000, 45)).astype(dtype), [bytearray() for _ in range(file_count)]
+    starts = np.sort(np.hstack([np.full((45, 2), [0, 5000]), random.integers(0, 5001, (45, 12))]))
+    offsets = np.zeros((45, 13), np.int64)
+    for block, channel in np.ndindex(13, 45):
+        content = contents[channel % file_count]
+        offsets[channel, block] = len(content)
+        content += values[starts[channel, block] : starts[channel, block + 1], channel].tobytes() + b"odd"
+    for number, content in enumerate(contents):
+        (tmp_path / str(number)).write_bytes(content)
+    for channel in range(45):
+        tables = {"block_offsets": offsets[channel], "block_starts": starts[channel]}
+        layouts.append(Layout(tmp_path / str(channel % file_count), dtype, 5000, [0], size, **tables))
+    joined, values = side_by_side(layouts), values.astype(values.dtype.newbyteorder("="))
+    assert_array_equal(joined.fetch(), values)
+    for _ in range(4):
+        check_reads(joined, values, random)
+    os.truncate(tmp_path / str(file_count - 1), 10)
+    with pytest.raises(NeoReadWriteError, match="shrank"):
+        joined.fetch()
+
+
+def test_a_read_longer_than_one_copy(tmp_path, access):
+    values = np.arange(2 * 2_500_001, dtype="<i4").reshape(2, -1)
+    for number, lane in enumerate(values):
+        lane.tofile(tmp_path / str(number))
+    joined = side_by_side([Layout.interleaved(tmp_path / name, "<i4", 1) for name in "01"])
+    assert np.array_equal(joined.fetch(3, channels=np.array([1, 0])), values[::-1, 3:].T)

@@ -20,15 +20,29 @@ typedef struct {
     int64_t period;
 } nf_scale;
 
-#define NF_CONVERT_LOOP(stored, result, expression)                       \
-    for (int64_t row = 0; row < rows; row++) {                            \
-        const char *restrict from = source + row * stride;                \
-        result *restrict to = (result *)target + row * width;             \
-        for (int64_t i = 0; i < width; i++) {                             \
-            stored sample;                                                \
-            memcpy(&sample, from + i * sizeof sample, sizeof sample);     \
-            to[i] = (result)(expression);                                 \
-        }                                                                 \
+#define NF_STRIP 32
+#define NF_BYTES_AHEAD 2048
+
+#define NF_CONVERT_ITEMS(stored, result, expression, count)           \
+    for (int64_t j = 0, i = first; j < (count); j++, i++) {           \
+        stored sample;                                                \
+        memcpy(&sample, from + i * sizeof sample, sizeof sample);     \
+        to[i] = (result)(expression);                                 \
+    }
+
+/* The processor's own prefetching stops at each page, so both streams are fetched ahead, a strip at a time. */
+#define NF_CONVERT_LOOP(stored, result, expression)                                             \
+    for (int64_t row = 0, first; row < rows; row++) {                                           \
+        const char *restrict from = source + row * stride;                                      \
+        result *restrict to = (result *)target + row * width;                                   \
+        for (first = 0; first + NF_STRIP <= width; first += NF_STRIP) {                         \
+            for (size_t at = 0; at < NF_STRIP * sizeof(stored); at += 64)                       \
+                NF_PREFETCH(from + first * sizeof(stored) + at + source_ahead);                 \
+            for (size_t at = 0; at < NF_STRIP * sizeof(result); at += 64)                       \
+                NF_PREFETCH((const char *)(to + first) + at + NF_BYTES_AHEAD);                  \
+            NF_INDEPENDENT NF_CONVERT_ITEMS(stored, result, expression, NF_STRIP)               \
+        }                                                                                       \
+        NF_CONVERT_ITEMS(stored, result, expression, width - first)                             \
     }
 
 #define NF_CONVERT_CASE(code, stored, widened)                                                 \
@@ -45,6 +59,7 @@ NF_INLINE void nf_convert_loops(int type, int output, const char *source, int64_
                                 int64_t width, const nf_scale *scale) {
     const double *restrict gains = scale->gains, *restrict offsets = scale->offsets;
     const float *restrict short_gains = scale->short_gains;
+    int64_t source_ahead = stride > 0 ? (NF_BYTES_AHEAD + stride - 1) / stride * stride : NF_BYTES_AHEAD;
     switch (type) {
         NF_CONVERT_CASE(NF_I8, int8_t, int32_t)
         NF_CONVERT_CASE(NF_U8, uint8_t, int32_t)

@@ -34,7 +34,7 @@ static inline int nf_in_place(const nf_plan *plan) {
            (row_bytes >= NF_WIDE_ROW_BYTES || row_bytes == plan->parts[0]->sample_stride);
 }
 
-static void nf_decode_tile(const nf_plan *plan, int64_t sample, int64_t rows, char *tile, char *target) {
+static inline void nf_decode_tile(const nf_plan *plan, int64_t sample, int64_t rows, char *tile, char *target) {
     int64_t width = plan->columns.count, row_bytes = width * plan->size;
     int in_place = nf_in_place(plan);
     if (plan->output == NF_TO_RAW) tile = target;
@@ -58,8 +58,8 @@ static void nf_decode_tile(const nf_plan *plan, int64_t sample, int64_t rows, ch
     } else {
         for (int64_t column = 0; column < width; column += NF_LANES) {
             int count = width - column < NF_LANES ? (int)(width - column) : NF_LANES;
-            NF_BY_SIZE(plan->size, nf_gather_lanes, plan->parts + column, plan->columns.offsets + column, count, sample,
-                       rows, tile + column * plan->size, row_bytes)
+            NF_BY_SIZE(plan->size, nf_gather_lanes, plan->level, plan->parts + column, plan->columns.offsets + column,
+                       count, sample, rows, tile + column * plan->size, row_bytes)
         }
     }
     if (plan->swapped) nf_swap(plan->level, plan->size, tile, rows * width);

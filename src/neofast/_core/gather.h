@@ -5,54 +5,12 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "simd.h"
-
-#if NF_X86
-#include <emmintrin.h>
-#endif
+#include "blocks.h"
+#include "transpose.h"
 
 #define NF_LINE 64
 #define NF_ROWS_AHEAD 24
-#define NF_LANES 8
-
-/* Samples in blocks. A table, where there is one, takes the place of the regular stride or length. */
-typedef struct {
-    const char *base;
-    int64_t start, sample_stride, block_stride, block_samples, block_count;
-    const int64_t *block_offsets, *block_starts;
-} nf_part;
-
-typedef struct {
-    int64_t block, offset, left; /* `left` counts the samples from `offset` to the end of the block */
-} nf_cursor;
-
-NF_INLINE nf_cursor nf_enter_block(const nf_part *part, int64_t block, int64_t within) {
-    int64_t offset = part->block_offsets ? part->block_offsets[block] : block * part->block_stride;
-    int64_t length = part->block_starts ? part->block_starts[block + 1] - part->block_starts[block] : part->block_samples;
-    return (nf_cursor){block, part->start + offset + within * part->sample_stride, length - within};
-}
-
-static inline nf_cursor nf_seek(const nf_part *part, int64_t sample) {
-    if (part->block_count == 1) return nf_enter_block(part, 0, sample);
-    if (!part->block_starts) return nf_enter_block(part, sample / part->block_samples, sample % part->block_samples);
-    int64_t low = 0, high = part->block_count;
-    while (high - low > 1) {
-        int64_t middle = low + (high - low) / 2;
-        if (part->block_starts[middle] <= sample) low = middle; else high = middle;
-    }
-    return nf_enter_block(part, low, sample - part->block_starts[low]);
-}
-
-/* Returns how many of the `wanted` samples lie in one piece at the cursor. At least one more must exist. */
-NF_INLINE int64_t nf_run(const nf_part *part, nf_cursor *cursor, int64_t wanted) {
-    while (!cursor->left) *cursor = nf_enter_block(part, cursor->block + 1, 0);
-    return cursor->left < wanted ? cursor->left : wanted;
-}
-
-NF_INLINE void nf_advance(const nf_part *part, nf_cursor *cursor, int64_t samples) {
-    cursor->offset += samples * part->sample_stride;
-    cursor->left -= samples;
-}
+#define NF_LANES 16
 
 /* Calls `function(size, ...)` with a constant size, so that its copies become single moves. */
 #define NF_BY_SIZE(size, function, ...)            \
@@ -99,55 +57,26 @@ NF_INLINE void nf_copy_lane(int size, const char *source, int64_t stride, int64_
     else for (int64_t row = 0; row < rows; row++) memcpy(tile + row * row_bytes, source + row * stride, size);
 }
 
-/* Turns eight unbroken lanes into rows. Returns how many rows it did; the caller copies the rest. */
-NF_INLINE int64_t nf_transpose_lanes(int size, const char *const *lanes, int64_t rows, char *tile, int64_t row_bytes) {
-    int64_t row = 0;
-#if NF_X86
-#define NF_ZIP(bits, to, from, count)                                           \
-    for (int i = 0; i < count / 2; i++) {                                       \
-        to[2 * i] = _mm_unpacklo_epi##bits(from[i], from[i + count / 2]);       \
-        to[2 * i + 1] = _mm_unpackhi_epi##bits(from[i], from[i + count / 2]);   \
-    }
-    __m128i a[NF_LANES], b[NF_LANES];
-    for (; size == 2 && row + 8 <= rows; row += 8) {
-        for (int i = 0; i < 8; i++) a[i] = _mm_loadu_si128((const __m128i *)(lanes[i] + 2 * row));
-        NF_ZIP(16, b, a, 8) NF_ZIP(16, a, b, 8) NF_ZIP(16, b, a, 8)
-        for (int i = 0; i < 8; i++) _mm_storeu_si128((__m128i *)(tile + (row + i) * row_bytes), b[i]);
-    }
-    for (; size == 4 && row + 4 <= rows; row += 4)
-        for (int half = 0; half < 2; half++) {
-            for (int i = 0; i < 4; i++) a[i] = _mm_loadu_si128((const __m128i *)(lanes[4 * half + i] + 4 * row));
-            NF_ZIP(32, b, a, 4) NF_ZIP(32, a, b, 4)
-            for (int i = 0; i < 4; i++) _mm_storeu_si128((__m128i *)(tile + (row + i) * row_bytes + 16 * half), a[i]);
-        }
-#endif
-    return row;
-}
-
 /* Fills up to NF_LANES columns of a tile, each from its own part. */
-NF_INLINE void nf_gather_lanes(int size, const nf_part *const *parts, const int64_t *offsets, int count, int64_t sample,
-                               int64_t rows, char *tile, int64_t row_bytes) {
+NF_INLINE void nf_gather_lanes(int size, int level, const nf_part *const *parts, const int64_t *offsets, int count,
+                               int64_t sample, int64_t rows, char *tile, int64_t row_bytes) {
     nf_cursor cursors[NF_LANES];
-    const char *lanes[NF_LANES];
-    int unbroken = count == NF_LANES;
+    nf_lane lanes[NF_LANES];
+    int unbroken = 1;
     for (int i = 0; i < count; i++) {
         cursors[i] = i && parts[i] == parts[i - 1] ? cursors[i - 1] : nf_seek(parts[i], sample);
         unbroken &= parts[i]->sample_stride == size;
     }
     while (rows) {
         int64_t run = rows;
+        for (int i = 0; i < count; i++) run = nf_run(parts[i], &cursors[i], run);
         for (int i = 0; i < count; i++) {
-            run = nf_run(parts[i], &cursors[i], run);
-            lanes[i] = parts[i]->base + cursors[i].offset + offsets[i];
-        }
-        int64_t done = unbroken ? nf_transpose_lanes(size, lanes, run, tile, row_bytes) : 0;
-        for (int i = 0; i < count; i++) {
-            int64_t stride = parts[i]->sample_stride;
-            if (done < run)
-                nf_copy_lane(size, lanes[i] + done * stride, stride, run - done, tile + done * row_bytes + i * size,
-                             row_bytes);
+            lanes[i].at = parts[i]->base + (cursors[i].offset + offsets[i]);
+            lanes[i].next = parts[i]->base + (nf_offset_after(parts[i], &cursors[i], run) + offsets[i]);
             nf_advance(parts[i], &cursors[i], run);
         }
+        for (int i = unbroken ? nf_transpose(size, level, lanes, count, run, tile, row_bytes) : 0; i < count; i++)
+            nf_copy_lane(size, lanes[i].at, parts[i]->sample_stride, run, tile + i * size, row_bytes);
         tile += run * row_bytes;
         rows -= run;
     }

@@ -2,13 +2,16 @@
 
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.errno cimport errno
+from libc.stdlib cimport free, malloc
 from posix.fcntl cimport O_RDONLY, open as open_descriptor
 from posix.mman cimport (
     MADV_DONTNEED, MADV_WILLNEED, MAP_FAILED, MAP_NORESERVE, MAP_PRIVATE, MAP_SHARED, PROT_READ, PROT_WRITE,
     madvise, mmap, munmap,
 )
 from posix.stat cimport S_ISREG, stat, struct_stat
-from posix.unistd cimport close
+from posix.unistd cimport close, pread
+
+from neofast._core.runtime cimport parallel_for
 
 import os
 import weakref
@@ -16,12 +19,13 @@ import zlib
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 
-cdef extern from "<fcntl.h>":
+cdef extern from "<fcntl.h>" nogil:
     int O_CLOEXEC
 
 cdef extern from "resident.h" nogil:
     bint nf_over_budget(int64_t touched, int64_t budget)
     void nf_reset_budget()
+    void nf_will_need(int descriptor, int64_t begin, int64_t length)
 
 cdef enum:
     MAX_MAPS = 4096
@@ -29,6 +33,7 @@ cdef enum:
     REVISIT_BUDGET = 256 << 20  # pages kept for reads that may come back to them
     STREAMING_BUDGET = 32 << 20
     ADVICE_STEP = 2 << 20
+    CHECKS_WORTH_A_THREAD = 16
 
 cdef int64_t page_size = os.sysconf("SC_PAGE_SIZE")
 cdef int64_t kept_whole = min(2 << 30, os.sysconf("SC_PHYS_PAGES") * page_size // 8)
@@ -121,8 +126,7 @@ cdef class MappedFile:
         return self.descriptor()
 
     cdef int acquire(self) except -1:
-        """Hold the map until `users` is lowered again. Returns 0 if the system will not map the file."""
-        self.check()
+        """Hold the map of a file just checked, until `users` is lowered. Returns 0 if the system will not map it."""
         if self.address == NULL and not self.map():
             return 0
         self.users += 1
@@ -164,6 +168,41 @@ cdef class MappedFile:
         self.touched_to = max(self.touched_to, end)
 
 
+ctypedef struct Expected:
+    const char* path
+    int64_t size, inode
+    bint found
+
+
+cdef void look_up(void* context, int64_t begin, int64_t end) noexcept nogil:
+    cdef Expected* expected = <Expected*>context
+    cdef struct_stat status
+    cdef int64_t i
+    for i in range(begin, end):
+        expected[i].found = stat(expected[i].path, &status) == 0 and status.st_size >= expected[i].size \
+            and <int64_t>status.st_ino == expected[i].inode
+
+
+cdef int check_all(list files) except -1:
+    """Check MappedFiles in threads, since a recording may have a file for each channel."""
+    cdef int64_t count = len(files), i
+    cdef MappedFile file
+    cdef Expected* expected = <Expected*>malloc((count + 1) * sizeof(Expected))
+    if expected == NULL:
+        raise MemoryError
+    try:
+        for i, file in enumerate(files):
+            expected[i] = Expected(file.encoded_path, file.size, file.inode, False)
+        with nogil:
+            parallel_for(count, CHECKS_WORTH_A_THREAD, look_up, expected)
+        for i, file in enumerate(files):
+            if not expected[i].found:
+                file.check()  # which names the cause
+    finally:
+        free(expected)
+    return 0
+
+
 cdef bint stays_mapped(int64_t recording_bytes) noexcept:
     """Whether a recording is so small that windows from all over it can keep their pages, and not fault them again."""
     return recording_bytes <= kept_whole
@@ -193,6 +232,23 @@ cdef void read_ahead(const char* address, int64_t begin, int64_t end) noexcept n
     while begin < end:  # the system cuts one piece of advice to the device's read-ahead size
         madvise(<void*>(address + begin), min(end - begin, <int64_t>ADVICE_STEP), MADV_WILLNEED)
         begin += ADVICE_STEP
+
+
+cdef void read_ahead_unmapped(int descriptor, int64_t begin, int64_t end) noexcept nogil:
+    while begin < end:
+        nf_will_need(descriptor, begin, min(end - begin, <int64_t>ADVICE_STEP))
+        begin += ADVICE_STEP
+
+
+cdef bint copy_bytes(const char* path, int64_t begin, int64_t end, char* copy, int64_t ahead) noexcept nogil:
+    """Copy bytes of a file, and ask for `ahead` more to be cached. Returns False unless all were read."""
+    cdef int descriptor = open_descriptor(path, O_RDONLY | O_CLOEXEC)
+    if descriptor < 0:
+        return False
+    cdef bint whole = pread(descriptor, copy, end - begin, begin) == end - begin
+    read_ahead_unmapped(descriptor, end, end + ahead)
+    close(descriptor)
+    return whole
 
 
 cdef int release_all_pages() except -1:

@@ -3,6 +3,7 @@ kernels = [
   'decoding',
   'deriving',
   'detecting',
+  'fetching',
   'filtering',
   'grouping',
   'mapping',
@@ -11,7 +12,10 @@ kernels = [
   'measuring',
   'merging',
   'numbering',
+  'ordering',
   'packets',
+  'parts',
+  'recycling',
   'resampling',
   'runtime',
   'scanning',
@@ -31,6 +35,7 @@ cython_args = [
 c_args = [
   '-isystem', numpy_include,
   '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
+  '-DNPY_TARGET_VERSION=NPY_1_25_API_VERSION',  # that of NumPy 1.26
   '-ffp-contract=off',  # a fused multiply-add would make results depend on the SIMD level
   '-fno-math-errno',
 ]

@@ -8,7 +8,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#define NF_LOOK_EVERY ((int64_t)32 << 20)
+#define NF_LOOK_EVERY ((int64_t)16 << 20)
 
 static _Atomic int64_t nf_unseen, nf_touched, nf_resident_floor = -1;
 
@@ -37,6 +37,13 @@ static int nf_over_budget(int64_t bytes, int64_t budget) {
 static void nf_reset_budget(void) {
     nf_touched = 0;
     nf_resident_floor = nf_resident_file_bytes();
+}
+
+/* Asks the system to bring bytes of a file into its cache. macOS has no such call. */
+static void nf_will_need(int descriptor, int64_t begin, int64_t length) {
+#ifdef POSIX_FADV_WILLNEED
+    posix_fadvise(descriptor, begin, length, POSIX_FADV_WILLNEED);
+#endif
 }
 
 #endif

@@ -7,9 +7,13 @@ enum { NF_BASELINE, NF_AVX2, NF_AVX512 };
 #if defined(__GNUC__)
 #define NF_INLINE static inline __attribute__((always_inline))
 #define NF_PREFETCH(address) __builtin_prefetch(address)
+#define NF_PREFETCH_FAR(address) __builtin_prefetch(address, 0, 2) /* into the second-level cache */
+#define NF_UNROLLED _Pragma("GCC unroll 16")
 #else
 #define NF_INLINE static inline
 #define NF_PREFETCH(address) ((void)0)
+#define NF_PREFETCH_FAR(address) ((void)0)
+#define NF_UNROLLED
 #endif
 
 #if defined(__GNUC__) && defined(__x86_64__)
@@ -32,6 +36,15 @@ static inline int nf_best_simd_level(void) {
     return NF_BASELINE;
 #endif
 }
+
+/* Before a loop whose turns touch no memory that another one writes. */
+#if defined(__clang__)
+#define NF_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#elif defined(__GNUC__)
+#define NF_INDEPENDENT _Pragma("GCC ivdep")
+#else
+#define NF_INDEPENDENT
+#endif
 
 #define NF_UNWRAP(...) __VA_ARGS__
 

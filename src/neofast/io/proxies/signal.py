@@ -7,6 +7,7 @@ import numpy as np
 import quantities as pq
 
 from neofast._core.decoding import Scale
+from neofast._core.recycling import new_result
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import copy_annotations
 from neofast.core.arraydict import take_entries
@@ -179,7 +180,7 @@ class AnalogSignalProxy(BaseProxy):
 
     def _result(self, shape: tuple[int, ...], scale: Scale | None, out: Any) -> np.ndarray:
         if out is None:
-            return np.empty(shape, self.dtype if scale is None else self._loaded_dtype)
+            return new_result(shape, self.dtype if scale is None else self._loaded_dtype)
         if not isinstance(out, np.ndarray):
             raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
         if out.shape != shape:

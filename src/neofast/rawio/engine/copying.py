@@ -1,11 +1,12 @@
-"""Reading layouts with plain read calls in place of a map, which suits network file systems."""
+"""Plain reads of the layouts that the decoder cannot fetch itself: samples far apart, or blocks out of order."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from neofast._core.decoding import Decoder, Part, Scale
+from neofast._core.decoding import Decoder, Scale
+from neofast._core.parts import Part
 from neofast.rawio.engine.files import PIECE_BYTES, read_spans
 from neofast.rawio.engine.source import Channels
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.decoding import SAMPLE_TYPES, Decoder, Part, Scale
+from neofast._core.decoding import SAMPLE_TYPES, Decoder, Scale
+from neofast._core.parts import Part
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
 from neofast.rawio.engine.files import PIECE_BYTES, File, as_file

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from neofast._core.decoding import SAMPLE_TYPES, Decoder, Part, Scale
+from neofast._core.decoding import SAMPLE_TYPES, Decoder, Scale
+from neofast._core.parts import Part
 from neofast._support.access import access_mode
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.copying import read_copied
@@ -37,8 +38,8 @@ class Layouts(Source):
         self._is_mapped = access_mode() == "map"
 
     @functools.cached_property
-    def _decoder(self) -> Decoder | None:
-        return Decoder([layout._part for layout in self.layouts], self.stored) if self._is_mapped else None
+    def _decoder(self) -> Decoder:
+        return Decoder([layout._part for layout in self.layouts], self.stored, self._is_mapped)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_decoder", "_part")}
@@ -48,11 +49,11 @@ class Layouts(Source):
         self._prepare()
 
     def read(self, start: int, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
-        if self._decoder is None or not self._decoder.read(start, channels, out, scale):
+        if not self._decoder.read(start, channels, out, scale):
             read_copied(self.layouts, start, channels, out, scale)
 
     def read_windows(self, starts: np.ndarray, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
-        if self._decoder is None or not self._decoder.read(starts, channels, out, scale):
+        if not self._decoder.read(starts, channels, out, scale):
             super().read_windows(starts, channels, out, scale)
 
 

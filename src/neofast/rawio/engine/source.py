@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.decoding import SAMPLE_TYPES, Decoder, Part, Scale
+from neofast._core.decoding import SAMPLE_TYPES, Decoder, Scale
+from neofast._core.parts import Part
+from neofast._core.recycling import new_result
 from neofast.rawio.engine.files import PIECE_BYTES
 
 Channels = np.ndarray | None  # contiguous int64 indexes, or None for all
@@ -51,7 +53,7 @@ class Source:
     def fetch(self, start: int = 0, stop: int | None = None, channels: Channels = None) -> np.ndarray:
         """Return raw samples in a new array."""
         length = (self.n_samples if stop is None else stop) - start
-        out = np.empty((length, self.n_channels if channels is None else len(channels)), self.dtype)
+        out = new_result((length, self.n_channels if channels is None else len(channels)), self.dtype)
         self.read(start, channels, out, None)
         return out
 

@@ -1,0 +1,1 @@
+# This kernel is used from Cython only; see fetching.pxd.
