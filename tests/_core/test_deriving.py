@@ -62,3 +62,16 @@ def test_no_reference_is_leaked_or_lost():
 def test_only_array_classes_are_assembled():
     with pytest.raises(TypeError, match="not a class of arrays"):
         deriving.assemble(dict, np.zeros(1), {})
+
+
+@pytest.mark.parametrize("annotations", [{"a": 1}, {"a": [1]}])
+def test_select_each(annotations):
+    attributes = {"annotations": annotations, "weights": np.array([5, 6, 7]), "name": "x", "segment": "parent"}
+    source = deriving.assemble(Described, np.arange(3), attributes)
+    first, second = deriving.select_each(source, [slice(0, 1), np.array([2, 1])], True, [{}, {"name": "y"}])
+    assert (first.tolist(), first.weights.tolist(), first.name, first.segment) == ([0], [5], "x", None)
+    assert (second.tolist(), second.weights.tolist(), second.name) == ([2, 1], [7, 6], "y")
+    assert first.annotations == second.annotations == annotations
+    assert len({id(each.annotations) for each in (source, first, second)}) == 3
+    with pytest.raises(ValueError, match="one dict"):
+        deriving.select_each(source, [slice(0, 1)], True, [])

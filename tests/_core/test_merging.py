@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from neofast._core import merging
+from neofast._core import merging, ordering
 from tests._core.layouts import WRITABLE, time_arrays
 
 SPREADS = {
@@ -28,7 +28,7 @@ def slow_order(values):
 @given(time_arrays(WRITABLE), st.booleans())
 def test_sort(simd, times, with_order):
     before = times.tolist()
-    order = merging.sort_in_place(times, with_order)
+    order = ordering.sort_in_place(times, with_order)
     assert times.tolist() == sorted(before)
     if with_order:
         assert (list(range(len(before))) if order is None else order.tolist()) == slow_order(before)
@@ -50,7 +50,7 @@ def test_merge(simd, runs, presort):
 def test_any_spread_of_times(threads, spread, size):
     values = SPREADS[spread](np.random.default_rng(1), size)
     times = values.copy()
-    order = merging.sort_in_place(times, True)
+    order = ordering.sort_in_place(times, True)
     assert_array_equal(order, np.argsort(values, kind="stable"))
     assert_array_equal(times, values[order])
 
@@ -60,20 +60,28 @@ def test_any_spread_of_times(threads, spread, size):
     assert_array_equal(order, np.argsort(np.concatenate(runs), kind="stable"))
 
 
+@pytest.mark.parametrize("count", [1500, 2500])
+def test_merging_very_many_runs(threads, count):
+    runs = list(np.sort(np.random.default_rng(3).integers(0, 9000, (count, 140)) / 30))
+    merged, order = merging.merge(runs, True)
+    assert_array_equal(order, np.argsort(np.concatenate(runs), kind="stable"))
+    assert_array_equal(merged, np.concatenate(runs)[order])
+
+
 @pytest.mark.parametrize("dtype", ["f8", "f4", "i8"])
 def test_large_sort_without_order(simd, threads, dtype):
     values = np.random.default_rng(2).uniform(0, 1e5, 140_001).astype(dtype)
     times = values.copy()
-    assert merging.sort_in_place(times, False) is None
+    assert ordering.sort_in_place(times, False) is None
     assert_array_equal(times, np.sort(values))
 
 
 def test_nan_sorts_last():
     times = np.array([2.0, np.nan, 1.0])
-    assert merging.sort_in_place(times, True).tolist() == [2, 0, 1]
+    assert ordering.sort_in_place(times, True).tolist() == [2, 0, 1]
     assert_array_equal(times, [1, 2, np.nan])
 
 
 def test_read_only_times_are_refused():
     with pytest.raises(ValueError, match="read-only"):
-        merging.sort_in_place(np.frombuffer(np.array([2.0, 1.0]).tobytes()), False)
+        ordering.sort_in_place(np.frombuffer(np.array([2.0, 1.0]).tobytes()), False)

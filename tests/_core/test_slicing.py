@@ -85,3 +85,22 @@ def test_bad_arguments():
         slicing.find_sorted_windows(np.zeros(2), np.zeros(2), np.zeros(1))
     with pytest.raises(ValueError, match="one window"):
         slicing.find_window_in_each([np.zeros(2)], [])
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4", "i8"])
+def test_a_scan_that_threads_share(threads, dtype):
+    times = np.arange(300_001).astype(dtype)
+    assert slicing.find_window(times, 3, 300_000) == slice(3, 300_001)
+    times[[0, 150_000, -1]] = 7
+    assert slicing.find_window(times, 7, 8).tolist() == [0, 7, 8, 150_000, 300_000]
+    assert [rows.size for rows in slicing.find_window_in_each([times, times], [(7, 8), (7, 7)])] == [5, 4]
+
+
+def test_subtract_from_each():
+    arrays = [np.array([0.3, 1.0]), np.float32([0.3, 1.0]), np.empty(0)]
+    expected = [(array - array.dtype.type(0.3)).tolist() for array in arrays]
+    slicing.subtract_from_each(arrays, np.full(3, 0.3))
+    assert [array.tolist() for array in arrays] == expected
+    for unfit in (np.arange(2), np.zeros(4)[::2], np.zeros(2, ">f8"), np.frombuffer(bytes(8)), None):
+        with pytest.raises(ValueError, match="array"):
+            slicing.subtract_from_each([unfit], np.ones(1))

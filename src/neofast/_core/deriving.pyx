@@ -6,6 +6,7 @@ that is called only if there are such arrays.
 """
 
 cimport numpy as cnp
+from cpython.dict cimport PyDict_Update
 from cpython.object cimport Py_TYPE, PyObject, PyTypeObject
 from cpython.ref cimport Py_INCREF
 from cpython.slice cimport PySlice_GetIndicesEx
@@ -83,22 +84,36 @@ cpdef bint is_flat(dict annotations):
     return True
 
 
-cdef object inherit(object new, object source, object rows, bint copy):
-    cdef dict state = PyObject_GenericGetDict(source, NULL).copy()
-    state["segment"] = None
-    annotations = state.get("annotations")
-    if type(annotations) is dict and is_flat(annotations):
-        state["annotations"] = (<dict>annotations).copy()
-    else:
-        state["annotations"] = source._copy_of_annotations()
-    PyObject_GenericSetDict(new, state, NULL)
+cdef bint has_arrays(object source, dict state) except -1:
     # An empty dict subclass counts: it belongs to the source's user, who may still fill it.
     arrays = state.get("_array_annotations")
-    cdef bint has_arrays = arrays is not None and (type(arrays) is not dict or len(<dict>arrays) > 0)
-    if not has_arrays:
-        for name in source._row_attrs:
-            has_arrays = has_arrays or state.get(name) is not None
-    if has_arrays:
+    if arrays is not None and (type(arrays) is not dict or len(<dict>arrays) > 0):
+        return True
+    for name in source._row_attrs:
+        if state.get(name) is not None:
+            return True
+    return False
+
+
+cdef object flat_annotations(dict state):
+    """Return the annotations if a shallow copy of them is a whole one, or else None."""
+    annotations = state.get("annotations")
+    return annotations if type(annotations) is dict and is_flat(annotations) else None
+
+
+cdef dict hand_over(object new, object source, dict attributes, dict flat):
+    """Give `new` a copy of the attributes, with no parent and with annotations of its own, and return that copy."""
+    cdef dict state = attributes.copy()
+    state["segment"] = None
+    state["annotations"] = source._copy_of_annotations() if flat is None else flat.copy()
+    PyObject_GenericSetDict(new, state, NULL)
+    return state
+
+
+cdef object inherit(object new, object source, object rows, bint copy):
+    cdef dict attributes = PyObject_GenericGetDict(source, NULL)
+    cdef dict state = hand_over(new, source, attributes, flat_annotations(attributes))
+    if has_arrays(source, state):
         source._carry_arrays(state, rows, copy)
     return new
 
@@ -120,3 +135,22 @@ def derive(cnp.ndarray source not None, cnp.ndarray samples not None, rows, bint
 def select(cnp.ndarray source not None, rows, bint copy):
     """Return the rows that a slice or an index array picks, with a copy of the source's attributes."""
     return inherit(pick_rows(source, rows, copy), source, rows, copy)
+
+
+def select_each(cnp.ndarray source not None, list found not None, bint copy, list changes=None):
+    """Return `select` of each entry of `found`. Its entry of `changes` is a dict of attributes that it gets instead."""
+    if changes is not None and len(changes) != len(found):
+        raise ValueError("each selection needs one dict of changes")
+    cdef dict state, attributes = {**PyObject_GenericGetDict(source, NULL), "segment": None}
+    cdef dict flat = flat_annotations(attributes)
+    cdef bint carries = has_arrays(source, attributes)
+    cdef list pieces = []
+    for place, rows in enumerate(found):
+        piece = pick_rows(source, rows, copy)
+        state = hand_over(piece, source, attributes, flat)
+        if changes is not None:
+            PyDict_Update(state, changes[place])
+        if carries:
+            source._carry_arrays(state, rows, copy)
+        pieces.append(piece)
+    return pieces

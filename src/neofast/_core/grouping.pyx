@@ -4,6 +4,8 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
+from neofast._core.runtime cimport parallel_for
+
 cdef extern from "simd.h" nogil:
     void NF_PREFETCH(const void* address)
 
@@ -14,20 +16,43 @@ ctypedef fused word:
 
 cdef enum:
     LONGEST_TABLE = 1 << 22
+    SHARE = 1 << 16  # values that are worth a thread
+    MOST_SHARES = 16
+    GAP = 16  # between rows of cursors, so that threads write to different cache lines
+
+cdef struct Lookup:
+    const int64_t* ids
+    const int32_t* table  # its entry `span` stands for every id that it lacks
+    int32_t* groups
+    uint64_t least, span
+
+# Each share of the values has its own row of `width` cursors, one for each group.
+cdef struct Move:
+    const int32_t* groups
+    const void* source
+    void* target
+    int64_t* cursors
+    int64_t size, shares, width, itemsize
+    bint apart, invalid
+
+
+cdef void look_up(void* context, int64_t begin, int64_t end) noexcept nogil:
+    cdef Lookup job = (<Lookup*>context)[0]
+    cdef int64_t i
+    for i in range(begin, end):
+        job.groups[i] = job.table[min(<uint64_t>job.ids[i] - job.least, job.span)]
 
 
 cdef object groups_by_table(const int64_t[::1] ids, object wanted):
-    cdef int64_t i, least = wanted.min()
-    cdef uint64_t offset, span = int(wanted.max()) - least + 1
+    cdef int64_t least = wanted.min(), span = int(wanted.max()) - least + 1
     lookup = np.full(span + 1, len(wanted), np.int32)
     lookup[wanted - least] = np.arange(len(wanted))
     result = np.empty(ids.shape[0], np.int32)
     cdef const int32_t[::1] table = lookup
     cdef int32_t[::1] groups = result
+    cdef Lookup job = Lookup(&ids[0], &table[0], &groups[0], least, span)
     with nogil:
-        for i in range(ids.shape[0]):
-            offset = <uint64_t>ids[i] - <uint64_t>least
-            groups[i] = table[min(offset, span)]
+        parallel_for(ids.shape[0], SHARE, look_up, &job)
     return result
 
 
@@ -44,57 +69,78 @@ def find_groups(ids, wanted):
     return np.where(wanted[places] == ids, places, len(wanted)).astype(np.int32)
 
 
-cdef object group_edges(const int32_t[::1] groups, int64_t count):
-    result = np.zeros(count + 2, np.int64)
-    cdef int64_t[::1] sizes = result
-    cdef int64_t i
-    cdef bint valid = True
-    with nogil:
-        for i in range(groups.shape[0]):
-            if not 0 <= groups[i] <= count:
-                valid = False
-                break
-            sizes[groups[i] + 1] += 1
-    if not valid:
-        raise ValueError(f"groups must be numbered from 0 to {count}")
-    return result.cumsum()
+cdef void count_shares(void* context, int64_t begin, int64_t end) noexcept nogil:
+    cdef Move job = (<Move*>context)[0]
+    cdef int64_t share, i
+    for share in range(begin, end):
+        for i in range(job.size * share // job.shares, job.size * (share + 1) // job.shares):
+            if not 0 <= job.groups[i] < job.width:
+                (<Move*>context).invalid = True
+                return
+            job.cursors[share * (job.width + GAP) + job.groups[i]] += 1
 
 
-cdef void move(
-    const word[::1] source, word[::1] target, const int32_t[::1] groups, int64_t[::1] cursors, bint apart
-) noexcept nogil:
+cdef void move_share(const word* source, word* target, Move job, int64_t share) noexcept nogil:
     cdef int64_t i, place
-    for i in range(groups.shape[0]):
-        place = cursors[groups[i]]
-        cursors[groups[i]] = place + 1
-        if apart:
-            NF_PREFETCH(&target[place] + 16)
+    cdef int64_t* cursors = job.cursors + share * (job.width + GAP)
+    for i in range(job.size * share // job.shares, job.size * (share + 1) // job.shares):
+        place = cursors[job.groups[i]]
+        cursors[job.groups[i]] = place + 1
+        if job.apart:
+            NF_PREFETCH(target + place + 16)
             target[place] = source[i]
         else:
-            NF_PREFETCH(&source[place] + 16)
+            NF_PREFETCH(source + place + 16)
             target[i] = source[place]
 
 
-cdef object moved(object values, object groups, object edges, bint apart):
-    if len(values) != len(groups):
-        raise ValueError(f"there are {len(values)} values but {len(groups)} ids")
+cdef void move_shares(void* context, int64_t begin, int64_t end) noexcept nogil:
+    cdef Move* job = <Move*>context
+    cdef int64_t share
+    for share in range(begin, end):
+        if job.itemsize == 8:
+            move_share(<const uint64_t*>job.source, <uint64_t*>job.target, job[0], share)
+        else:
+            move_share(<const uint32_t*>job.source, <uint32_t*>job.target, job[0], share)
+
+
+cdef tuple moved(object values, const int32_t[::1] groups, int64_t count, bint apart):
+    cdef int64_t size = groups.shape[0]
+    if len(values) != size:
+        raise ValueError(f"there are {len(values)} values but {size} ids")
     if values.itemsize not in (4, 8) or values.dtype.hasobject:
-        return values[moved(np.arange(len(values)), groups, edges, apart)]
+        rows, edges = moved(np.arange(size), groups, count, apart)
+        return values[rows], edges
     source = np.require(values, requirements="CAE")
-    target = np.empty(len(source), source.dtype)
-    if source.itemsize == 8:
-        move[uint64_t](source.view(np.uint64), target.view(np.uint64), groups, edges.copy(), apart)
-    else:
-        move[uint32_t](source.view(np.uint32), target.view(np.uint32), groups, edges.copy(), apart)
-    return target
+    target, edges = np.empty(size, source.dtype), np.zeros(count + 2, np.int64)
+    if size == 0:
+        return target, edges
+    cdef const unsigned char[::1] source_bytes = source.view(np.uint8)
+    cdef unsigned char[::1] target_bytes = target.view(np.uint8)
+    # The cursors of very many groups must not outweigh the values.
+    cdef int64_t width = count + 1, shares = min(1 + size // max(SHARE, 64 * width), MOST_SHARES)
+    table = np.zeros((shares, width + GAP), np.int64)
+    cdef int64_t[:, ::1] cursors = table
+    cdef Move job = Move(
+        &groups[0], &source_bytes[0], &target_bytes[0], &cursors[0, 0], size, shares, width, source.itemsize, apart, 0
+    )
+    with nogil:
+        parallel_for(shares, 1, count_shares, &job)
+    if job.invalid:
+        raise ValueError(f"groups must be numbered from 0 to {count}")
+    sizes = table[:, :width]
+    edges[1:] = sizes.sum(axis=0).cumsum()
+    sizes[...] = edges[:width] + sizes.cumsum(axis=0) - sizes
+    with nogil:
+        parallel_for(shares, 1, move_shares, &job)
+    return target, edges
 
 
 def split(values, groups, int64_t count):
     """Return the values ordered by group, and `count + 2` edges: group i lies from edge i to edge i + 1."""
-    edges = group_edges(groups, count)
-    return moved(values, groups, edges, True), edges
+    return moved(values, groups, count, True)
 
 
 def weave(values, groups, int64_t count):
     """Undo `split`: return values that are ordered by group in the order of `groups`."""
-    return moved(values, groups, group_edges(groups, count), False)
+    return moved(values, groups, count, False)[0]

@@ -27,6 +27,7 @@ ctypedef fused stamp:
 
 cdef enum:
     THREAD_GRAIN = 1 << 17  # times that are worth a thread
+    SHARES = 64  # into which a long scan is parted
 
 # One window in one array. [first, end) is where a bisection finds the window, and `count` is what a scan finds.
 cdef struct Search:
@@ -39,6 +40,12 @@ cdef struct Search:
     int64_t end
     int64_t count
     bint adjacent
+
+# A count of the times in a window, share by share. `edges` are the low and the high one, in the type of the times.
+cdef struct Tally:
+    const Search* search
+    const void* edges
+    int64_t[SHARES] counts
 
 
 cdef cnp.ndarray as_stamps(object times):
@@ -97,6 +104,39 @@ cdef inline int64_t count_within(const stamp* times, int64_t size, stamp low, st
         return nf_count_within_i64(simd_level(), times, size, low, high)
 
 
+cdef inline int64_t count_share(const stamp* times, const Tally* tally, int64_t share) noexcept nogil:
+    cdef int64_t first = tally.search.size * share // SHARES, end = tally.search.size * (share + 1) // SHARES
+    cdef const stamp* edges = <const stamp*>tally.edges
+    return count_within(times + first, end - first, edges[0], edges[1])
+
+
+cdef void count_shares(void* context, int64_t begin, int64_t end) noexcept nogil:
+    cdef Tally* tally = <Tally*>context
+    cdef int64_t share
+    for share in range(begin, end):
+        if tally.search.kind == cnp.NPY_FLOAT64:
+            tally.counts[share] = count_share(<const double*>tally.search.times, tally, share)
+        elif tally.search.kind == cnp.NPY_FLOAT32:
+            tally.counts[share] = count_share(<const float*>tally.search.times, tally, share)
+        else:
+            tally.counts[share] = count_share(<const int64_t*>tally.search.times, tally, share)
+
+
+cdef int64_t count_all(const stamp* times, const Search* search, stamp low, stamp high) noexcept nogil:
+    """Count the times between two edges. One core alone cannot draw a long array from memory at full speed."""
+    if search.size < 2 * THREAD_GRAIN:
+        return count_within(times, search.size, low, high)
+    cdef stamp[2] edges
+    cdef Tally tally
+    cdef int64_t share, total = 0
+    edges[0], edges[1] = low, high
+    tally.search, tally.edges = search, edges
+    parallel_for(SHARES, SHARES * THREAD_GRAIN // search.size, count_shares, &tally)
+    for share in range(SHARES):
+        total += tally.counts[share]
+    return total
+
+
 cdef inline bint ascends(const stamp* times, int64_t size) noexcept nogil:
     if stamp is double:
         return nf_ascends_f64(simd_level(), times, size)
@@ -127,7 +167,7 @@ cdef void locate(const stamp* times, Search* search, bint known_sorted) noexcept
         search.end = bisect(times, search.first, search.size, high, True)
         return
     # The bisection is right, whatever the order elsewhere, if its span holds all that the scan counted and no more.
-    search.count = count_within(times, search.size, low, high)
+    search.count = count_all(times, search, low, high)
     if search.count:
         search.first = min(bisect(times, 0, search.size, low, False), search.size - search.count)
         search.end = search.first + search.count
@@ -292,3 +332,24 @@ def clip_window(times, window, double first, double last):
         least, greatest = extent(times)
         start, stop = min(start, least), max(stop, greatest)
     return start, stop
+
+
+def subtract_from_each(list arrays not None, const double[:] amounts):
+    """Lower each contiguous float64 or float32 array, in place, by its amount as rounded to its type."""
+    if amounts.shape[0] != len(arrays):
+        raise ValueError("each array needs one amount")
+    cdef cnp.ndarray array
+    cdef Py_ssize_t place, i
+    cdef double amount
+    for place in range(amounts.shape[0]):
+        array, amount = arrays[place], amounts[place]
+        if array is None or not cnp.PyArray_ISCARRAY(array):
+            raise ValueError("the arrays must be writable, contiguous and in native byte order")
+        if cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT64:
+            for i in range(cnp.PyArray_SIZE(array)):
+                (<double*>cnp.PyArray_DATA(array))[i] -= amount
+        elif cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT32:
+            for i in range(cnp.PyArray_SIZE(array)):
+                (<float*>cnp.PyArray_DATA(array))[i] -= <float>amount
+        else:
+            raise ValueError(f"cannot subtract in place from an array of {array.dtype}")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import merging
+from neofast._core import ordering
 from neofast.core.arrayhooks import without_metadata
 from neofast.core.dataobject import DataObject, prepare_samples
 from neofast.core.units import Unit, magnitude_in, require_time, unit_of, with_unit
@@ -23,6 +23,21 @@ def prepare_times(times: Any, units: Any, dtype: Any, copy: bool | None, what: s
     if values.dtype.kind not in "fiu":
         raise ValueError(f"{what} must be real numbers, not of dtype {values.dtype}")
     return values, unit
+
+
+def without_wrapping(operation: np.ufunc, values: ndarray, operand: Any) -> ndarray:
+    """Apply arithmetic to plain times. An integer result that its dtype cannot hold gets a wider one."""
+    if values.dtype.kind == "f" or np.asarray(operand).dtype.kind == "f" or operation is np.true_divide:
+        return operation(values, operand)
+    rough = operation(values, np.asarray(operand, np.float64))
+    usual = np.result_type(values, operand)
+    # Rounding can hide that a difference of huge unsigned times is negative, so those are taken as signed.
+    is_unsafe = usual == np.uint64 and operation is np.subtract
+    for dtype in (np.int64,) if is_unsafe else (usual, np.int64) if usual.kind in "iu" else ():
+        limits = np.iinfo(dtype)
+        if limits.min <= rough.min(initial=0) and rough.max(initial=0) < float(limits.max + 1):
+            return operation(values.astype(dtype, copy=False), np.asarray(operand).astype(dtype))
+    return rough
 
 
 class TimeStamps(DataObject):
@@ -67,7 +82,7 @@ class TimeStamps(DataObject):
             raise ValueError(f"cannot sort a read-only {type(self).__name__} in place")
         arrays = self._array_annotations
         described = bool(arrays) or any(getattr(self, name) is not None for name in self._row_attrs)
-        rows = merging.sort_in_place(times, described)
+        rows = ordering.sort_in_place(times, described)
         if rows is not None:
             moved = self._derive(times, rows)
             for name in self._row_attrs:
@@ -94,25 +109,29 @@ class TimeStamps(DataObject):
     def _follow_stretch(self, operation: np.ufunc, factor: Any) -> None:
         """Adjust other attributes after the times were multiplied or divided by a positive number."""
 
-    def _shifted(self, shift: Any, sign: int) -> Any:
+    def _shifted(self, shift: Any, operation: np.ufunc) -> Any:
         if not isinstance(shift, Quantity):
             raise ValueError(f"only a time can be added to a {type(self).__name__}, not {shift!r}")
         offset = magnitude_in(shift, unit_of(self))
-        if sign < 0:
-            offset = -(offset.astype(np.int64) if offset.dtype.kind == "u" else offset)
         # A Python number leaves float32 times float32, on every version of NumPy.
-        times = self.view(ndarray) + (offset.item() if offset.size == 1 and self.dtype.kind == "f" else offset)
+        operand = offset.item() if offset.size == 1 and self.dtype.kind == "f" else offset
+        times = without_wrapping(operation, self.view(ndarray), operand)
         if times.shape != self.shape or times.ndim != 1:
             return with_unit(times, unit_of(self))
         new = self._with_samples(times)
-        new._follow_shift(offset)
+        new._follow_shift(offset if operation is np.add else -offset.astype(np.float64))
         return new
+
+    def _paired(self, operation: np.ufunc, other: Quantity) -> Quantity:
+        unit = unit_of(self)
+        return with_unit(without_wrapping(operation, self.view(ndarray), magnitude_in(other, unit)), unit)
 
     def _stretched(self, operation: np.ufunc, factor: Any) -> Any:
         if isinstance(factor, ndarray) and factor.ndim == 0 and not getattr(factor, "_dimensionality", None):
             factor = factor.item()
         if isinstance(factor, Real) and 0 < float(factor) < np.inf and self.ndim == 1:
-            new = self._with_samples(operation(self.view(ndarray), factor))
+            factor = factor if isinstance(factor, (int, np.number)) else float(factor)
+            new = self._with_samples(without_wrapping(operation, self.view(ndarray), factor))
             new._follow_stretch(operation, factor)
             return new
         return operation(self.as_quantity(), without_metadata(factor))
@@ -121,19 +140,24 @@ class TimeStamps(DataObject):
         """Finish an in-place operator. A result that is no longer of this class leaves this object as it was."""
         if not isinstance(result, TimeStamps):
             return result
-        np.copyto(self.view(ndarray), result.view(ndarray))
+        times = result.view(ndarray)
+        if self.dtype.kind != "f" and times.dtype.kind != "f":
+            times = times.astype(self.dtype)
+            if not np.array_equal(times, result.view(ndarray)):
+                raise OverflowError(f"the new times do not fit {self.dtype}, so they cannot be changed in place")
+        np.copyto(self.view(ndarray), times)
         self._take_over(result)
         return self
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, TimeStamps):
-            return self.as_quantity() + other.as_quantity()
-        return self._shifted(other, 1)
+            return self._paired(np.add, other)
+        return self._shifted(other, np.add)
 
     def __sub__(self, other: Any) -> Any:
         if isinstance(other, TimeStamps):
-            return self.as_quantity() - other.as_quantity()
-        return self._shifted(other, -1)
+            return self._paired(np.subtract, other)
+        return self._shifted(other, np.subtract)
 
     def __mul__(self, other: Any) -> Any:
         return self._stretched(np.multiply, other)
@@ -157,6 +181,6 @@ class TimeStamps(DataObject):
 
     def time_shift(self, t_shift: Any) -> Self:
         """Return a copy that is later by `t_shift`."""
-        new = self._shifted(t_shift, 1)
+        new = self._shifted(t_shift, np.add)
         new.segment = None
         return new

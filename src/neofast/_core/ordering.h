@@ -1,6 +1,6 @@
-/* The steps of merging.pyx that gain from vector instructions. */
-#ifndef NEOFAST_MERGING_H
-#define NEOFAST_MERGING_H
+/* The steps of ordering.pyx that gain from vector instructions. */
+#ifndef NEOFAST_ORDERING_H
+#define NEOFAST_ORDERING_H
 
 #include <numpy/arrayobject.h>
 #include <stdint.h>

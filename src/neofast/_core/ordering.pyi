@@ -1,0 +1,3 @@
+import numpy as np
+
+def sort_in_place(times: np.ndarray, with_order: bool) -> np.ndarray | None: ...
