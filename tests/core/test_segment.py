@@ -170,3 +170,31 @@ def test_bounds():
     assert segment.t_stop == 9 * pq.s
     segment.add(Event([5, np.nan, 2, 3] * pq.s), StandIn(SpikeTrain([], 4000, "ms", t_start=1500)))
     assert (segment.t_start, segment.t_stop) == (1500 * pq.ms, 5 * pq.s)
+
+
+@pytest.mark.parametrize("reset_time", [False, True])
+@pytest.mark.parametrize("edge_unit", ["s", "ms"])
+def test_trains_of_every_kind_are_cut_together_as_they_are_alone(reset_time, edge_unit):
+    ticks = np.arange(200, 2000, 7)
+    segment = Segment()
+    for dtype in ("f8", "f8", ">f8", "f4"):
+        for stop in (2.0, 2.5):
+            segment.add(SpikeTrain((ticks / 1000).astype(dtype), stop, "s", t_start=0.2, tags=["a"]))
+    segment.add(SpikeTrain(ticks[::-1] * 1.0, 2000, "ms"), SpikeTrain(ticks, 2000, "ms"))
+    starts = (np.arange(0, 1800, 43) * pq.ms).rescale(edge_unit)
+    stops = (np.arange(301, 2101, 43) * pq.ms).rescale(edge_unit)
+    trials = segment.time_slices(starts, stops, reset_time=reset_time)
+    for trial, start, stop in zip(trials, starts, stops, strict=True):
+        alone = segment.time_slice(start, stop).spiketrains
+        for part, expected in zip(trial.spiketrains, alone, strict=True):
+            if reset_time:
+                zero = np.array(start.rescale(expected.units), expected.dtype if expected.dtype.kind == "f" else float)
+                expected = expected.time_shift(-zero * expected.units)
+            found, wanted = (np.r_[x.t_start.item(), x.magnitude, x.t_stop.item()] for x in (part, expected))
+            np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-12)
+            assert (found[0], found[-1]) == (found.min(), found.max())
+            assert (part.segment, part.annotations) == (trial, expected.annotations)
+    trials[0].spiketrains[0].t_stop = 9 * pq.s
+    trials[0].spiketrains[0].annotations["tags"].append("b")
+    assert trials[0].spiketrains[2].t_stop < 1 * pq.s
+    assert trials[1].spiketrains[0].annotations == {"tags": ["a"]}

@@ -122,7 +122,8 @@ class AnalogSignal(RegularSignal):
         signal : AnalogSignal
             It must have this signal's sampling rate and lie within it.
         copy : bool
-            If True, change and return a copy. Otherwise change and return this signal.
+            If True, change and return a copy, of a wider dtype if the new samples need one.
+            Otherwise change and return this signal.
         """
         if not same_scalar(self._sampling_rate, signal._sampling_rate):
             raise ValueError(f"the signals differ in sampling_rate: {self.sampling_rate} and {signal.sampling_rate}")
@@ -130,8 +131,12 @@ class AnalogSignal(RegularSignal):
         first = round(offset)
         if first < 0 or first + len(signal) > len(self):
             raise self._window_error(signal.t_start, signal.t_stop)
-        target = self._derive(self.view(ndarray).copy()) if copy else self
-        target.view(ndarray)[first : first + len(signal)] = magnitude_in(signal, unit_of(self))
+        samples = magnitude_in(signal, unit_of(self))
+        dtype = self.dtype if _can_hold(self.dtype, samples) else np.result_type(self.dtype, samples.dtype)
+        if dtype != self.dtype and not copy:
+            raise ValueError(f"a signal of {self.dtype} cannot hold these samples: splice with copy=True")
+        target = self._derive(self.view(ndarray).astype(dtype, "C")) if copy else self
+        target.view(ndarray)[first : first + len(signal)] = samples
         return target
 
     def _at_rate(self, samples: ndarray, rate: float) -> Self:
@@ -143,14 +148,14 @@ class AnalogSignal(RegularSignal):
         """Filter the signal and keep one sample in `downsampling_factor`. Keywords go to `scipy.signal.decimate`."""
         decimate = require("scipy.signal", "scipy").decimate
         samples = decimate(self.view(ndarray), downsampling_factor, axis=0, **kwargs)
-        return self._at_rate(samples, self._sampling_rate[0] / downsampling_factor)
+        return self._at_rate(samples, float(self._sampling_rate[0]) / downsampling_factor)
 
     def resample(self, sample_count: int, **kwargs: Any) -> Self:
         """Return `sample_count` samples over the same duration. Keywords go to `scipy.signal.resample`."""
         if "t" in kwargs or kwargs.pop("axis", 0) != 0:
             raise ValueError("a signal is resampled along its own times: leave out 't' and 'axis'")
         samples = require("scipy.signal", "scipy").resample(self.view(ndarray), sample_count, axis=0, **kwargs)
-        return self._at_rate(samples, sample_count / len(self) * self._sampling_rate[0])
+        return self._at_rate(samples, sample_count / len(self) * float(self._sampling_rate[0]))
 
     def rectify(self, **kwargs: Any) -> Self:
         """Return the absolute values. Keywords go to `numpy.absolute`."""
@@ -191,8 +196,7 @@ class AnalogSignal(RegularSignal):
         dtype = np.result_type(*{part.dtype for part in parts})
         if _has_gap(spans):
             fill = self._padding_value(padding)
-            fits = dtype.kind in "fc" or (np.isfinite(fill) and np.array(fill).astype(dtype) == fill)
-            samples = np.full(shape, fill, dtype if fits else np.float64)
+            samples = np.full(shape, fill, dtype if _can_hold(dtype, np.array(fill)) else np.float64)
         else:
             samples = np.empty(shape, dtype)
         placed = list(zip(spans, parts, strict=True))
@@ -221,6 +225,14 @@ class AnalogSignal(RegularSignal):
         if padding is False:
             raise MergeError("there is a gap between the signals: pass padding=True, or a quantity, to fill it")
         raise MergeError(f"padding must be True, False or a quantity, not {padding!r}")
+
+
+def _can_hold(dtype: np.dtype, values: ndarray) -> bool:
+    """Tell whether a dtype keeps these values: a floating one but for rounding, any other exactly."""
+    if dtype.kind in "fc" or values.dtype.kind == "c":
+        return np.can_cast(values.dtype, dtype, "same_kind")
+    with np.errstate(invalid="ignore"):
+        return np.can_cast(values.dtype, dtype) or np.array_equal(values.astype(dtype), values)
 
 
 def _has_gap(spans: list[tuple[int, int]]) -> bool:

@@ -61,18 +61,18 @@ def copy_annotations(annotations: dict[str, Any], memo: dict[int, Any] | None = 
 
 
 def same_value(a: Any, b: Any) -> bool:
-    """Compare two metadata values as wholes, whatever their shapes and units."""
+    """Compare two metadata values as wholes, whatever their shapes and units. NaN is the same as NaN."""
     if a is b:
         return True
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         if isinstance(a, Quantity) != isinstance(b, Quantity):
             return False
-        return np.shape(a) == np.shape(b) and bool(np.all(a == b))
+        return np.shape(a) == np.shape(b) and bool(np.all((a == b) | ((a != a) & (b != b))))
     if isinstance(a, dict) and isinstance(b, dict):
         return a.keys() == b.keys() and all(same_value(value, b[key]) for key, value in a.items())
     if isinstance(a, (list, tuple)) and type(a) is type(b):
         return len(a) == len(b) and all(map(same_value, a, b))
-    return bool(a == b)
+    return bool(a == b or (a != a and b != b))
 
 
 def merge_annotation(a: Any, b: Any) -> Any:

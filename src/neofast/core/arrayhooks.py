@@ -1,10 +1,20 @@
 """How data objects answer NumPy: they keep their metadata where it still holds, and else become plain Quantities."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 from quantities import Quantity
+
+from neofast.core.units import Unit, unit_of, with_unit
+
+# NumPy functions that join or compare bare numbers whatever their units, and how many leading arguments hold those.
+_UNIT_BLIND: dict[Any, int] = {
+    **dict.fromkeys((np.concatenate, np.column_stack, np.hstack, np.stack, np.vstack), 1),
+    **dict.fromkeys((np.append, np.digitize, np.searchsorted, np.isin, np.intersect1d, np.setdiff1d, np.union1d), 2),
+    **dict.fromkeys((np.histogram, np.where), 3),
+}
 
 
 def without_metadata(value: Any) -> Any:
@@ -12,6 +22,19 @@ def without_metadata(value: Any) -> Any:
     if type(value) in (list, tuple):
         return type(value)(map(without_metadata, value))
     return value.as_quantity() if isinstance(value, ArrayHooks) else value
+
+
+def _in_one_unit(value: Any, units: list[Unit]) -> Any:
+    """Convert each Quantity, also within lists and tuples, to the first unit of its kind that `units` has met."""
+    if type(value) in (list, tuple):
+        return type(value)(_in_one_unit(member, units) for member in value)
+    if not isinstance(value, Quantity) or (unit := unit_of(value)) in units:
+        return value
+    for target in units:
+        with suppress(ValueError):  # a unit of another kind
+            return with_unit(unit.convert(value.view(ndarray), target), target)
+    units.append(unit)
+    return value
 
 
 class ArrayHooks(Quantity):
@@ -59,6 +82,10 @@ class ArrayHooks(Quantity):
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if func not in self._aware_functions:
             args, kwargs = without_metadata(args), {key: without_metadata(value) for key, value in kwargs.items()}
+        if func in _UNIT_BLIND:
+            units: list[Unit] = []
+            args = _in_one_unit(args[: _UNIT_BLIND[func]], units) + args[_UNIT_BLIND[func] :]
+            kwargs |= {key: _in_one_unit(kwargs[key], units) for key in kwargs if key not in ("out", "weights")}
         return super().__array_function__(func, types, args, kwargs)
 
     def _pick_along(self, axis: Any, method: str, *arguments: Any, **options: Any) -> Any:

@@ -148,6 +148,8 @@ class BaseSignal(DataObject):
         The samples are converted to `units`, by default this signal's.
         """
         samples, unit = prepare_signal(signal, unit_of(self) if units is None else units, None, None)
+        if self._dimensions == 3 != samples.ndim:
+            raise ValueError(f"an {type(self).__name__} has three dimensions, not {np.ndim(signal)}")
         new = self._derive(samples)
         new._dimensionality = unit.dims
         new._array_annotations = {}

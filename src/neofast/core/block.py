@@ -5,7 +5,8 @@ from __future__ import annotations
 from datetime import datetime
 from typing import Any
 
-from neofast.core.container import ChildList, Container, unique_objs
+from neofast.core.childlist import ChildList, unique_objs
+from neofast.core.container import Container
 from neofast.core.group import Group
 from neofast.core.segment import Segment
 

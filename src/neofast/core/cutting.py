@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,11 @@ from neofast.core.dataobject import DataObject, time_slice_each
 from neofast.core.objectlist import kind_of
 from neofast.core.regularsignal import RegularSignal
 from neofast.core.spiketrain import SpikeTrain
-from neofast.core.units import SECOND, Unit, unit_of, with_unit
-from neofast.core.windows import parse_edge, parse_windows
+from neofast.core.trainbounds import bound_like
+from neofast.core.units import Unit, unit_of, with_unit
+from neofast.core.windows import Windows, parse_edge
+
+_NATIVE_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
 class Origin(dict[Unit, float]):
@@ -32,34 +34,16 @@ class Origin(dict[Unit, float]):
         return self.setdefault(unit, parse_edge(self._time, unit, 0.0)[0])
 
 
-class Windows:
-    """Many windows, both as the caller gave their edges and one by one."""
+class Origins(dict[Unit, ndarray]):
+    """The `Origin` of each of many windows, and all of them as an array in whichever unit is looked up."""
 
-    def __init__(self, starts: Any, stops: Any) -> None:
-        self.starts, self.stops = _reusable(starts), _reusable(stops)
-        self._count = parse_windows(self.starts, self.stops, SECOND).shape[1]
-
-    def __len__(self) -> int:
-        return self._count
-
-    @cached_property
-    def pairs(self) -> list[tuple[Any, Any]]:
-        return list(zip(self._each(self.starts), self._each(self.stops), strict=True))
-
-    def origins(self, earliest: Callable[[], Any]) -> list[Origin]:
-        """Return the start of each window. An open one starts at `earliest()`."""
-        starts = self._each(self.starts)
+    def __init__(self, windows: Windows, earliest: Callable[[], Any]) -> None:
+        starts = windows.each(windows.starts)
         first = earliest() if any(start is None for start in starts) else None
-        return [Origin(first if start is None else start) for start in starts]
+        self.each = [Origin(first if start is None else start) for start in starts]
 
-    def _each(self, edges: Any) -> list[Any]:
-        return list(edges) if np.iterable(edges) else [edges] * self._count
-
-
-def _reusable(edges: Any) -> Any:
-    if isinstance(edges, DataObject):
-        return edges.as_quantity()
-    return edges if isinstance(edges, ndarray) or not np.iterable(edges) else list(edges)
+    def __missing__(self, unit: Unit) -> ndarray:
+        return self.setdefault(unit, np.array([origin[unit] for origin in self.each], np.float64))
 
 
 @contextmanager
@@ -77,7 +61,8 @@ def collector_paused() -> Iterator[None]:
 def cut_each(members: Sequence[Any], t_start: Any, t_stop: Any, origin: Origin | None, copy: bool) -> list[Any]:
     """Return the part of each member in one window, with times counted from `origin` unless that is None."""
     if origin is not None:
-        copy, count_from = _way_to_shift(members)
+        copy = all(map(_shifts_in_place, members))
+        count_from = _shift_own_train if copy else _shifted_copy
         return [count_from(part, origin) for part in cut_each(members, t_start, t_stop, None, copy)]
     if all(issubclass(kind, DataObject) for kind in set(map(type, members))):
         return time_slice_each(members, t_start, t_stop, copy)
@@ -89,32 +74,32 @@ def cut_each(members: Sequence[Any], t_start: Any, t_stop: Any, origin: Origin |
     ]
 
 
-def cut_many(member: Any, windows: Windows, origins: Sequence[Origin] | None, copy: bool) -> Sequence[Any]:
+def cut_many(member: Any, windows: Windows, origins: Origins | None, copy: bool) -> Sequence[Any]:
     """Return the part of one member in each window, with times counted from its origin if there are any."""
     if not isinstance(member, DataObject) and len(windows) > 1 and not issubclass(kind_of(member), RegularSignal):
         member = member.load()  # stored times are read whole to find any window, so once will do for all
     if origins is not None:
-        copy, count_from = _way_to_shift([member])
-        return list(map(count_from, cut_many(member, windows, None, copy), origins))
-    if isinstance(member, DataObject):
-        return member.time_slices(windows.starts, windows.stops, copy)
-    return [member.time_slice(start, stop) for start, stop in windows.pairs]
+        if _shifts_in_place(member):
+            return member._cut_many(windows, True, origins[unit_of(member)])
+        return list(map(_shifted_copy, cut_many(member, windows, None, False), origins.each))
+    if not isinstance(member, DataObject):
+        return [member.time_slice(start, stop) for start, stop in windows.pairs]
+    if type(member).time_slices is DataObject.time_slices:
+        return member._cut_many(windows, copy)
+    return member.time_slices(windows.starts, windows.stops, copy)
 
 
-def _way_to_shift(members: Sequence[Any]) -> tuple[bool, Callable[[Any, Origin], Any]]:
-    """Return whether the parts must be cut as copies, and the function that then shifts them. One of the two copies."""
-    if all(type(member) is SpikeTrain and member.dtype == np.float64 for member in members):
-        return True, _shift_own_train
-    return False, _shifted_copy
+def _shifts_in_place(member: Any) -> bool:
+    """Tell whether a copied part of this member can be shifted where it lies. Others are cut as views, then copied."""
+    return type(member) is SpikeTrain and member.dtype in _NATIVE_FLOATS
 
 
 def _shift_own_train(train: Any, origin: Origin) -> Any:
-    unit = unit_of(train)
-    zero = origin[unit]
+    unit, times = unit_of(train), train.view(ndarray)
+    zero = bound_like(origin[unit], times.dtype)
     start, stop = train._bounds_in(unit)
-    times = train.view(ndarray)
     times -= zero
-    train._t_start, train._t_stop = (start - zero, unit), (stop - zero, unit)  # rounding keeps the order
+    train._set_bounds(start - float(zero), stop - float(zero), unit)  # rounding keeps the order
     return train
 
 

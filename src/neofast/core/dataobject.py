@@ -1,6 +1,6 @@
 """The base of all objects that hold data. Their metadata is carried along here, once for every class."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from neofast.core.arrayhooks import ArrayHooks
 from neofast.core.base import BaseNeo
 from neofast.core.pickling import FORMAT_VERSION, rebuild_data
 from neofast.core.units import Unit, magnitude_in, parse_unit, rescaled, split_quantity, unit_of, with_unit
-from neofast.core.windows import Window, find_rows, parse_window, parse_windows
+from neofast.core.windows import Window, Windows, find_rows, parse_window
 
 ALL = slice(None)
 _NO_ARRAYS: dict[str, ndarray] = {}
@@ -203,8 +203,17 @@ class DataObject(BaseNeo, ArrayHooks):
             state["_array_annotations"] = take_entries(arrays, ALL)
         for attribute in self._row_attrs:
             array = state.get(attribute)
-            if array is not None:
-                state[attribute] = None if rows is None else _take_rows(array, rows, copy)
+            if array is None:
+                continue
+            if rows is not None and len(array) != len(self) and not (type(rows) is slice and rows == ALL):
+                self._check_row_count(attribute, array)
+            state[attribute] = None if rows is None else _take_rows(array, rows, copy)
+
+    def _check_row_count(self, attribute: str, array: Any) -> None:
+        """Refuse an array that was assigned with another length, as no one can tell which rows it describes."""
+        if len(self) and len(array) not in (0, len(self)):
+            name = attribute.lstrip("_")
+            raise ValueError(f"this {type(self).__name__} has {len(self)} entries but {len(array)} {name}")
 
     def _with_samples(self, samples: ndarray, unit: Unit | None = None) -> Self:
         """Return an object with new values for the same rows, in the same container."""
@@ -273,9 +282,15 @@ class DataObject(BaseNeo, ArrayHooks):
         """Return the time of each row, as an array and its unit."""
         return self, unit_of(self)
 
-    def _cut(self, found: Iterable[Any], windows: Iterable[Window], unit: Unit, copy: bool) -> list[Self]:
-        """Return the rows that were found in each window."""
-        return [deriving.select(self, rows, copy) for rows in found]
+    def _cut(self, rows: Any, window: Window, unit: Unit, copy: bool) -> Self:
+        """Return the rows that were found in a window."""
+        return deriving.select(self, rows, copy)
+
+    def _cut_many(self, windows: Windows, copy: bool) -> list[Self]:
+        """Return the rows in each window."""
+        times, unit = self._stamps()
+        edges = windows.in_unit(unit)
+        return deriving.select_each(self, find_rows(times.view(ndarray), edges[2], edges[3]), copy)
 
     def time_slice(self, t_start: Any, t_stop: Any, copy: bool = True) -> Self:
         """Return the part whose times lie between two times, both included.
@@ -289,7 +304,7 @@ class DataObject(BaseNeo, ArrayHooks):
         """
         times, unit = self._stamps()
         window = parse_window(t_start, t_stop, unit)
-        return self._cut((slicing.find_window(times, window[2], window[3]),), (window,), unit, copy)[0]
+        return self._cut(slicing.find_window(times, window[2], window[3]), window, unit, copy)
 
     def time_slices(self, starts: Any, stops: Any, copy: bool = True) -> list[Self]:
         """Return the `time_slice` of each pair of edges, reading the times only once.
@@ -301,10 +316,7 @@ class DataObject(BaseNeo, ArrayHooks):
         copy : bool
             As for `time_slice`.
         """
-        times, unit = self._stamps()
-        windows = parse_windows(starts, stops, unit)
-        found = find_rows(times.view(ndarray), windows[2], windows[3])
-        return self._cut(found, windows.T.tolist(), unit, copy)
+        return self._cut_many(Windows(starts, stops), copy)
 
 
 _SHARED_STATE = frozenset({"_dimensionality", "_array_annotations", "_t_start", "_t_stop", "_sampling_rate"})
@@ -332,6 +344,6 @@ def time_slice_each(objects: Sequence[Any], t_start: Any, t_stop: Any, copy: boo
     windows = [by_unit[unit] for _, unit in stamps]
     found = slicing.find_window_in_each([times for times, _ in stamps], windows)
     return [
-        obj._cut((rows,), (window,), unit, copy)[0]
+        obj._cut(rows, window, unit, copy)
         for obj, rows, window, (_, unit) in zip(objects, found, windows, stamps, strict=True)
     ]

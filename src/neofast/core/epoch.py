@@ -10,6 +10,7 @@ from neofast._core import deriving
 from neofast.core.arraydict import join_arrays
 from neofast.core.base import MergeError
 from neofast.core.labelled import LabelledTimes, prepare_labelled_times
+from neofast.core.timestamps import without_wrapping
 from neofast.core.units import magnitude_in, parse_unit, require_time, split_quantity, unit_of, with_unit
 
 
@@ -103,6 +104,8 @@ class Epoch(LabelledTimes):
         unit = unit or unit_of(self)
         require_time(unit, "durations")
         values = np.asarray(numbers)
+        if values.size and values.dtype.kind not in "fiu":
+            raise ValueError(f"durations must be real numbers, not of dtype {values.dtype}")
         if values.shape == (self.size, 1):
             values = values[:, 0]
         if values.size == 1 and values.shape != self.shape:
@@ -137,7 +140,8 @@ class Epoch(LabelledTimes):
 
     def _follow_stretch(self, operation: np.ufunc, factor: Any) -> None:
         if self._durations is not None:
-            self._durations = operation(self._durations, factor)
+            durations = without_wrapping(operation, self._durations.view(ndarray), factor)
+            self._durations = with_unit(durations, unit_of(self._durations))
 
     def _repr_pretty_(self, pp: Any, cycle: bool) -> None:
         self._print_contents(pp, "epochs")

@@ -111,4 +111,4 @@ class Event(LabelledTimes):
         begins, ends = (slice(0, None, 2), slice(1, None, 2)) if pairwise else (slice(None, -1), slice(1, None))
         names = self._shown_labels()
         labels = [f"{begin}-{end}" for begin, end in zip(names[begins], names[ends], strict=True)]
-        return Epoch(times[begins], times[ends] - times[begins], labels)
+        return Epoch(times[begins], self[ends] - self[begins], labels)

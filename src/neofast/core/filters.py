@@ -25,6 +25,10 @@ __all__ = [
 
 def same_value(first: Any, second: Any) -> bool:
     """Compare two annotation values as wholes, where `==` would compare arrays element by element."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(same_value(value, second[key]) for key, value in first.items())
+    if isinstance(first, list | tuple) and type(first) is type(second):
+        return len(first) == len(second) and all(map(same_value, first, second))
     try:
         verdict = first == second
         if verdict is True or verdict is False:

@@ -7,7 +7,8 @@ from typing import Any
 
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseNeo
-from neofast.core.container import ChildList, Container
+from neofast.core.childlist import ChildList
+from neofast.core.container import Container
 from neofast.core.epoch import Epoch
 from neofast.core.event import Event
 from neofast.core.imagesequence import ImageSequence

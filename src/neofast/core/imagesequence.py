@@ -12,12 +12,12 @@ from quantities import Quantity
 
 from neofast._core import masking
 from neofast.core.analogsignal import AnalogSignal
-from neofast.core.annotations import same_value
+from neofast.core.annotations import intersect_annotations, same_value
 from neofast.core.base import MergeError
 from neofast.core.dataobject import prepare_samples
 from neofast.core.neopickling import is_blank_for_pickle, restore_movie
 from neofast.core.regularsignal import RegularSignal
-from neofast.core.units import SECOND, ZERO_SECONDS, ScalarAttribute, magnitude_in, unit_of
+from neofast.core.units import ZERO_SECONDS, ScalarAttribute, in_seconds, magnitude_in, starts_with_quantity, unit_of
 
 
 class ImageSequence(RegularSignal):
@@ -76,7 +76,7 @@ class ImageSequence(RegularSignal):
             if is_blank_for_pickle(image_data, dtype):
                 return ndarray.__new__(cls, 0, dtype)
             raise ValueError("an ImageSequence needs a spatial_scale, the size of a pixel")
-        if _has_units(image_data):
+        if starts_with_quantity(image_data):
             units = None if units is pq.dimensionless else units
         elif units is None:
             raise TypeError("units=None needs images that are a Quantity; leave units out for images that have none")
@@ -141,6 +141,10 @@ class ImageSequence(RegularSignal):
                 raise MergeError("the image sequences differ in spatial_scale")
         return super().merge(other)
 
+    def _join_array_annotations(self, others: Any) -> dict[str, ndarray]:
+        # They describe columns, which the merged sequences share.
+        return intersect_annotations(self._array_annotations, others[0]._array_annotations)
+
     def concatenate(self, *signals: ImageSequence) -> Self:
         """Return the frames of sequences that follow on from each other, in order of time and in this one's units.
 
@@ -156,7 +160,7 @@ class ImageSequence(RegularSignal):
                 if not same_value(getattr(self, name), getattr(other, name)):
                     raise MergeError(f"the image sequences differ in {name}")
         sources: list[ImageSequence] = [self, *signals]
-        parts = sorted(sources, key=lambda part: (float(magnitude_in(part.t_start, SECOND)), len(part)))
+        parts = sorted(sources, key=lambda part: (in_seconds(part.t_start), len(part)))
         for part, expected in zip(parts[1:], accumulate(map(len, parts)), strict=False):
             if parts[0].time_index(part.t_start) != expected:
                 raise MergeError(
@@ -202,10 +206,6 @@ class ImageSequence(RegularSignal):
         size = f"{frames} frames with width {width} px and height {height} px"
         heading = f"{type(self).__name__} {size}; units {unit_of(self)}; datatype {self.dtype} "
         self._print_summary(pp, heading, f"sampling rate: {self.sampling_rate}", f"spatial_scale: {self.spatial_scale}")
-
-
-def _has_units(images: Any) -> bool:
-    return isinstance(images[0] if isinstance(images, list | tuple) and images else images, Quantity)
 
 
 def _spans_in_frame(region: Any, height: int, width: int) -> ndarray:

@@ -66,5 +66,8 @@ class LabelledTimes(TimeStamps):
         new._describe_merge([self, other])
         new._array_annotations = self._join_array_annotations([other])
         if self._labels is not None or other._labels is not None:
-            new._labels = join_arrays([self._labels_or_blanks(), other._labels_or_blanks()])
+            parts = [self._labels_or_blanks(), other._labels_or_blanks()]
+            if {part.dtype.kind for part in parts} == {"S", "U"}:  # NumPy itself decodes only ASCII
+                parts = [np.char.decode(part, "utf-8") if part.dtype.kind == "S" else part for part in parts]
+            new._labels = join_arrays(parts)
         return new

@@ -123,7 +123,7 @@ class RegularSignal(BaseSignal):
         if first:
             new._t_start = (self._time_of(first), self._t_start[1])
         if step != 1:
-            new._sampling_rate = (self._sampling_rate[0] / step, self._sampling_rate[1])
+            new._sampling_rate = (float(self._sampling_rate[0]) / step, self._sampling_rate[1])
         return new
 
     def _cut_samples(self, first: int, end: int, copy: bool) -> Self:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from neofast.core.childlist import unique_objs
 from neofast.core.filters import FilterCondition, same_value
 from neofast.core.objectlist import kind_of
 from neofast.core.spiketrain import SpikeTrain
@@ -15,7 +16,7 @@ _MISSING = object()
 
 def filterdata(data: Iterable[Any], targdict: Any = None, objects: Any = None, **kwargs: Any) -> Any:
     """Return the objects of `data` that match, each once. The arguments are those of `Container.filter`."""
-    found = list({id(item): item for item in data}.values())
+    found = unique_objs(data)
     if objects is not None:
         kinds = [objects] if isinstance(objects, str | type) else list(objects)
         classes = [(type(item), kind_of(item)) for item in found]

@@ -9,15 +9,17 @@ from typing import Any, Self
 from neofast.core import cutting
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import check_annotations, copy_annotations
-from neofast.core.container import ChildList, Container
+from neofast.core.childlist import ChildList
+from neofast.core.container import Container
 from neofast.core.epoch import Epoch
 from neofast.core.event import Event
 from neofast.core.imagesequence import ImageSequence
 from neofast.core.irregularsignal import IrregularlySampledSignal
 from neofast.core.neopickling import restore_segment
 from neofast.core.spiketrain import SpikeTrain
-from neofast.core.units import SECOND, magnitude_in
+from neofast.core.units import in_seconds
 from neofast.core.view import ChannelView
+from neofast.core.windows import Windows
 
 _DESCRIPTIVE = ("name", "description", "file_origin", "file_datetime", "rec_datetime", "index")
 _ONLY_IF_FILLED = ("events", "epochs")
@@ -97,7 +99,7 @@ class Segment(Container):
         for names in (_TIMED_LISTS, ("imagesequences",)):
             times = [time for item in self._members(names) if (time := _bound_of(item, bound)) is not None]
             if times:
-                return pick(times, key=_in_seconds)
+                return pick(times, key=in_seconds)
         return None
 
     def time_slice(
@@ -136,8 +138,8 @@ class Segment(Container):
         copy, reset_time, **kwargs
             As for `time_slice`.
         """
-        windows = cutting.Windows(starts, stops)
-        origins = windows.origins(lambda: self.t_start) if reset_time else None
+        windows = Windows(starts, stops)
+        origins = cutting.Origins(windows, lambda: self.t_start) if reset_time else None
         with cutting.collector_paused():
             pieces = [self._blank(kwargs) for _ in range(len(windows))]
             for name, members in self._data_lists():
@@ -172,7 +174,3 @@ def _bound_of(item: Any, bound: str) -> Any:
         times = item.times[item.times.magnitude == item.times.magnitude]  # without NaN
         return None if not times.size else times.min() if bound == "t_start" else times.max()
     return getattr(item, bound, None)
-
-
-def _in_seconds(time: Any) -> float:
-    return float(magnitude_in(time, SECOND))

@@ -1,6 +1,5 @@
 """The spike times of one unit."""
 
-from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -8,100 +7,29 @@ import quantities as pq
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import deriving, merging, slicing
-from neofast.core.annotations import copy_value, same_value
-from neofast.core.arraydict import join_arrays
+from neofast._core import deriving, slicing
+from neofast.core import trainmerging
+from neofast.core.annotations import copy_value
 from neofast.core.base import BaseNeo, MergeError
 from neofast.core.timestamps import TimeStamps, prepare_times
+from neofast.core.trainbounds import FLOAT64, Bound, bound_like, bounds_of_cuts, fit_bounds, missed_train
 from neofast.core.units import (
-    CONVERSION_ERROR,
     HERTZ,
     SECOND,
     ZERO_SECONDS,
-    Scalar,
     ScalarAttribute,
     Unit,
-    magnitude_in,
-    number_in,
+    as_one_array,
     parse_unit,
-    require_time,
     rescaled,
-    same_scalar,
     scalar_in,
     split_quantity,
-    to_scalar,
     unit_of,
     with_unit,
 )
-from neofast.core.windows import Window
+from neofast.core.windows import Window, Windows, find_rows
 
 _ONE_HERTZ = 1.0 * pq.Hz
-_FLOAT64 = np.dtype(np.float64)
-
-
-def bound_like(value: float, dtype: np.dtype) -> Any:
-    """Return a bound in the dtype of the spike times, unless that would drop its fraction or overflow."""
-    if dtype.kind == "f":
-        return value if dtype.itemsize == 8 else dtype.type(value)
-    limits = np.iinfo(dtype)
-    return dtype.type(value) if limits.min <= value <= limits.max and value == int(value) else value
-
-
-def _parse_bound(bound: Any, unit: Unit) -> tuple[float, float]:
-    """Return a bound converted just as spike times are, and how far rounding may have moved it."""
-    if not isinstance(bound, Quantity):
-        return float(bound), 0.0
-    given = unit_of(bound)
-    if given is unit:
-        return float(bound.item()), 0.0
-    value = bound.item() * given.factor(unit)
-    return value, CONVERSION_ERROR * abs(value) if -np.inf < value < np.inf else 0.0
-
-
-def fit_bounds(times: ndarray, unit: Unit, t_start: Any, t_stop: Any) -> tuple[Scalar, Scalar]:
-    """Return a train's bounds in the unit of its times, having checked that they enclose those."""
-    first, last = slicing.extent(times)
-    dtype = times.dtype
-    start, stop = 0.0 if t_start is ZERO_SECONDS else number_in(t_start, unit), number_in(t_stop, unit)
-    if dtype is _FLOAT64 and start is not None and stop is not None and start <= first <= last <= stop:
-        return (start, unit), (stop, unit)
-    if t_stop is None:
-        raise ValueError("a SpikeTrain needs a t_stop")
-    start, start_error = (0.0, 0.0) if t_start is ZERO_SECONDS or t_start is None else _parse_bound(t_start, unit)
-    stop, stop_error = _parse_bound(t_stop, unit)
-    if not start - start_error <= stop + stop_error:
-        raise ValueError(f"a SpikeTrain cannot start at {t_start} and stop at {t_stop}")
-    if dtype is not _FLOAT64 and dtype.kind == "f":
-        start, stop = float(dtype.type(start)), float(dtype.type(stop))
-    if not (start <= first and last <= stop):
-        if first != first:
-            raise ValueError("spike times cannot be NaN")
-        if first < start - start_error:
-            raise ValueError(f"the spike at {first} {unit} lies before t_start, {start} {unit}")
-        if last > stop + stop_error:
-            raise ValueError(f"the spike at {last} {unit} lies after t_stop, {stop} {unit}")
-        start, stop = min(start, first), max(stop, last)
-    if start > stop:
-        start = stop
-    return (bound_like(start, dtype), unit), (bound_like(stop, dtype), unit)
-
-
-class _Bound(ScalarAttribute):
-    """An end of a train. A plain number is taken in the train's unit, and None leaves that end open."""
-
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        if instance is None:
-            return self
-        bound = instance.__dict__.get(self._stored)
-        return None if bound is None else with_unit(*bound)
-
-    def __set__(self, instance: Any, value: Any) -> None:
-        if value is None:
-            instance.__dict__.pop(self._stored, None)
-            return
-        bound = to_scalar(value, self._name, unit_of(instance))
-        require_time(bound[1], self._name)
-        setattr(instance, self._stored, bound)
 
 
 class SpikeTrain(TimeStamps):
@@ -151,8 +79,8 @@ class SpikeTrain(TimeStamps):
     _sampling_rate: Any = (1.0, HERTZ)
     _left_sweep: Any = None
 
-    t_start = _Bound("The beginning of the period of observation.")
-    t_stop = _Bound("The end of the period of observation.")
+    t_start = Bound("The beginning of the period of observation.")
+    t_stop = Bound("The end of the period of observation.")
     sampling_rate = ScalarAttribute("The sampling rate of the waveforms.", optional=True)
     left_sweep = ScalarAttribute("The time from the beginning of a waveform to its spike.", optional=True)
 
@@ -174,7 +102,7 @@ class SpikeTrain(TimeStamps):
         **annotations: Any,
     ) -> Self:
         if dtype is None and not hasattr(times, "dtype"):
-            dtype = _FLOAT64
+            dtype = FLOAT64
         values, unit = prepare_times(times, units, dtype, bool(copy), "spike times")
         start, stop = fit_bounds(values, unit, t_start, t_stop)
         self = deriving.assemble(cls, values, {"_dimensionality": unit.dims, "_t_start": start, "_t_stop": stop})
@@ -225,6 +153,8 @@ class SpikeTrain(TimeStamps):
         return self
 
     def _attach_waveforms(self, waveforms: Any) -> None:
+        if isinstance(waveforms, (list, tuple)):
+            waveforms = as_one_array(waveforms)
         if len(self) and len(waveforms) != len(self):
             raise ValueError(f"there are {len(self)} spikes but {len(waveforms)} waveforms")
         self.waveforms = waveforms
@@ -286,24 +216,38 @@ class SpikeTrain(TimeStamps):
         if self._t_start[1] is not unit or self._t_stop[1] is not unit:
             self._t_start, self._t_stop = bounds
 
-    def _cut(self, found: Iterable[Any], windows: Iterable[Window], unit: Unit, copy: bool) -> list[Self]:
+    def _cut(self, rows: Any, window: Window, unit: Unit, copy: bool) -> Self:
         (first, first_unit), (last, last_unit) = self._t_start, self._t_stop
         if first_unit is not unit or last_unit is not unit:
             first, last = self._bounds_in(unit)
         first, last = float(first), float(last)
-        dtype = self.dtype
-        is_double = dtype == _FLOAT64
-        pieces = []
-        for rows, window in zip(found, windows):  # noqa: B905 (the keyword would cost a tenth of a time_slice)
-            if window[2] > last or window[3] < first:
-                period = f"from {first} to {last} {unit}"
-                raise ValueError(f"the window from {window[0]} to {window[1]} {unit} misses the train, {period}")
-            piece = deriving.select(self, rows, copy)
-            start, stop = slicing.clip_window(piece, window, first, last)
-            if not is_double:
-                start, stop = bound_like(start, dtype), bound_like(stop, dtype)
+        if window[2] > last or window[3] < first:
+            raise missed_train(window, first, last, unit)
+        piece = deriving.select(self, rows, copy)
+        start, stop = slicing.clip_window(piece, window, first, last)
+        if self.dtype is FLOAT64:
             piece._t_start, piece._t_stop = (start, unit), (stop, unit)
-            pieces.append(piece)
+        else:
+            piece._set_bounds(start, stop, unit)
+        return piece
+
+    def _cut_many(self, windows: Windows, copy: bool, zeros: ndarray | None = None) -> list[Self]:
+        """Return the spikes in each window. Copies of native floats can be counted from a zero for each."""
+        unit = unit_of(self)
+        edges = windows.in_unit(unit)
+        period = self._bounds_in(unit)
+        # The trains of a session mostly have the same bounds, and then so have their parts in a window.
+        key = (period, unit, self.dtype, zeros is None)
+        if key not in windows.memo:
+            windows.memo[key] = bounds_of_cuts(edges, *period, unit, self.dtype, zeros)
+        pieces = deriving.select_each(self, find_rows(self.view(ndarray), edges[2], edges[3]), copy, windows.memo[key])
+        if zeros is not None:
+            slicing.subtract_from_each(pieces, zeros)
+        if (edges[:2] != edges[2:]).any():  # a converted edge is searched for a little beyond the bound that it gives
+            for piece in pieces:
+                least, greatest = slicing.extent(piece)
+                if least < piece._t_start[0] or greatest > piece._t_stop[0]:
+                    piece._enclose(*piece._bounds_in(unit))
         return pieces
 
     def __add__(self, other: Any) -> Any:
@@ -318,6 +262,8 @@ class SpikeTrain(TimeStamps):
 
     def _follow_shift(self, shift: ndarray) -> None:
         unit = unit_of(self)
+        if not np.isfinite(shift).all():
+            raise ValueError("spike times cannot be shifted by NaN or infinity")
         if shift.size == 1:
             start, stop = self._bounds_in(unit)
             self._enclose(start + shift.item(), stop + shift.item())
@@ -355,7 +301,7 @@ class SpikeTrain(TimeStamps):
 
         Bounds and units that are not given are this train's, and so are the waveforms if their number fits.
         """
-        dtype = None if hasattr(signal, "dtype") else _FLOAT64
+        dtype = None if hasattr(signal, "dtype") else FLOAT64
         times, unit = prepare_times(signal, unit_of(self) if units is None else units, dtype, None, "spike times")
         new = self._derive(times, None)
         new._dimensionality = unit.dims
@@ -379,61 +325,12 @@ class SpikeTrain(TimeStamps):
             If the trains differ in bounds, sampling rate, left sweep or Segment, or only some have waveforms.
         """
         for other in others:
-            self._check_mergeable(other)
-        trains: list[SpikeTrain] = [self, *others]
-        unit = unit_of(self)
-        arrays = self._join_array_annotations(others)
-        described = bool(arrays) or self.waveforms is not None
-        times, order = merging.merge([magnitude_in(train, unit) for train in trains], described)
-        new = self._derive(times, None)
-        new._describe_merge(trains)
-        if arrays:
-            new._own_array_annotations({key: _in_order(array, order) for key, array in arrays.items()})
-        if self.waveforms is not None:
-            new.waveforms = _in_order(join_arrays([train.waveforms[: len(train)] for train in trains]), order)
-        start, stop = self._bounds_in(unit)
-        if len(times):
-            start, stop = min(start, float(times[0])), max(stop, float(times[-1]))
-        new._set_bounds(start, stop, unit)
+            if not isinstance(other, SpikeTrain):
+                raise MergeError(f"a SpikeTrain cannot be merged with a {type(other).__name__}")
+        new = trainmerging.merged(self, others)
         if self.segment is not None:
             new.segment = self.segment
             self.segment.spiketrains.append(new)
         return new
 
-    def _check_mergeable(self, other: Any) -> None:
-        if not isinstance(other, SpikeTrain):
-            raise MergeError(f"a SpikeTrain cannot be merged with a {type(other).__name__}")
-        for name in ("_t_start", "_t_stop", "_sampling_rate", "_left_sweep"):
-            ours, theirs = getattr(self, name), getattr(other, name)
-            if ours is theirs:
-                continue
-            if not (_same_setting(ours, theirs) if type(ours) is tuple is type(theirs) else same_value(ours, theirs)):
-                name = name[1:]
-                raise MergeError(f"the trains differ in {name}: {getattr(self, name)} and {getattr(other, name)}")
-        if other.segment is not self.segment:
-            raise MergeError("the trains belong to different Segments")
-        if (self.waveforms is None) != (other.waveforms is None):
-            raise MergeError("only some of the trains have waveforms")
-        if self.waveforms is not None and self.waveforms.shape[1:] != other.waveforms.shape[1:]:
-            raise MergeError(f"the waveforms differ in shape: {self.waveforms.shape} and {other.waveforms.shape}")
-
-    @staticmethod
-    def _merge_texts(texts: list[Any]) -> Any:
-        if texts.count(texts[0]) == len(texts):
-            return texts[0]
-        parts: list[str] = []
-        for text in map(str, texts):
-            parts += text[6:-1].split("; ") if text.startswith("merge(") and text.endswith(")") else [text]
-        return f"merge({'; '.join(dict.fromkeys(parts))})"
-
-
-def _in_order(array: ndarray, order: ndarray) -> ndarray:
-    return array.take(order, axis=0, mode="wrap")  # the fastest gather, since it need not report a bad index
-
-
-def _same_setting(a: Scalar, b: Scalar) -> bool:
-    """Compare at float32 precision if a value was rounded to that, as the bounds of float32 trains are."""
-    if same_scalar(a, b):
-        return True
-    rounded = np.float32 in (type(a[0]), type(b[0]))
-    return rounded and bool(np.float32(a[0]) == np.float32(scalar_in(b, a[1])))
+    _merge_texts = staticmethod(trainmerging.merge_texts)

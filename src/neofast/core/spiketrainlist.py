@@ -11,9 +11,10 @@ from quantities import Quantity
 from neofast._core import grouping
 from neofast.core.annotations import check_annotations, copy_annotations
 from neofast.core.objectlist import ObjectList
-from neofast.core.spiketrain import SpikeTrain, fit_bounds
+from neofast.core.spiketrain import SpikeTrain
 from neofast.core.timestamps import prepare_times
-from neofast.core.units import SECOND, ZERO_SECONDS, magnitude_in, unit_of, with_unit
+from neofast.core.trainbounds import fit_bounds
+from neofast.core.units import SECOND, ZERO_SECONDS, in_seconds, magnitude_in, unit_of, with_unit
 
 
 class _NotASpikeTrainError(TypeError, ValueError):
@@ -96,7 +97,7 @@ class SpikeTrainList(ObjectList):
         if len(set(wanted)) != count:
             raise ValueError("all_channel_ids must name each unit once")
         check_annotations(annotations)
-        groups = grouping.find_groups(ids, np.asarray(wanted))
+        groups = _find_groups(ids, wanted)
         grouped, edges = grouping.split(times, groups, count)
         start, stop = fit_bounds(grouped[: edges[count]], unit, t_start, t_stop)
 
@@ -155,12 +156,12 @@ class SpikeTrainList(ObjectList):
     @property
     def t_start(self) -> Any:
         """The earliest start of a train, or None. Proxies count only if the list holds nothing else."""
-        return min(self._bounds("t_start"), key=_in_seconds, default=None)
+        return min(self._bounds("t_start"), key=in_seconds, default=None)
 
     @property
     def t_stop(self) -> Any:
         """The latest stop of a train, or None. Proxies count only if the list holds nothing else."""
-        return max(self._bounds("t_stop"), key=_in_seconds, default=None)
+        return max(self._bounds("t_stop"), key=in_seconds, default=None)
 
     def __getitem__(self, key: Any) -> Any:
         found = super().__getitem__(key)
@@ -178,8 +179,25 @@ class SpikeTrainList(ObjectList):
         return repr(self)
 
 
-def _in_seconds(time: Quantity) -> float:
-    return float(magnitude_in(time, SECOND))
+def _find_groups(ids: ndarray, wanted: list[Any]) -> ndarray:
+    """Return the place of each id among the wanted ones, or their number if it is not there."""
+    names = np.asarray(wanted)
+    if ids.dtype == np.uint64 and names.dtype.kind == "i" and (names >= 0).all():
+        names = names.astype(np.uint64)
+    kinds = {ids.dtype.kind, names.dtype.kind}
+    are_exact_numbers = kinds <= set("biuf") and np.uint64 not in (ids.dtype.type, names.dtype.type)
+    if are_exact_numbers or (len(kinds) == 1 and kinds != {"O"}) or not (ids.size and wanted):
+        return grouping.find_groups(ids, names)
+    # NumPy would round these, or turn numbers into text, to compare them.
+    given = ids.tolist()
+    if "O" not in kinds and not any(_sort_of(name) is _sort_of(given[0]) for name in wanted):
+        raise ValueError(f"channel ids such as {given[0]!r} cannot match all_channel_ids such as {wanted[0]!r}")
+    places = {name: place for place, name in enumerate(wanted)}
+    return np.array([places.get(name, len(wanted)) for name in given], np.int32)
+
+
+def _sort_of(name: Any) -> type:
+    return str if isinstance(name, str) else bytes if isinstance(name, bytes) else object
 
 
 def _has_entry_for_each(value: Any, count: int) -> bool:

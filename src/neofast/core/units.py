@@ -136,18 +136,40 @@ def magnitude_in(quantity: Any, target: Unit) -> np.ndarray:
     return rescaled(quantity.view(np.ndarray), unit_of(quantity), target)
 
 
+def in_seconds(time: Any) -> float:
+    """Return a scalar Quantity of time as a number of seconds."""
+    return float(magnitude_in(time, SECOND))
+
+
+def starts_with_quantity(values: Any) -> bool:
+    """Tell whether this is a Quantity, or lists at any depth whose first entry is one."""
+    while isinstance(values, (list, tuple)) and values:
+        values = values[0]
+    return isinstance(values, Quantity)
+
+
 def split_quantity(values: Any) -> tuple[Any, Unit | None]:
-    """Separate numbers from their unit, which is None for plain ones. A list of Quantities takes its first's unit."""
+    """Separate numbers from their unit, which is None for plain ones. Lists of Quantities take the first's unit."""
     if isinstance(values, Quantity):
         return values.view(np.ndarray), unit_of(values)
     if isinstance(values, (list, tuple)):
-        have_units = [issubclass(kind, Quantity) for kind in set(map(type, values))]
+        kinds = set(map(type, values))
+        if (list in kinds or tuple in kinds) and any(map(starts_with_quantity, values)):
+            values = list(map(as_one_array, values))
+            kinds = set(map(type, values))
+        have_units = [issubclass(kind, Quantity) for kind in kinds]
         if any(have_units):
             if not all(have_units):
                 raise ValueError("either all of the values or none of them must have units")
             unit = unit_of(values[0])
             return np.array([magnitude_in(value, unit) for value in values]), unit
     return values, None
+
+
+def as_one_array(values: Any) -> Any:
+    """Return lists of numbers as an array, and lists of Quantities as a Quantity."""
+    numbers, unit = split_quantity(values)
+    return np.asarray(numbers) if unit is None else with_unit(numbers, unit)
 
 
 def require_time(unit: Unit, what: str) -> None:

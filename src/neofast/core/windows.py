@@ -1,5 +1,6 @@
 """Turns the edges that a user gives into numbers, and finds the times between them."""
 
+from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 from quantities import Quantity
 
 from neofast._core import slicing
-from neofast.core.units import CONVERSION_ERROR, Unit, number_in, split_quantity, unit_of
+from neofast.core.arrayhooks import without_metadata
+from neofast.core.units import CONVERSION_ERROR, SECOND, Unit, number_in, split_quantity, unit_of
 
 # (start, stop, low, high): the edges as asked for, then as searched for. An edge that came in another unit is
 # searched for a little further out, so that rounding cannot lose a time that lies on it.
@@ -68,6 +70,39 @@ def parse_windows(t_starts: Any, t_stops: Any, unit: Unit) -> np.ndarray:
             f"window {first} cannot start at {windows[0, first]} {unit} and stop at {windows[1, first]} {unit}"
         )
     return windows
+
+
+class Windows:
+    """Many windows, which are parsed once for each unit however many objects they cut."""
+
+    def __init__(self, starts: Any, stops: Any) -> None:
+        self.starts, self.stops = _reusable(starts), _reusable(stops)
+        self.memo: dict[Any, Any] = {}  # what the cuts of one object can hand on to those of the next
+        self._parsed: dict[Unit, np.ndarray] = {}
+
+    def in_unit(self, unit: Unit) -> np.ndarray:
+        """Return the `parse_windows` of the edges."""
+        if unit not in self._parsed:
+            self._parsed[unit] = parse_windows(self.starts, self.stops, unit)
+        return self._parsed[unit]
+
+    def __len__(self) -> int:
+        return self.in_unit(SECOND).shape[1]
+
+    @cached_property
+    def pairs(self) -> list[tuple[Any, Any]]:
+        """The edges of each window, as they were given."""
+        return list(zip(self.each(self.starts), self.each(self.stops), strict=True))
+
+    def each(self, edges: Any) -> list[Any]:
+        """Return the starts or the stops as a list, in which a single edge is repeated."""
+        return list(edges) if np.iterable(edges) else [edges] * len(self)
+
+
+def _reusable(edges: Any) -> Any:
+    if isinstance(edges, np.ndarray):
+        return without_metadata(edges)
+    return list(edges) if np.iterable(edges) else edges
 
 
 def find_rows(times: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[Any]:

@@ -7,7 +7,7 @@ from quantities import Quantity
 
 from neofast import core
 from neofast.core.dataobject import prepare_samples
-from neofast.core.spiketrain import fit_bounds
+from neofast.core.trainbounds import fit_bounds
 from neofast.core.units import require_time, split_quantity, unit_of, with_unit
 
 objectnames = [

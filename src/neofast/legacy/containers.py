@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from neofast import core
-from neofast.core import cutting
 from neofast.core.annotations import copy_annotations, copy_value
-from neofast.core.units import SECOND, magnitude_in, unit_of, with_unit
+from neofast.core.childlist import unique_objs
+from neofast.core.units import in_seconds, magnitude_in, unit_of, with_unit
+from neofast.core.windows import Windows
 from neofast.legacy.data import AnalogSignalArray, EpochArray, EventArray, Spike
 from neofast.legacy.grouping import (
     ChannelIndex,
@@ -49,7 +50,7 @@ class Segment(Holder, core.Segment):
             today = next((new for new, former in _FORMER_LISTS.items() if former == name), name)
             getattr(twin, today)._items += members
         times = [time for time in (getattr(twin, bound), *(spike.time for spike in self.spikes)) if time is not None]
-        return pick(times, key=lambda time: float(magnitude_in(time, SECOND)), default=None)
+        return pick(times, key=in_seconds, default=None)
 
     def _data_lists(self) -> list[tuple[str, list[Any]]]:
         return [(name, members) for name, members in super()._data_lists() if name != "spikes"]
@@ -66,7 +67,7 @@ class Segment(Holder, core.Segment):
         self, starts: Any, stops: Any, copy: bool = True, *, reset_time: bool = False, **kwargs: Any
     ) -> list[Self]:
         """Return the `time_slice` of each pair of edges."""
-        windows = cutting.Windows(starts, stops)
+        windows = Windows(starts, stops)
         pieces = super().time_slices(windows.starts, windows.stops, copy, reset_time=reset_time, **kwargs)
         self._cut_spikes(pieces, windows.pairs, reset_time)
         return pieces
@@ -131,7 +132,7 @@ class Block(Holder, core.Block):
     @property
     def container_children_recur(self) -> tuple[Any, ...]:
         """The containers at any depth, each once even if several list it."""
-        return tuple({id(child): child for child in super().container_children_recur}.values())
+        return tuple(unique_objs(super().container_children_recur))
 
     def _filled_lists(self) -> dict[str, Any]:
         return {name: members for name, members in super()._filled_lists().items() if not name.startswith("_")}

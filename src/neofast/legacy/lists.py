@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from neofast.core.container import ChildList, list_name, unique_objs
+from neofast.core.childlist import ChildList, list_name, unique_objs
 from neofast.core.objectlist import ObjectList, kind_of
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.spiketrainlist import SpikeTrainList

@@ -224,8 +224,7 @@ def _axes(places: Any) -> dict[str, np.ndarray]:
     """Return positions as an array for each axis. They may be one Quantity, or a sequence of them for each channel."""
     if places is None:
         return {}
-    rows = (split_quantity(place) for place in places)
-    numbers, unit = split_quantity([values if unit is None else with_unit(values, unit) for values, unit in rows])
+    numbers, unit = split_quantity(list(places))
     if np.ndim(numbers) != 2:
         return {}
     columns = zip("xyz", np.array(numbers).T, strict=False)
