@@ -27,10 +27,10 @@ _SIGNALS = {
 _SEGMENTS = {
     "ABF sweeps": ("Axon", lambda n, folder: files.write_abf_sweeps(folder, 100 * n)),
     "WinWCP records": ("WinWcp", lambda n, folder: files.write_winwcp(folder, 100 * n)),
-    "Spike2 sweeps": ("Spike2", lambda n, folder: files.write_spike2_sweeps(folder, 100 * n)),
+    "Spike2 sweeps": ("Spike2", lambda n, folder: files.write_spike2_sweeps(folder, 40 * n)),
     "legacy Open Ephys trials with spikes": (
         "OpenEphys",
-        lambda n, folder: files.write_openephys_trials(folder, 50 * n),
+        lambda n, folder: files.write_openephys_trials(folder, 30 * n),
     ),
 }
 _SPIKES = {

@@ -3,6 +3,8 @@
 Open Ephys, Intan, Biocam and Maxwell: one second of all channels, and opening a long recording.
 """
 
+import functools
+
 import numpy as np
 import pytest
 import quantities as pq
@@ -21,24 +23,6 @@ rhd = "Intan", "Intan RHD", recordings.write_rhd
 rhd_by_channel = "Intan", "Intan, a file a channel", recordings.write_rhd_by_channel
 brw = "Biocam", "Biocam", recordings.write_biocam
 mxw = "Maxwell", "Maxwell", recordings.write_maxwell
-
-
-def least_work(shape, chunked_file):
-    """Any reader makes its result. HDF5 chunks, which only the library can find, are also copied out and converted."""
-    if chunked_file is None:
-        return lambda: np.ones(shape, np.float32)
-    samples, channels = shape
-    room = np.empty((channels, 200), np.uint16)
-
-    def copy_and_convert():  # in the stored order, which spares the transposition
-        result = np.empty((samples // 200, *room.shape), np.float32)
-        with pytest.importorskip("h5py").File(chunked_file) as file:
-            dataset = file["wells/well000/rec0000/groups/routed/raw"].id
-            for index, part in enumerate(result):
-                dataset.read_direct_chunk((0, 200 * index), out=room.view(np.uint8).ravel())
-                part[...] = room
-
-    return copy_and_convert
 
 
 @pytest.fixture
@@ -71,7 +55,11 @@ def test_one_second(kind, channels, target, folder, race):
     window = {"time_slice": (1 * pq.s, 2 * pq.s)}
     assert_allclose(ours.load(**window).magnitude, theirs.load(**window).magnitude, rtol=1e-5, atol=1e-3)
     title = f"1 s of {channels} channels, {label}"
-    limit = least_work(ours.load(**window).shape, path if kind is mxw else None)
+    shape = ours.load(**window).shape
+    if kind is mxw:  # every stored sample must be read as well; the transposition that they need is not counted
+        limit = functools.partial(np.ones(shape, np.uint16).astype, np.float32)
+    else:
+        limit = functools.partial(np.ones, shape, np.float32)
     peers = {"Neo": (lambda: theirs.load(**window), target)}
     race(title, lambda: ours.load(**window), peers, limit=limit)
 

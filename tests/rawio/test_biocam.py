@@ -79,3 +79,11 @@ def test_wavelet_compression_is_named(tmp_path):
 def test_real_file_agrees_with_neo(corpus):
     path = corpus / "biocam/hw3.0-fw1.6/biocam_hw3.0_fw1.6.brw"
     assert_agrees_with_neo(get_io(path), neo_reader("BiocamIO", path))
+
+
+def test_an_inverted_signal_of_16_bits_reaches_its_upper_limit(tmp_path):
+    write_version_3(tmp_path / "a.brw", np.array([[0], [32768], [49152]]), sign=-1)
+    with pytest.importorskip("h5py").File(tmp_path / "a.brw", "r+") as file:
+        file["3BRecInfo/3BRecVars/BitDepth"][0] = 16
+    signal = BiocamIO(tmp_path / "a.brw").read_segment().analogsignals[0]
+    assert signal.magnitude[:, 0].tolist() == [4125, 0, -2062.5]

@@ -76,3 +76,12 @@ def test_cut_wcp(tmp_path):
 def test_errors_name_the_cause(tmp_path, changes, cause):
     with pytest.raises(NeoReadWriteError, match=cause):
         WinEdrIO(write_edr(tmp_path / "a.edr", SAMPLES, changes=changes))
+
+
+@pytest.mark.parametrize("value", [0, -1, np.nan, np.inf])
+def test_nonsense_in_any_one_record_is_refused_on_opening(tmp_path, value):
+    with pytest.raises(NeoReadWriteError, match="sampling intervals"):
+        WinWcpIO(write_wcp(tmp_path / "a.wcp", [SAMPLES] * 4, intervals=[0.001, 0.001, value, 0.001]))
+    if not np.isfinite(value):
+        with pytest.raises(NeoReadWriteError, match="gains that are not finite"):
+            WinWcpIO(write_wcp(tmp_path / "a.wcp", [SAMPLES] * 4, ranges=[10, 5, value, 10]))

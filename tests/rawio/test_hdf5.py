@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from neofast._core.decoding import Scale
+from neofast.rawio.engine import hdf5
+
+h5py = pytest.importorskip("h5py")
+SAMPLES = np.random.default_rng(0).integers(0, 4000, (1000, 70))
+
+
+def source_of(path, transposed=False, **dataset):
+    with h5py.File(path, "w") as file:
+        return hdf5.dataset_source(file.create_dataset("x", **dataset), transposed)
+
+
+@pytest.mark.parametrize("dtype", ["<u2", ">i2", "<f8"])
+@pytest.mark.parametrize("chunks", [(64, 70), (300, 16)])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_plain_chunks_are_read_without_hdf5_picking_from_them(tmp_path, monkeypatch, dtype, chunks, transposed):
+    data, chunks = (SAMPLES.T, chunks[::-1]) if transposed else (SAMPLES, chunks)
+    source = source_of(tmp_path / "a.h5", transposed, data=data.astype(dtype), chunks=chunks)
+    assert_array_equal(source.fetch(5, 6, np.array([3])), SAMPLES[5:6, [3]])
+    monkeypatch.setattr(hdf5, "_BUFFER_BYTES", 30_000)
+    monkeypatch.delattr(hdf5.DatasetSource, "_fetch")
+    channels = np.array([69, 0, 17, 17, *range(30, 50)])
+    for start, stop in [(0, 1000), (63, 901), (600, 1000)]:
+        assert_array_equal(source.fetch(start, stop), SAMPLES[start:stop])
+        out = np.empty((stop - start, len(channels)), np.float32)
+        source.read(start, channels, out, Scale(channels, -channels))
+        assert_array_equal(out, (SAMPLES[start:stop, channels] - 1) * channels)
+
+
+def test_plain_chunks_of_one_dimension(tmp_path):
+    source = source_of(tmp_path / "a.h5", data=SAMPLES.ravel(), chunks=(3000,))
+    assert_array_equal(source.fetch(2999, 70_000)[:, 0], SAMPLES.ravel()[2999:])
+
+
+def test_chunks_that_were_never_written_hold_the_fill_value(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        dataset = file.create_dataset("x", (1000, 70), "u2", chunks=(100, 70), fillvalue=7)
+        dataset[:100] = SAMPLES[:100]
+        source = hdf5.dataset_source(dataset)
+    assert_array_equal(source.fetch(), np.vstack([SAMPLES[:100], np.full((900, 70), 7)]))
+
+
+@pytest.mark.parametrize("chunks", [None, (100, 70)])
+def test_numbers_that_use_only_some_of_their_bits(tmp_path, chunks):
+    stored = h5py.h5t.STD_U16LE.copy()
+    stored.set_precision(12)
+    stored.set_offset(4)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        stored.commit(file.id, b"type")
+        dataset = file.create_dataset("x", SAMPLES.shape, file["type"], chunks=chunks)
+        dataset[:] = SAMPLES
+        source = hdf5.dataset_source(dataset)
+    assert_array_equal(source.fetch(), SAMPLES)
