@@ -57,10 +57,12 @@ def test_cut_into_trials(race, reset_time):
     race(title, ours, {"Neo": (theirs, None)}, turns=2)
 
 
-def test_cut_a_whole_session(record, sessions):
+@pytest.mark.parametrize("reset_time", [False, True])
+def test_cut_a_whole_session(record, sessions, reset_time):
     trials = neofast.Epoch(np.arange(500.0) * 2 * pq.s, 1.5 * pq.s)
-    seconds = best_time(lambda: neofast.utils.cut_segment_by_epoch(sessions[0], trials))
-    record("`cut_segment_by_epoch`, 300 trains into 500 trials", f"{seconds:.2f} s", seconds <= 1)
+    seconds = best_time(lambda: neofast.utils.cut_segment_by_epoch(sessions[0], trials, reset_time))
+    title = "`cut_segment_by_epoch`, 300 trains into 500 trials" + (", times reset" if reset_time else "")
+    record(title, f"{seconds:.2f} s", seconds <= 1)
 
 
 def best_time(function, repeats=3):

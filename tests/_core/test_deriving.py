@@ -75,3 +75,12 @@ def test_select_each(annotations):
     assert len({id(each.annotations) for each in (source, first, second)}) == 3
     with pytest.raises(ValueError, match="one dict"):
         deriving.select_each(source, [slice(0, 1)], True, [])
+
+
+@given(time_arrays(), st.data(), st.booleans())
+def test_take_rows(values, data, copied):
+    rows = data.draw(st.slices(len(values)) | st.just(np.arange(len(values))[::-2]))
+    assert_array_equal(deriving.take_rows(values, rows, copied), values[rows])
+    picked = deriving.take_rows(deriving.assemble(Described, values, {"unit": "s"}), rows, copied)
+    assert (type(picked), vars(picked), picked.tolist()) == (Described, {"unit": "s"}, values[rows].tolist())
+    assert np.shares_memory(picked, values) == (not copied and isinstance(rows, slice) and picked.size > 0)

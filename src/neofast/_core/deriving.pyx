@@ -5,6 +5,8 @@ Cutting a short window costs less than describing it, so the description is copi
 that is called only if there are such arrays.
 """
 
+import numpy as np
+
 cimport numpy as cnp
 from cpython.dict cimport PyDict_Update
 from cpython.object cimport Py_TYPE, PyObject, PyTypeObject
@@ -30,6 +32,7 @@ cdef enum:
     SMALL_BYTES = 1 << 18  # not worth releasing the GIL for
 
 cdef object ndarray = cnp.ndarray
+cdef tuple NUMPY_SCALARS = (np.number, np.bool_, np.str_, np.bytes_)
 
 
 cdef inline object view_as(cnp.ndarray array, object cls):
@@ -76,11 +79,12 @@ cdef object pick_rows(cnp.ndarray source, object rows, bint copy):
 
 
 cpdef bint is_flat(dict annotations):
-    """Tell whether every value is one of Python's plain scalars."""
+    """Tell whether every value is a plain number or text, of Python or NumPy, or None."""
     for value in annotations.values():
         kind = type(value)
         if not (kind is str or kind is int or kind is float or kind is bool or value is None):
-            return False
+            if not isinstance(value, NUMPY_SCALARS):
+                return False
     return True
 
 
@@ -135,6 +139,14 @@ def derive(cnp.ndarray source not None, cnp.ndarray samples not None, rows, bint
 def select(cnp.ndarray source not None, rows, bint copy):
     """Return the rows that a slice or an index array picks, with a copy of the source's attributes."""
     return inherit(pick_rows(source, rows, copy), source, rows, copy)
+
+
+def take_rows(cnp.ndarray source not None, rows, bint copy):
+    """Return the rows that a slice or an index array picks. The attributes of a subclass are shared as they are."""
+    new = pick_rows(source, rows, copy)
+    if type(source) is not ndarray:
+        PyObject_GenericSetDict(new, PyObject_GenericGetDict(source, NULL).copy(), NULL)
+    return new
 
 
 def select_each(cnp.ndarray source not None, list found not None, bint copy, list changes=None):

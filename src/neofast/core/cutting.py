@@ -11,7 +11,10 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
+from neofast._core import slicing
 from neofast.core.dataobject import DataObject, time_slice_each
+from neofast.core.epoch import Epoch
+from neofast.core.event import Event
 from neofast.core.objectlist import kind_of
 from neofast.core.regularsignal import RegularSignal
 from neofast.core.spiketrain import SpikeTrain
@@ -62,7 +65,7 @@ def cut_each(members: Sequence[Any], t_start: Any, t_stop: Any, origin: Origin |
     """Return the part of each member in one window, with times counted from `origin` unless that is None."""
     if origin is not None:
         copy = all(map(_shifts_in_place, members))
-        count_from = _shift_own_train if copy else _shifted_copy
+        count_from = _shift_in_place if copy else _shifted_copy
         return [count_from(part, origin) for part in cut_each(members, t_start, t_stop, None, copy)]
     if all(issubclass(kind, DataObject) for kind in set(map(type, members))):
         return time_slice_each(members, t_start, t_stop, copy)
@@ -79,6 +82,8 @@ def cut_many(member: Any, windows: Windows, origins: Origins | None, copy: bool)
     if not isinstance(member, DataObject) and len(windows) > 1 and not issubclass(kind_of(member), RegularSignal):
         member = member.load()  # stored times are read whole to find any window, so once will do for all
     if origins is not None:
+        if type(member) is SpikeTrain and member.dtype.kind in "iu" and _fit_doubles(member):
+            member = member.astype(np.float64)  # as the shift would make each part
         if _shifts_in_place(member):
             return member._cut_many(windows, True, origins[unit_of(member)])
         return list(map(_shifted_copy, cut_many(member, windows, None, False), origins.each))
@@ -91,16 +96,22 @@ def cut_many(member: Any, windows: Windows, origins: Origins | None, copy: bool)
 
 def _shifts_in_place(member: Any) -> bool:
     """Tell whether a copied part of this member can be shifted where it lies. Others are cut as views, then copied."""
-    return type(member) is SpikeTrain and member.dtype in _NATIVE_FLOATS
+    return type(member) in (SpikeTrain, Event, Epoch) and member.dtype in _NATIVE_FLOATS
 
 
-def _shift_own_train(train: Any, origin: Origin) -> Any:
-    unit, times = unit_of(train), train.view(ndarray)
-    zero = bound_like(origin[unit], times.dtype)
-    start, stop = train._bounds_in(unit)
+def _fit_doubles(times: ndarray) -> bool:
+    least, greatest = slicing.extent(times)
+    return max(-least, greatest) < 2**53
+
+
+def _shift_in_place(part: Any, origin: Origin) -> Any:
+    unit, times = unit_of(part), part.view(ndarray)
+    zero = float(bound_like(origin[unit], times.dtype))
     times -= zero
-    train._set_bounds(start - float(zero), stop - float(zero), unit)  # rounding keeps the order
-    return train
+    if type(part) is SpikeTrain:
+        start, stop = part._bounds_in(unit)
+        part._set_bounds(start - zero, stop - zero, unit)  # rounding keeps the order
+    return part
 
 
 def _shifted_copy(part: Any, origin: Origin) -> Any:

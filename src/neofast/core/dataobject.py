@@ -10,7 +10,7 @@ from quantities.dimensionality import Dimensionality
 
 from neofast._core import deriving, slicing
 from neofast.core.annotations import IMMUTABLE_TYPES, check_annotations, copy_annotations, copy_value
-from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries
+from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries, take_rows
 from neofast.core.arrayhooks import ArrayHooks
 from neofast.core.base import BaseNeo
 from neofast.core.pickling import FORMAT_VERSION, rebuild_data
@@ -207,7 +207,7 @@ class DataObject(BaseNeo, ArrayHooks):
                 continue
             if rows is not None and len(array) != len(self) and not (type(rows) is slice and rows == ALL):
                 self._check_row_count(attribute, array)
-            state[attribute] = None if rows is None else _take_rows(array, rows, copy)
+            state[attribute] = None if rows is None else take_rows(array, rows, copy)
 
     def _check_row_count(self, attribute: str, array: Any) -> None:
         """Refuse an array that was assigned with another length, as no one can tell which rows it describes."""
@@ -286,11 +286,19 @@ class DataObject(BaseNeo, ArrayHooks):
         """Return the rows that were found in a window."""
         return deriving.select(self, rows, copy)
 
-    def _cut_many(self, windows: Windows, copy: bool) -> list[Self]:
-        """Return the rows in each window."""
+    def _cut_many(self, windows: Windows, copy: bool, zeros: ndarray | None = None) -> list[Self]:
+        """Return the rows in each window. Copies whose values are times, as native floats, can count from `zeros`."""
         times, unit = self._stamps()
         edges = windows.in_unit(unit)
-        return deriving.select_each(self, find_rows(times.view(ndarray), edges[2], edges[3]), copy)
+        found = find_rows(times.view(ndarray), edges[2], edges[3])
+        pieces = deriving.select_each(self, found, copy, self._describe_cuts(windows, zeros))
+        if zeros is not None:
+            slicing.subtract_from_each(pieces, zeros)
+        return pieces
+
+    def _describe_cuts(self, windows: Windows, zeros: ndarray | None) -> list[dict[str, Any]] | None:
+        """Return the attributes in which the part in each window differs from this object, if there are any."""
+        return None
 
     def time_slice(self, t_start: Any, t_stop: Any, copy: bool = True) -> Self:
         """Return the part whose times lie between two times, both included.
@@ -320,18 +328,6 @@ class DataObject(BaseNeo, ArrayHooks):
 
 
 _SHARED_STATE = frozenset({"_dimensionality", "_array_annotations", "_t_start", "_t_stop", "_sampling_rate"})
-
-
-def _take_rows(array: Any, rows: Any, copy: bool) -> Any:
-    if not isinstance(array, Quantity):
-        values = np.asarray(array)[rows]
-        return values.copy() if copy and type(rows) is slice else values
-    if type(rows) is slice and not copy:
-        return array.view(Quantity)[rows]  # quantities then knows it for a view, and guards its unit
-    values = array.view(ndarray)[rows]
-    return deriving.assemble(
-        Quantity, values.copy() if type(rows) is slice else values, {"_dimensionality": array._dimensionality}
-    )
 
 
 def time_slice_each(objects: Sequence[Any], t_start: Any, t_stop: Any, copy: bool = True) -> list[Any]:

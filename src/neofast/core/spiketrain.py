@@ -27,7 +27,7 @@ from neofast.core.units import (
     unit_of,
     with_unit,
 )
-from neofast.core.windows import Window, Windows, find_rows
+from neofast.core.windows import Window, Windows
 
 _ONE_HERTZ = 1.0 * pq.Hz
 
@@ -231,18 +231,19 @@ class SpikeTrain(TimeStamps):
             piece._set_bounds(start, stop, unit)
         return piece
 
-    def _cut_many(self, windows: Windows, copy: bool, zeros: ndarray | None = None) -> list[Self]:
-        """Return the spikes in each window. Copies of native floats can be counted from a zero for each."""
+    def _describe_cuts(self, windows: Windows, zeros: ndarray | None) -> list[dict[str, Any]]:
         unit = unit_of(self)
-        edges = windows.in_unit(unit)
         period = self._bounds_in(unit)
         # The trains of a session mostly have the same bounds, and then so have their parts in a window.
         key = (period, unit, self.dtype, zeros is None)
         if key not in windows.memo:
-            windows.memo[key] = bounds_of_cuts(edges, *period, unit, self.dtype, zeros)
-        pieces = deriving.select_each(self, find_rows(self.view(ndarray), edges[2], edges[3]), copy, windows.memo[key])
-        if zeros is not None:
-            slicing.subtract_from_each(pieces, zeros)
+            windows.memo[key] = bounds_of_cuts(windows.in_unit(unit), *period, unit, self.dtype, zeros)
+        return windows.memo[key]
+
+    def _cut_many(self, windows: Windows, copy: bool, zeros: ndarray | None = None) -> list[Self]:
+        pieces = super()._cut_many(windows, copy, zeros)
+        unit = unit_of(self)
+        edges = windows.in_unit(unit)
         if (edges[:2] != edges[2:]).any():  # a converted edge is searched for a little beyond the bound that it gives
             for piece in pieces:
                 least, greatest = slicing.extent(piece)
