@@ -102,3 +102,11 @@ def test_a_proxy_that_offers_nothing_but_load():
             return neo.AnalogSignal([[1, 2], [3, 4], [5, 6]], "mV", t_start=1 * pq.s, sampling_rate=1 * pq.Hz)
 
     assert from_neo(Plain()).load((2 * pq.s, None), channel_indexes=[1]).magnitude.tolist() == [[4], [6]]
+
+
+def test_a_view_in_a_segment():
+    segment, signal = nf.Segment(), nf.AnalogSignal(np.ones((2, 2)), "V", sampling_rate=1 * pq.Hz)
+    segment.add(signal)
+    segment.channelviews.append(nf.ChannelView(signal, [1]))
+    for converted in (to_neo(segment), from_neo(to_neo(segment))):
+        assert converted.channelviews[0].obj is converted.analogsignals[0]

@@ -103,3 +103,11 @@ def test_a_sorting():
 def test_refusals(arguments, error, words):
     with pytest.raises(error, match=words):
         to_spikeinterface(*arguments)
+
+
+def test_segments_are_not_matched_by_place_alone():
+    a, b = (nf.SpikeTrain([time], 9, "s", name=name) for name, time in [("a", 1), ("b", 2)])
+    sorting = to_spikeinterface([[a, b], [b, a]], 10)
+    assert [sorting.get_unit_spike_train("a", segment_index=index).tolist() for index in (0, 1)] == [[10], [10]]
+    with pytest.raises(ValueError, match="same channel ids"):
+        to_spikeinterface([signal(channel_ids=[1, 2, 3]), signal(channel_ids=[3, 2, 1])])

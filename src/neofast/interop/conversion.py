@@ -150,7 +150,9 @@ class Converter:
         if kind in DATA_LISTS:
             return _construct_data(cls, kind, old)
         if kind == "ChannelView":
-            return cls(self._convert(old.obj), old.index)
+            view = cls(self._convert(old.obj), old.index)
+            view.segment = None  # Neo's lacks the link, without which a Segment refuses it
+            return view
         if kind in REGIONS:
             shape = old.vertices if kind.startswith("Polygon") else [getattr(old, name) for name in REGIONS[kind]]
             return cls(self._convert(old.image_sequence), *shape)

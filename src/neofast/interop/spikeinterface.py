@@ -76,6 +76,9 @@ def _recording(signals: list[Any]) -> Any:
         "unit": [unit_of(signal.units) for signal in signals],
         "gains": [tuple(values) for values in gains],
         "offsets": [tuple(values) for values in offsets],
+        "channel ids": [
+            tuple(ids) for signal in signals if len(ids := signal.array_annotations.get("channel_ids", ()))
+        ],
     }
     for name, values in shared.items():
         if len(set(values)) > 1:
@@ -148,14 +151,17 @@ def _sorting(segments: list[list[Any]], sampling_rate: Any, t_start: Any) -> Any
     if len(counts := {len(segment) for segment in segments}) > 1:
         raise ValueError(f"every segment needs a train for each unit, but they have {sorted(counts)} trains")
     rate = _frame_rate([train for segment in segments for train in segment], sampling_rate)
+    names = [train.name for train in segments[0]]
+    are_named = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
     frames, starts = [], []
     for segment in segments:
+        if are_named and (by_name := {str(train.name): train for train in segment}).keys() == set(names):
+            segment = [by_name[name] for name in names]
         trains = [train if isinstance(train, SpikeTrain) else train.load() for train in segment]
         bounds = [train.t_start for train in trains] if t_start is None else [t_start]
         starts.append(min(float(_number(bound, SECOND)) for bound in bounds))
         frames.append([_frames(train, starts[-1], rate) for train in trains])
-    names = [train.name for train in segments[0]]
-    ids = _unique_or_counted(names if all(isinstance(name, str) for name in names) else (), len(names))
+    ids = _unique_or_counted(names if are_named else (), len(names))
     return _extractors().NeofastSorting(frames, rate, starts, ids)
 
 
