@@ -1,5 +1,6 @@
 """Saving and converting."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -51,6 +52,13 @@ def test_write_then_read_trains(race, tmp_path):
         assert train.name == same.name and np.array_equal(train.magnitude, same.magnitude)
 
 
+def copy_to_disk(source, target):
+    with open(source, "rb") as original, open(target, "wb") as copy:
+        shutil.copyfileobj(original, copy, 4 << 20)
+        copy.flush()
+        os.fsync(copy.fileno())
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_memory_of_converting(record, tmp_path):
     if shutil.disk_usage(tmp_path).free < 2 * RECORDING_BYTES:
@@ -64,10 +72,13 @@ def test_memory_of_converting(record, tmp_path):
         said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         seconds = time.perf_counter() - start
         assert target.stat().st_size >= source.stat().st_size
+        target.unlink()
+        start = time.perf_counter()
+        copy_to_disk(source, target)
+        limit = time.perf_counter() - start
     finally:
         target.unlink(missing_ok=True)
         source.unlink()
     peak = int(said.split()[-1]) * 1024 / 1e6
-    record(
-        "Convert 5 GB of 384 channels to HDF5", f"peak memory {peak:.0f} MB (target 300), {seconds:.0f} s", peak < 300
-    )
+    text = f"peak memory {peak:.0f} MB (target 300), {seconds:.0f} s; a bare copy to the disk takes {limit:.0f} s"
+    record("Convert 5 GB of 384 channels to HDF5", text, peak < 300)

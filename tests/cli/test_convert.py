@@ -1,3 +1,4 @@
+import signal
 import sys
 
 import numpy as np
@@ -82,6 +83,7 @@ def test_a_window_cuts_everything_and_groups_follow(convert):
         ("in.raw out.h5 --stream lfp", "streams are 0"),
         ("in.raw out.h5 --start 2 --stop 1", "before --stop"),
         ("in.raw out.h5 --start 5", "lasts from 0.0 s to 0.1 s"),
+        ("full.h5 out.h5 --stream 0 --channels 7", "channels are 0-2"),
         ("in.raw out.h5 --segment 1", "only 1"),
         ("in.raw out.h5 --gain 2", "raw binary output only"),
         ("in.raw out.bin --dtype int8", "do not fit"),
@@ -111,3 +113,28 @@ def test_progress_shows_only_on_a_terminal(convert, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "/800" in convert("in.raw b.h5")[1]
     assert_array_equal(get_io("b.h5").read_segment().analogsignals[0].magnitude, COUNTS * 0.5)
+
+
+def test_a_train_that_ends_before_the_window_is_left_empty(convert):
+    segment = nf.Segment()
+    segment.add(nf.SpikeTrain([1, 2], 2, "s"), nf.SpikeTrain([1, 5], 5, "s"), nf.SpikeTrain([8], 9, "s", t_start=8))
+    get_io("trains.h5").write_segment(segment)
+    assert convert("trains.h5 out.h5 --start 3 --stop 5")[0] == 0
+    assert [train.magnitude.tolist() for train in get_io("out.h5").read_segment().spiketrains] == [[], [5], []]
+    assert "has none" in convert("trains.h5 other.h5 --channels 0")[1]
+
+
+def test_a_table_takes_its_clock_as_plain_numbers(convert, tmp_path):
+    (tmp_path / "a.csv").write_text("1.0\n2.0\n")
+    assert convert("a.csv out.h5 -o sampling_rate=250 -o t_start=2")[0] == 0
+    assert get_io("out.h5").read_segment().analogsignals[0].times.rescale("s").magnitude.tolist() == [2, 2.004]
+    assert "with these options" in convert("a.csv other.h5 -o units=word")[1]
+
+
+@pytest.mark.parametrize("extension", ["h5", "bin"])
+def test_a_terminated_conversion_leaves_nothing(convert, tmp_path, monkeypatch, extension):
+    before = sorted(tmp_path.iterdir())
+    monkeypatch.setattr("os.fsync", lambda *_: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(SystemExit, match="143"):
+        convert(f"in.raw out.{extension}")
+    assert sorted(tmp_path.iterdir()) == before

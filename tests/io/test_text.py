@@ -16,7 +16,7 @@ SAVED_AS = {
     "UTF-16": PLAIN.replace("\n", "\r\n").encode("utf-16"),
     "cp1252 heading": f"a (µV)\tb\n{PLAIN}".encode("cp1252"),
     "old Mac": PLAIN.replace("\n", "\r").encode(),
-    "blank lines": b"\n1.5\t-2\n\n\t\n3\t4.25\n\n",
+    "blank lines": b"\t\n1.5\t-2\n\n \n3\t4.25\n\t\n",
     "title and comment": f"Rat 3, day 2\n\n# by hand\n{PLAIN}".encode(),
     "dated title": f"2024-01-05 session\n{PLAIN}".encode(),
     "numbered heading": f"Rate:\t0.5\ntime\t1\n{PLAIN}".encode(),
@@ -197,3 +197,43 @@ def test_corpus_pynn(corpus):
     reader = neofast.get_io(corpus / "pynn" / "text-spikes" / "temp_nest.ras")
     assert sum(map(len, reader.read_segment().spiketrains)) == 184
     assert reader.read_spiketrain(channel_index=4).magnitude[:3].tolist() == [5, 10.2, 14.4]
+
+
+@pytest.mark.parametrize("text", ["a,b\n1.0,2.0\n,\n3.0,4.0\n", 'a\n1.0\n""\n3.0\n'])
+def test_a_row_of_empty_cells_may_be_a_missing_sample(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.warns(NeoReadWriteWarning, match="line 3 .* only empty cells"):
+        assert read_table(tmp_path / "a.csv").magnitude[:, 0].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.v", "a.npz"])
+@pytest.mark.parametrize("unit", [pq.CompoundUnit("-0.5*uV"), pq.mV / (pq.ms * pq.m), pq.V / pq.Hz**0.5])
+def test_any_unit_that_is_written_is_read(tmp_path, name, unit):
+    neofast.get_io(tmp_path / name).write_segment(segment_of(AnalogSignal([2.0, 4.0], unit, sampling_rate=1 * pq.Hz)))
+    [signal] = neofast.get_io(tmp_path / name).read_segment().analogsignals
+    assert_allclose(signal.rescale(unit).magnitude, [[2], [4]])
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.v", "a.raw"])
+def test_what_a_table_cannot_hold_is_refused(tmp_path, name):
+    signal = AnalogSignal([2.0, 4.0], "V", sampling_rate=1 * pq.Hz)
+    for unfit, cause in [(signal * 1j, "complex"), (signal[::-1], "backwards")]:
+        with pytest.raises(ValueError, match=cause):
+            neofast.get_io(tmp_path / name).write_segment(segment_of(unfit))
+    assert not list(tmp_path.iterdir())
+
+
+def test_tables_of_one_stem_do_not_take_each_others_settings_unnoticed(tmp_path):
+    AsciiSignalIO(tmp_path / "a.txt").write_segment(segment_of(AnalogSignal([1.0], "mV", sampling_rate=5 * pq.Hz)))
+    with pytest.raises(FileExistsError, match=r"settings of a\.txt"):
+        AsciiSignalIO(tmp_path / "a.csv").write_segment(segment_of(AnalogSignal([1.0], "A", sampling_rate=1 * pq.Hz)))
+    assert read_table(tmp_path / "a.txt").sampling_rate == 5 * pq.Hz
+    (tmp_path / "a.csv").write_text("2.0\n")
+    with pytest.warns(NeoReadWriteWarning, match=r"settings of a\.txt"):
+        read_table(tmp_path / "a.csv")
+
+
+def test_a_silent_cell_that_pynn_cannot_declare_is_reported(tmp_path):
+    trains = [SpikeTrain(times, 9, "ms", channel_index=cell) for cell, times in [(0, [1.0]), (5, [])]]
+    with pytest.warns(NeoReadWriteWarning, match="1 cell"):
+        PyNNTextIO(tmp_path / "a.ras").write_segment(segment_of(*trains))

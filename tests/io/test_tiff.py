@@ -87,3 +87,15 @@ def test_corpus(corpus, name, count):
         last.seek(last.n_frames - 1)
         assert_array_equal(movie.magnitude[-1], np.asarray(last))
     assert len(movie) == count
+
+
+def test_channels_are_never_mixed_unnoticed(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, FRAMES.reshape(3, 2, 5, 7), ome=True, metadata={"axes": "TCYX"})
+    with pytest.warns(NeoReadWriteWarning, match="hyperstack"):
+        TiffIO(path, **RATE).read_imagesequence()
+    tifffile.imwrite(path, np.ones((2, 5, 7, 3), "u1"), ome=True, photometric="rgb", metadata={"axes": "TYXS"})
+    assert TiffIO(path, sampling_rate=30).read_imagesequence().sampling_rate == 30 * pq.Hz
+    tifffile.imwrite(path, np.ones((5, 7, 3), "u2"), photometric="minisblack", planarconfig="contig")
+    with pytest.raises(NeoReadWriteError, match="neither a grey nor a colour"):
+        TiffIO(path, **RATE).read_imagesequence()

@@ -2,18 +2,25 @@
 
 import argparse
 import importlib
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import neofast
+from neofast.cli.signals import handling
 
 _COMMANDS = ("info", "demo", "convert", "sort", "run", "config")
 
 
 def _show_warning(message: Any, *_details: Any, **_more: Any) -> None:
     print(f"neofast: warning: {message}", file=sys.stderr)
+
+
+def _terminate(number: int, _frame: object) -> None:
+    """Unwind, so that a job that is ended by its scheduler leaves no partial file."""
+    raise SystemExit(128 + number)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command == "run":  # the user's program keeps its own warnings and tracebacks
         return arguments.run(arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), handling([signal.SIGTERM], _terminate):
             warnings.showwarning = _show_warning
             return arguments.run(arguments)
     except (OSError, ValueError, IndexError, ImportError) as error:

@@ -50,6 +50,11 @@ def choose(blocks: list[Any], arguments: argparse.Namespace) -> list[Any]:
     spans = [_span(segment) for block in blocks for segment in block.segments]
     wanted, present = arguments.stream or (), _stream_names(blocks)
     streams = {_stream(word, present) for word in wanted} or set(present)
+    if arguments.channels is not None:
+        if not present:
+            raise ValueError("--channels applies to regularly sampled signals, and the recording has none")
+        if any(segment.irregularlysampledsignals for block in blocks for segment in block.segments):
+            report("channels", "--channels does not apply to irregular signals, which keep all of theirs")
     for block in blocks:
         _cut_block(block, arguments, streams, window)
     if window != _ALL_TIME and not any(block.segments for block in blocks):
@@ -163,4 +168,5 @@ def _cut_times(obj: Any, window: Window) -> Any:
         return obj.time_slice(start, stop)
     first, last = (float(bound.rescale("s")) for bound in (obj.t_start, obj.t_stop))
     start, stop = (obj.t_start if edge <= first else obj.t_stop if edge >= last else edge * pq.s for edge in window)
-    return obj.time_slice(start, stop)
+    part = obj.time_slice(start, stop)
+    return part if window[0] <= last and first <= window[1] else part[:0]  # a spike may lie on the train's very end

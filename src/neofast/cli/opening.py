@@ -33,7 +33,6 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
 def open_reader(path: str, arguments: argparse.Namespace) -> Any:
     """Return the IO of a recording that exists."""
     try:
-        reader = get_io(path, **dict(arguments.option))
-    except TypeError as error:
+        return get_io(path, **dict(arguments.option))
+    except (LookupError, TypeError) as error:
         raise ValueError(f"cannot open {path} with these options: {error}") from error
-    return reader

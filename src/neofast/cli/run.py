@@ -8,17 +8,17 @@ The exit status is the program's.
 """
 
 import argparse
-import contextlib
+import functools
 import os
 import signal
 import subprocess
 import sys
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 
+from neofast.cli.signals import handling
+
 _STARTUP = Path(__file__).parents[1] / "interop" / "startup"
-_PASSED_ON = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
+_PASSED_ON = [known for known in signal.Signals if known.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
     search_path = os.pathsep.join(filter(None, (str(_STARTUP), os.environ.get("PYTHONPATH"))))
     environment = os.environ | {"PYTHONPATH": search_path, "NEOFAST_RUN_PREFIX": sys.prefix}
     command = [sys.executable, "-m" if arguments.is_module else "--", *words]
-    with subprocess.Popen(command, env=environment, close_fds=False) as program, _signals_passed_to(program):
+    with (
+        subprocess.Popen(command, env=environment, close_fds=False) as program,
+        handling(_PASSED_ON, functools.partial(_pass_on, program)),
+    ):
         status = program.wait()
     return status if status >= 0 else 128 - status  # as a shell reports death by a signal
 
@@ -50,16 +53,6 @@ def _is_in_foreground() -> bool:
         return False
 
 
-@contextlib.contextmanager
-def _signals_passed_to(program: subprocess.Popen[bytes]) -> Iterator[None]:
-    def pass_on(number: int, _frame: object) -> None:
-        if number != signal.SIGINT or not _is_in_foreground():  # a terminal sends Ctrl-C to the program too
-            program.send_signal(number)
-
-    numbers = _PASSED_ON if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, pass_on) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+def _pass_on(program: subprocess.Popen[bytes], number: int, _frame: object) -> None:
+    if number != signal.SIGINT or not _is_in_foreground():  # a terminal sends Ctrl-C to the program too
+        program.send_signal(number)

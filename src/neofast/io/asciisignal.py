@@ -15,13 +15,15 @@ from neofast.core.analogsignal import AnalogSignal
 from neofast.core.block import Block
 from neofast.core.irregularsignal import IrregularlySampledSignal
 from neofast.core.segment import Segment
-from neofast.core.units import HERTZ, ZERO_SECONDS, parse_unit, with_unit
+from neofast.core.units import HERTZ, SECOND, ZERO_SECONDS, parse_unit, unit_of, with_unit
 from neofast.io.parsed import ParsedIO, block_of
 from neofast.io.segmentwriting import common_rate, report_unwritten
+from neofast.io.storing.unittext import parse_text, portable_text
 from neofast.io.streaming import piece_ranges, values_of
-from neofast.io.texttable import format_row, parse_table, split_lines
-from neofast.io.unitnames import find_unit
+from neofast.io.texttable import first_empty_row, format_row, parse_table, split_lines
+from neofast.io.unitnames import find_unit, with_default_unit
 from neofast.rawio.engine.files import PathLike
+from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.text import read_text
 
 _ONE_HERTZ = 1.0 * pq.Hz
@@ -41,8 +43,8 @@ class AsciiSignalIO(ParsedIO):
         Lines to pass over first; needed only for headings that look like data.
     timecolumn : int, optional
         Which of the used columns holds the times. If they are uneven, the signals are irregular.
-    sampling_rate, t_start : Quantity
-        Used if there is no time column.
+    sampling_rate, t_start : Quantity or float
+        Used if there is no time column. Plain numbers are Hz and seconds.
     units, time_units : str or Quantity
     method : str or callable
         `method(filename, usecols)` may do the parsing. Neo's names for its parsers all give ours.
@@ -80,7 +82,8 @@ class AsciiSignalIO(ParsedIO):
         if not callable(method) and method not in ("genfromtxt", "csv", "homemade"):
             raise ValueError(f"method must be a function, 'genfromtxt', 'csv' or 'homemade', not {method!r}")
         self.delimiter, self.decimal, self.usecols, self.skiprows = delimiter, decimal, usecols, skiprows
-        self.timecolumn, self.sampling_rate, self.t_start = timecolumn, sampling_rate, t_start
+        self.timecolumn = timecolumn
+        self.sampling_rate, self.t_start = with_default_unit(sampling_rate, HERTZ), with_default_unit(t_start, SECOND)
         self.units, self.time_units = (with_unit(1.0, parse_unit(unit)) for unit in (units, time_units))
         self.method, self.signal_group_mode, self.metadata_filename = method, signal_group_mode, metadata_filename
         with self._parsing():
@@ -90,6 +93,15 @@ class AsciiSignalIO(ParsedIO):
 
     def _metadata_path(self) -> Path:
         return Path(self.metadata_filename or f"{os.path.splitext(self.filename)[0]}_about.json")
+
+    def _other_table(self) -> str | None:
+        """Return the table that the JSON file is about, if that is another: a.txt and a.csv share a_about.json."""
+        if self.metadata_filename or not self._metadata_path().exists():
+            return None
+        path = Path(self.filename)
+        other = path.with_name(Path(str(json.loads(read_text(self._metadata_path())).get("filename") or path)).name)
+        is_rival = other.stem == path.stem and other.is_file() and not (path.exists() and path.samefile(other))
+        return other.name if is_rival else None
 
     def read_metadata(self) -> dict[str, Any]:
         """Return the settings in the JSON file, or none if there is no such file."""
@@ -105,9 +117,9 @@ class AsciiSignalIO(ParsedIO):
         settings = vars(self) | changes
         stored = {key: settings[key] for key in _PLAIN_SETTINGS} | {"filename": os.path.basename(self.filename)}
         stored["usecols"] = None if stored["usecols"] is None else list(map(int, stored["usecols"]))
-        stored |= {key: settings[key].dimensionality.string for key in ("units", "time_units")}
+        stored |= {key: portable_text(unit_of(settings[key])) for key in ("units", "time_units")}
         for key in ("sampling_rate", "t_start"):
-            stored[key] = {"value": float(settings[key]), "units": settings[key].dimensionality.string}
+            stored[key] = {"value": float(settings[key]), "units": portable_text(unit_of(settings[key]))}
         return json.dumps({key: value for key, value in stored.items() if value is not None or key != "delimiter"})
 
     def write_metadata(self, metadata_filename: PathLike | None = None) -> str:
@@ -117,15 +129,21 @@ class AsciiSignalIO(ParsedIO):
             partial.write_text(self._metadata(), encoding="utf-8")
         return os.fspath(path)
 
-    def _parse(self, lazy: bool, **options: Any) -> list[Block]:
-        if options:
-            raise TypeError(f"give {', '.join(options)} to the constructor")
+    def _parse(self, lazy: bool) -> list[Block]:  # type: ignore[override]
+        if other := self._other_table():
+            report("guess", f"{self.filename} is read with the settings of {other}, in {self._metadata_path().name}")
         if callable(self.method):
             table, names = np.asarray(self.method(self.filename, self.usecols)), None
             table = table.reshape(len(table), -1)
         else:
             lines = split_lines(read_text(self.filename, limit=None), self.skiprows)
             table, names = parse_table(lines, self.delimiter, self.decimal, self.usecols)
+            if self.timecolumn is None and (number := first_empty_row(lines, len(table))):
+                report(
+                    "lost",
+                    f"line {number} of {self.filename} has only empty cells and is passed over; if it stands for "
+                    "a sample, the later ones come too early: write nan in its cells",
+                )
         channels, make = np.arange(table.shape[1]), AnalogSignal
         clock = {"sampling_rate": self.sampling_rate, "t_start": self.t_start}
         if self.timecolumn is not None:
@@ -160,6 +178,11 @@ class AsciiSignalIO(ParsedIO):
         """Write the AnalogSignals of a Segment in the unit of the first, with their settings in the JSON file."""
         signals = list(segment.analogsignals)
         rate, first = common_rate(signals), signals[0]
+        if other := self._other_table():
+            raise FileExistsError(
+                f"cannot write {self.filename}: {self._metadata_path().name} holds the settings of {other}; "
+                "choose another name, or give metadata_filename"
+            )
         factors = [float(signal.units.rescale(first.units)) for signal in signals]
         report_unwritten(segment, signals, "a text table holds only regular signals")
         width = sum(signal.shape[1] for signal in signals)
@@ -185,6 +208,6 @@ class AsciiSignalIO(ParsedIO):
 
 
 def _quantity(value: float, text: str) -> pq.Quantity:
-    if (unit := find_unit(text)) is None:
+    if (unit := find_unit(text) or parse_text(text)) is None:
         raise ValueError(f"its JSON file names the unknown unit {text!r}")
     return with_unit(float(value), unit)

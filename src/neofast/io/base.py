@@ -103,13 +103,14 @@ class BaseIO:
         """Write a list of Blocks, a Block or a Segment. More than the format can hold is a ValueError."""
         if Block not in self.writeable_objects and Segment not in self.writeable_objects:
             raise NotImplementedError(f"{type(self).__name__} writes neither Blocks nor Segments")
-        if isinstance(bl, Segment) and Segment in self.writeable_objects:
+        takes_many = Block in self.writeable_objects and hasattr(self, "write_all_blocks")
+        if isinstance(bl, Segment) and Segment in self.writeable_objects and not takes_many:
             return self.write_segment(bl, **kargs)
-        blocks = [_block_around(bl)] if isinstance(bl, Segment) else [bl] if isinstance(bl, Block) else list(bl)
+        blocks = [block_around(bl)] if isinstance(bl, Segment) else [bl] if isinstance(bl, Block) else list(bl)
         if not all(isinstance(block, Block) for block in blocks):
             raise TypeError("write takes a Block, a list of Blocks or a Segment")
-        if Block in self.writeable_objects and hasattr(self, "write_all_blocks"):
-            return self.write_all_blocks(blocks, **kargs)
+        if takes_many:
+            return self.write_all_blocks(blocks, **kargs)  # type: ignore[attr-defined]
         if len(blocks) != 1:
             raise ValueError(f"{type(self).__name__} holds one Block, not {len(blocks)}")
         if Block in self.writeable_objects:
@@ -131,7 +132,7 @@ class BaseIO:
     write_segment: Any
 
 
-def _block_around(segment: Segment) -> Block:
+def block_around(segment: Segment) -> Block:
     """Return a Block that holds a Segment without taking it from its own."""
     block, parent = Block(), segment.block
     block.segments.append(segment)

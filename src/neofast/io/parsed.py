@@ -1,5 +1,6 @@
 """The IO contract for formats that are read into objects directly, with no RawIO class."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +9,9 @@ from neofast.core.block import Block
 from neofast.core.segment import Segment
 from neofast.io.base import BaseIO, check_cascade
 from neofast.io.proxies.deferred import as_proxy
+from neofast.io.storing.kinds import DATA_LISTS
 from neofast.rawio.engine.reports import parsing
 from neofast.rawio.indexes import check_index
-
-_DATA_LISTS = ("analogsignals", "irregularlysampledsignals", "imagesequences", "spiketrains", "events", "epochs")
 
 
 class ParsedIO(BaseIO):
@@ -27,6 +27,16 @@ class ParsedIO(BaseIO):
     def _parsing(self) -> Any:
         return parsing(getattr(self, "dirname", None) or self.filename, type(self).__name__.removesuffix("IO"))
 
+    def _checked(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Return the options for `_parse`. To pass over one such as `time_slice` would give a wrong result."""
+        options = {name: value for name, value in options.items() if name != "load_waveforms"}  # they always come
+        if options and (unknown := options.keys() - inspect.signature(self._parse).parameters.keys()):
+            raise TypeError(
+                f"the reading methods of {type(self).__name__} take no {', '.join(sorted(unknown))}; "
+                "the constructor takes a format's settings, and a proxy's load takes a window"
+            )
+        return options
+
     def read_all_blocks(self, lazy: bool = False, cascade: bool | str = True, **options: Any) -> list[Block]:
         """Return every Block.
 
@@ -40,6 +50,7 @@ class ParsedIO(BaseIO):
             What the format needs to be told.
         """
         check_cascade(cascade)
+        options = self._checked(options)
         with self._parsing():
             blocks = self._parse(lazy or not cascade, **options)
         self.logger.info("read %d block(s)", len(blocks))
@@ -54,18 +65,19 @@ class ParsedIO(BaseIO):
         """Return the whole content as a list of Blocks. The arguments are those of `read_all_blocks`."""
         return self.read_all_blocks(lazy, **kargs)
 
+    def _read_one(self, index: int, lazy: bool, **options: Any) -> Block:
+        blocks = self.read_all_blocks(lazy, **options)
+        return blocks[check_index(index, len(blocks), "block_index")]
+
     def read_block(self, lazy: bool = False, *, block_index: int = 0, **kargs: Any) -> Block:
         """Return one Block. The other arguments are those of `read_all_blocks`."""
-        blocks = self.read_all_blocks(lazy, **kargs)
-        return blocks[check_index(block_index, len(blocks), "block_index")]
+        return self._read_one(block_index, lazy, **kargs)
 
     def read_segment(
         self, lazy: bool = False, *, block_index: int = 0, seg_index: int = 0, cascade: bool | str = True, **kargs: Any
     ) -> Segment:
         """Return one Segment, with no parent. The other arguments are those of `read_all_blocks`."""
-        segments = self.read_block(
-            lazy or not cascade, block_index=block_index, cascade=cascade or True, **kargs
-        ).segments
+        segments = self._read_one(block_index, lazy or not cascade, cascade=cascade or True, **kargs).segments
         segment = segments[check_index(seg_index, len(segments), "seg_index")]
         segment.block = None
         return segment if cascade else empty(segment)
@@ -97,16 +109,16 @@ def replace_data(block: Block, convert: Callable[[Any], Any]) -> None:
         return made[id(old)][1]
 
     groups = [group for top in block.groups for group in top.walk()]
-    for container in {id(container): container for container in (*block.segments, *groups)}.values():
-        for attribute in _DATA_LISTS:
+    segments = (*block.segments, *(segment for group in groups for segment in group.segments))
+    for container in {id(container): container for container in (*segments, *groups)}.values():
+        for attribute in DATA_LISTS.values():
             children = getattr(container, attribute)
             replaced = [replacement(child) for child in children]
             children.clear()
             children.extend(replaced)
-    for group in groups:
-        for view in group.channelviews:
+        for view in container.channelviews:
             view.obj = replacement(view.obj)
-        for region in group.regionsofinterest:
+        for region in getattr(container, "regionsofinterest", ()):
             region.image_sequence = replacement(region.image_sequence)
 
 

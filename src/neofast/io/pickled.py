@@ -29,7 +29,7 @@ class PickleIO(StoreIO):
     description = "Python's pickle format, for trusted files only"
     extensions = ["pkl", "pickle"]
 
-    def _parse(self, lazy: bool, blocks: slice = ALL, **options: Any) -> list[Block]:
+    def _parse(self, lazy: bool, blocks: slice = ALL) -> list[Block]:  # type: ignore[override]
         with open(self.filename, "rb") as file:
             try:
                 content = NeoUnpickler(file).load()

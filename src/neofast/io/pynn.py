@@ -19,10 +19,11 @@ from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import magnitude_in, parse_unit, unit_of
 from neofast.io.parsed import ParsedIO, block_of, loaded
 from neofast.io.segmentwriting import common_rate, report_unwritten
+from neofast.io.storing.unittext import parse_text, portable_text
 from neofast.io.texttable import filled, format_row, parse_table, split_lines
 from neofast.io.unitnames import find_unit
 from neofast.rawio.engine.files import peek
-from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.text import decode_text, read_text
 
 _UNITS = {"spikes": "ms", "v": "mV", "gsyn": "uS"}
@@ -50,8 +51,9 @@ class _PyNNIO(ParsedIO):
             raise ValueError("it lacks the setting dt")
         # The oldest files do not name their variable. Only those of signals count their rows.
         variable = settings.get("variable", "v" if "n" in settings else "spikes")
-        if (unit := find_unit(settings.get("units", _UNITS.get(variable, "")))) is None:
-            raise ValueError(f"it names the unknown unit {settings['units']!r}")
+        unit_text = settings.get("units", _UNITS.get(variable, ""))
+        if (unit := find_unit(unit_text) or parse_text(unit_text)) is None:
+            raise ValueError(f"it names the unknown unit {unit_text!r}")
         notes: dict[str, Any] = {"label": settings.get("label", "unknown")}
         order = np.argsort(rows[:, -1], kind="stable")
         cells, firsts = np.unique(rows[order, -1].astype(np.int64), return_index=True)
@@ -116,14 +118,17 @@ class _PyNNIO(ParsedIO):
             cells = list(range(len(lanes)))
         rows = np.column_stack([np.concatenate(lanes), np.repeat(cells, [len(lane) for lane in lanes])]).astype(float)
         start = min(float(source.t_start.rescale("ms")) for source in sources)
-        settings |= {"units": str(unit), "t_start": start, "label": first.annotations.get("label", "unknown")}
+        settings |= {"units": portable_text(unit), "t_start": start, "label": first.annotations.get("label", "unknown")}
         settings |= {"n": len(rows), "size": len(lanes), "first_index": min(cells), "last_index": max(cells)}
+        are_declared = not segment.analogsignals and _declared_cells(settings)
+        if not are_declared and (silent := sum(not len(lane) for lane in lanes)):
+            report("lost", f"{silent} cell(s) with no values are not written")
         report_unwritten(segment, sources, "a PyNN file holds either signals or spikes")
         with replacing(self.filename) as partial:
             self._store(partial, rows, {key: " ".join(str(value).split()) for key, value in settings.items()})
 
 
-def _declared_cells(settings: dict[str, str]) -> range:
+def _declared_cells(settings: dict[str, Any]) -> range:
     """Return the cells that were recorded, silent ones too, where the settings leave no doubt of them."""
     first, size = int(settings.get("first_index", 0)), int(settings.get("size", 0))
     return range(first, first + size * (size <= _MAX_CELLS and int(settings.get("last_index", -1)) == first + size - 1))

@@ -60,12 +60,15 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
         width = sum(signal.shape[1] for signal in signals)
         gains, offsets = (np.broadcast_to(np.asarray(v, float), width) for v in (self.signal_gain, self.signal_offset))
         edges = np.cumsum([0, *(signal.shape[1] for signal in signals)])
+        dtype = np.dtype(self.dtype)
         with replacing(self.filename) as partial, open(partial, "wb") as file:
-            for start, stop in piece_ranges(signals[0].shape[0], width):
-                rows = np.empty((stop - start, width), self.dtype)
-                for signal, a, b in zip(signals, edges, edges[1:], strict=False):
-                    rows[:, a:b] = _stored(signal, start, stop, rows.dtype, gains[a:b], offsets[a:b])
-                file.write(rows.data)
+            for start, stop in piece_ranges(signals[0].shape[0] if width else 0, width):
+                parts = [
+                    _stored(signal, start, stop, dtype, gains[a:b], offsets[a:b])
+                    for signal, a, b in zip(signals, edges, edges[1:], strict=False)
+                ]
+                rows = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1, dtype=dtype, casting="unsafe")
+                file.write(np.ascontiguousarray(rows, dtype).data)
         self.nb_channel, self.sampling_rate, self.header = width, rate, None
 
 

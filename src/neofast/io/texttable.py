@@ -14,6 +14,7 @@ _ONE_COMMA = re.compile(r"\s*[-+]?\d+,\d+(?:[eE][-+]?\d+)?\s*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _SAMPLED_LINES = 50
+_EMPTY_ROW = ' \t,;|"'
 
 
 class Line(NamedTuple):
@@ -85,7 +86,17 @@ def _is_comment(text: str) -> bool:
 
 def filled(lines: list[Line]) -> list[Line]:
     """Return the lines that hold more than blanks and delimiters."""
-    return [line for line in lines if line.text.strip(' \t,;|"')]
+    return [line for line in lines if line.text.strip(_EMPTY_ROW)]
+
+
+def first_empty_row(lines: list[Line], row_count: int) -> int | None:
+    """Return the number of the first line that has cells but no values, and lies among the last rows of data."""
+    kept = filled(lines)
+    if len(kept) == len(lines):
+        return None
+    first, last = kept[-row_count].number, kept[-1].number
+    inner = (line for line in lines if first < line.number < last and line.text.strip(" "))
+    return next((line.number for line in inner if not line.text.strip(_EMPTY_ROW)), None)
 
 
 def find_dialect(lines: list[Line], delimiter: str | None, decimal: str | None) -> Dialect:
@@ -94,7 +105,7 @@ def find_dialect(lines: list[Line], delimiter: str | None, decimal: str | None) 
         raise ValueError(f"{decimal!r} is no decimal mark, or {delimiter!r} no delimiter")
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0].text)):
         delimiter = delimiter or declared[1]
-    data = [line for line in lines[-_SAMPLED_LINES:] if _BEGINS_AS_NUMBER.match(line.text.lstrip(' \t,;|"'))]
+    data = [line for line in lines[-_SAMPLED_LINES:] if _BEGINS_AS_NUMBER.match(line.text.lstrip(_EMPTY_ROW))]
     data = data or lines[-1:]
     delimiter = delimiter or _find_delimiter(data, lines, decimal)
     plain = Dialect(delimiter if delimiter.strip(" ") else " ", ".")

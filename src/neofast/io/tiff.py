@@ -14,10 +14,12 @@ from neofast._support.errors import MissingFileError
 from neofast.core.block import Block
 from neofast.core.imagesequence import ImageSequence
 from neofast.core.segment import Segment
+from neofast.core.units import HERTZ
 from neofast.io.parsed import ParsedIO, block_of
 from neofast.io.proxies.base import TimeSlice
 from neofast.io.proxies.deferred import ImageSequenceProxy
 from neofast.io.tiffpages import Pages
+from neofast.io.unitnames import with_default_unit
 from neofast.rawio.engine.files import PathLike, list_files, peek
 from neofast.rawio.engine.reports import parsing, report
 
@@ -35,7 +37,7 @@ class TiffIO(ParsedIO):
     directory_path : path
         The file or folder. It may also be given as `dirname` or `filename`.
     units : str or Quantity, optional
-    sampling_rate : Quantity, optional
+    sampling_rate : Quantity or float in Hz, optional
         By default from ImageJ's frame interval; without that 1 Hz, with a warning.
     spatial_scale : Quantity, optional
         The size of a pixel; by default 1, with no dimension.
@@ -68,7 +70,11 @@ class TiffIO(ParsedIO):
             raise ValueError(f"origin must be 'top-left' or 'bottom-left', not {origin!r}")
         super().__init__(path)
         self.dirname, self.origin, self.annotations = self.filename, origin, kwargs
-        self.units, self.sampling_rate, self.spatial_scale = units, sampling_rate, spatial_scale
+        self.units, self.sampling_rate, self.spatial_scale = (
+            units,
+            with_default_unit(sampling_rate, HERTZ),
+            spatial_scale,
+        )
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import re
 import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -17,6 +18,8 @@ from neofast.rawio.engine.reports import report, report_cut
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _MAX_INFLATION = 2000
+_COLOUR_SPACES = (2, 6)  # RGB and YCbCr
+_OME_AXES = {"C": "channels", "Z": "slices", "T": "frames"}
 
 
 @contextlib.contextmanager
@@ -56,14 +59,24 @@ class Pages:
             if not self.numbers:
                 raise ValueError(f"{self.file.path} has no whole page")
             self.imagej = tiff.imagej_metadata or {}
+            sizes = re.findall(r'\bSize([CZT])="(\d{1,9})"', tiff.ome_metadata or "")
+            counts = {name: self.imagej.get(name, 1) for name in _OME_AXES.values()}
+            counts |= {_OME_AXES[axis]: int(size) for axis, size in sizes}
+            if sizes and (colours := tiff.pages[0].samplesperpixel) > 1:  # OME counts them as channels
+                counts["channels"] = max(1, counts["channels"] // colours)
             if faults:
                 report_cut(self.file, f"{len(self.numbers)} whole pages are read ({faults[0]})")
         self._add_unlisted_frames()
+        if len(self) > 1 and (counts["channels"] != 1 or 1 not in (counts["slices"], counts["frames"])):
+            report(
+                "hyperstack", f"{self.file.path} is a hyperstack, {counts}: all its pages are read as frames in turn"
+            )
 
     def _add(self, number: int, page: Any, byte_order: str) -> None:
-        if page.dtype is None or page.imagedepth != 1 or page.samplesperpixel not in (1, 3, 4):
-            raise ValueError(f"page {number} of {self.file.path} is neither a grey nor a colour image")
         is_grey = page.samplesperpixel == 1
+        is_colour = page.samplesperpixel in (3, 4) and page.photometric in _COLOUR_SPACES
+        if page.dtype is None or page.imagedepth != 1 or not (is_grey or is_colour):
+            raise ValueError(f"page {number} of {self.file.path} is neither a grey nor a colour image")
         shape = (int(page.imagelength), int(page.imagewidth))
         dtype = page.dtype.newbyteorder(byte_order) if is_grey else np.dtype(np.float32)
         if not 0 < page.nbytes <= self.file.size * (8 if page.compression == 1 else _MAX_INFLATION):
@@ -87,11 +100,6 @@ class Pages:
                 self.offsets = list(range(first, first + count * size, size))
                 if count < stated:
                     report_cut(self.file, f"it holds {count} whole frames of {stated}")
-        counts = {name: self.imagej.get(name, 1) for name in ("channels", "slices", "frames")}
-        if len(self) > 1 and (counts["channels"] != 1 or 1 not in (counts["slices"], counts["frames"])):
-            report(
-                "hyperstack", f"{self.file.path} is a hyperstack, {counts}: all its pages are read as frames in turn"
-            )
 
     def __len__(self) -> int:
         return len(self.offsets)

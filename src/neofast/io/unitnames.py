@@ -2,11 +2,13 @@
 
 import functools
 import logging
+import numbers
 import re
+from typing import Any
 
 import quantities as pq
 
-from neofast.core.units import Unit, parse_unit
+from neofast.core.units import Unit, parse_unit, with_unit
 
 _NAME = r"[A-Za-z_%]{1,30}(?:(?:\*\*|\^)-?\d)?"
 # quantities evaluates a unit's text, so nothing else from a file may reach it.
@@ -38,6 +40,11 @@ def find_unit(text: str) -> Unit | None:
         return parse_unit(text)
     except (LookupError, SyntaxError, TypeError, ValueError, RuntimeError, AttributeError):
         return None
+
+
+def with_default_unit(value: Any, unit: Unit) -> Any:
+    """Return a plain number, which is all that a command line can give, as a Quantity; anything else as it is."""
+    return with_unit(float(value), unit) if isinstance(value, numbers.Real) else value
 
 
 def unit_or_none(text: str, logger: logging.Logger) -> tuple[Unit, dict[str, str]]:

@@ -206,3 +206,42 @@ def test_early_files_run_no_code_and_give_single_events_and_spikes(store, tmp_pa
     assert repr(segment.annotations) == repr(notes | {"trap": None})
     assert repr(segment.events[0]) == "<Event: Go.@2.5 ms>"
     assert_array_equal(segment.spiketrains[0].times, [2.5] * pq.ms)
+
+
+def test_writing_back_a_block_that_was_read_keeps_the_others(store):
+    NeoHdf5IO(store.filename).write([nf.Block(name) for name in "abc"])
+    block = store.read_block(block_index=1)
+    block.name = "changed"
+    store.write_block(block)
+    assert [block.name for block in pickle.loads(pickle.dumps(store)).read()] == ["a", "changed", "c"]
+
+
+def test_a_segment_that_is_written_again_is_updated(store):
+    segment = nf.Segment("old")
+    store.write_segment(segment)
+    segment.name = "new"
+    store.write_segment(segment)
+    store.write_segment(nf.Segment("other"))
+    assert [block.segments[0].name for block in store.read()] == ["new", "other"]
+    store.write(nf.Segment("alone"))
+    assert [block.segments[0].name for block in store.read()] == ["alone"]
+
+
+def test_the_only_block_is_updated_unread_unless_the_file_has_changed(store, monkeypatch):
+    block = nf.Block("mine")
+    store.write_block(block)
+    with monkeypatch.context() as patch:
+        patch.delattr(rebuilding.Rebuilder, "roots")
+        store.write_block(block)
+    NeoHdf5IO(store.filename).write([block, nf.Block("theirs")])
+    store.write_block(block)
+    assert [block.name for block in store.read()] == ["mine", "theirs"]
+
+
+def test_arrays_of_rare_types(store):
+    moments = np.arange(99).astype(">M8[s]")
+    block = nf.Block()
+    block.annotations.update(moments=moments, rows=np.zeros(2, [("a", "i4"), ("b", "f4")]))
+    with pytest.warns(NeoReadWriteWarning, match="fields a, b"):
+        store.write_block(block)
+    assert_array_equal(store.read_block().annotations["moments"], moments)

@@ -127,3 +127,12 @@ def test_units_with_no_observed_intervals(corpus):
     ]
     assert segment.spiketrains[0].annotations["electrode_group"] == "group0_psb"
     assert repr(segment.epochs[0].load()) == "<Epoch: wake@0.0 s for 1087.5289 s>"
+
+
+def test_a_start_time_is_never_replaced_unnoticed(tmp_path):
+    path = tmp_path / "a.nwb"
+    NWBIO(path, session_start_time="2020-01-02T03:04:05+01:00").write_block(nf.Block(), validate=False)
+    with h5py.File(path) as file:
+        assert file["session_start_time"][()] == b"2020-01-02T03:04:05+01:00"
+    with pytest.warns(NeoReadWriteWarning, match="'Monday' as its session_start_time"):
+        NWBIO(path, session_start_time="Monday").write_block(nf.Block(), validate=False)

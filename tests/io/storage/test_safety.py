@@ -70,3 +70,16 @@ def test_bad_input_gets_a_clear_error(extension, tmp_path):
     (tmp_path / f"new.{extension}").write_bytes(b"something else" * 20)
     with pytest.raises(NeoReadWriteError, match="new"):
         store.read()
+
+
+def test_an_interruption_inside_hdf5_is_raised_as_it_is(tmp_path, monkeypatch):
+    path = write_case("storage-h5", tmp_path).path
+    before = path.read_bytes()
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("neofast.io.storing.output._Patient._write_some", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        get_io(path).write_block(nf.Block())
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]

@@ -31,7 +31,7 @@ class NeoHdf5IO(CataloguedIO):
         is_known = root_attribute(path, "format") == FORMAT or root_attribute(path, "_type", "Block_0") == "Block"
         return path if is_known else None
 
-    def _parse(self, lazy: bool, blocks: slice = ALL, **options: Any) -> list[Block]:
+    def _parse(self, lazy: bool, blocks: slice = ALL) -> list[Block]:  # type: ignore[override]
         return early.read_blocks(self.filename, lazy, blocks)
 
     def _catalogue(self, handle: Any) -> dict[str, Any] | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import neofast
+from neofast.core.cutting import collector_paused
 from neofast.io.storing.datasets import as_text, storable
 from neofast.io.storing.output import writing_hdf5
 from neofast.io.storing.rebuilding import check_version, parse_catalogue
@@ -34,6 +35,7 @@ class _Writer:
         self._handle, self._check, self._numbers = handle, check, itertools.count()
         self._columns: dict[tuple[str, np.dtype], _Column] = {}
         self._waiting = 0
+        self.unfilled: dict[str, Samples] = {}
 
     def put(self, role: str, array: np.ndarray) -> list[Any]:
         array = storable(array)
@@ -54,7 +56,11 @@ class _Writer:
 
     def put_samples(self, samples: Samples) -> str:
         name = f"signals/{next(self._numbers)}"
-        samples.copy_to(self._handle.create_dataset(name, samples.shape, samples.dtype), self._check)
+        dataset = self._handle.create_dataset(name, samples.shape, samples.dtype)
+        if samples.is_streamed:  # that may take hours, during which garbage must be collected
+            self.unfilled[name] = samples
+        else:
+            samples.copy_to(dataset, self._check)
         return name
 
     def flush(self) -> None:
@@ -68,8 +74,11 @@ def write_file(path: Path, blocks: list[Any]) -> None:
     """Write a new file."""
     with writing_hdf5(path) as (handle, check):
         writer = _Writer(handle, check)
-        catalogue = Recorder(writer.put, writer.put_samples).catalogue(blocks)
+        with collector_paused():
+            catalogue = Recorder(writer.put, writer.put_samples).catalogue(blocks)
         writer.flush()
+        for name, samples in writer.unfilled.items():
+            samples.copy_to(handle[name], check)
         handle["catalogue"] = np.frombuffer(catalogue, np.uint8)
         handle.attrs.update(format=FORMAT, layout_version=VERSION, written_by=f"neofast {neofast.__version__}")
 

@@ -29,7 +29,7 @@ class NeoMatlabIO(StoreIO):
     description = "Neo objects as MATLAB structs"
     extensions = ["mat"]
 
-    def _parse(self, lazy: bool, blocks: slice = ALL, **options: Any) -> list[Block]:
+    def _parse(self, lazy: bool, blocks: slice = ALL) -> list[Block]:  # type: ignore[override]
         matlab = require("scipy.io.matlab", "scipy")
         path = as_file(self.filename).path
         check_file(Path(path).read_bytes())

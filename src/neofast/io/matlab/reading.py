@@ -37,13 +37,13 @@ def _kind(list_name: str, struct: Struct) -> str:
     return next(kind for kind, names in REGIONS.items() if names[-1] in struct)
 
 
-def _shaped(values: np.ndarray, name: str, struct: Struct, one_sample: bool) -> np.ndarray:
+def _shaped(values: np.ndarray, name: str, struct: Struct, patches: dict[str, Any]) -> np.ndarray:
     """MATLAB has no vectors, and drops trailing dimensions of one."""
     if name in ("times", "durations"):
         return values.ravel()
     if name != "signal":
-        return values.reshape((*values.shape, 1)[:3])
-    is_row = len(values) == 1 and not one_sample and ("times" not in struct or struct["times"].size != 1)
+        return values if patches.get("flat_waveforms") else values.reshape((*values.shape, 1)[:3])
+    is_row = len(values) == 1 and not patches.get("one_sample") and ("times" not in struct or struct["times"].size != 1)
     return values.T if is_row else values
 
 
@@ -124,7 +124,7 @@ class _Reader:
     def _data(kind: str, struct: Struct, arguments: dict[str, Any], patches: dict[str, Any]) -> Any:
         for name in FIELDS[kind]:
             if name in struct or name == FIELDS[kind][0]:
-                values = _shaped(struct[name], name, struct, patches.get("one_sample", False))
+                values = _shaped(struct[name], name, struct, patches)
                 if values.dtype.kind not in "biufc":
                     raise ValueError(f"the {name} of a {kind} are not numbers")
                 values = np.array(values, patches.get("dtypes", {}).get(name), order="C")

@@ -7,7 +7,7 @@ import numpy as np
 from quantities import Quantity
 
 from neofast._support.errors import NeoReadWriteError
-from neofast.core.units import unit_of, with_unit
+from neofast.core.units import HERTZ, unit_of, with_unit
 from neofast.io.matlab.values import as_fields, cell, plain_numbers, plain_texts, plain_value, valid_name
 from neofast.io.parsed import loaded
 from neofast.io.storing.kinds import DATA_LISTS, LISTS, REGIONS, arrays_of, attributes_of, kind_of, label_of, lists_of
@@ -27,6 +27,7 @@ FIELDS = {
 }
 PATCH_FIELD, ARRAYS_FIELD, LOOSE_FIELD = "neofast", "array_notes", "unplaced"
 _MOST_BYTES = 2**31  # in one variable of a version 5 file
+_DEFAULT_RATE = with_unit(1.0, HERTZ)  # what a train gets that is stored without one
 
 
 def block_struct(block: Any) -> dict[str, Any]:
@@ -77,7 +78,7 @@ class _Writer:
         stored = {name: plain for name, value in given.items() if (plain := _plain_attribute(value)) is not None}
         struct = {"neo_id": self._id(obj), **as_fields(stored)}
         stored |= {name: given[name] for name in stored if _is_naive(given[name])}
-        patches["attributes"] = differing(given, stored)
+        patches["attributes"] = differing(given, {"sampling_rate": _DEFAULT_RATE} | stored)
         annotations, patches["annotations"] = to_stored(obj.annotations, plain_value, valid_name, set())
         arrays, patches["arrays"] = to_stored(arrays_of(data), plain_value, valid_name, set())
         struct["annotations"] = as_fields(annotations)
@@ -145,6 +146,7 @@ class _Writer:
                 name: values.dtype.str for name, values in changed.items() if values.dtype != stored[name].dtype
             },
             "one_sample": kind == "AnalogSignal" and len(data) == 1,  # otherwise a row is taken for one channel
+            "flat_waveforms": np.ndim(arrays.get("waveforms", 0)) == 2,
         }
         if kind in ("Event", "Epoch"):
             labels, patches["labels"] = to_stored({"labels": data.labels}, plain_texts, str, set())

@@ -54,7 +54,7 @@ class NixIO(StoreIO):
     def _locate(cls, path: Path) -> Path | None:
         return path if root_attribute(path, "format") == "nix" else None
 
-    def _parse(self, lazy: bool, blocks: slice = ALL, **options: Any) -> list[Block]:
+    def _parse(self, lazy: bool, blocks: slice = ALL) -> list[Block]:  # type: ignore[override]
         if self._access == "ow":
             return []
         datasets = Datasets(self.filename)

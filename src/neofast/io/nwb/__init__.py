@@ -48,7 +48,7 @@ class NWBIO(CataloguedIO):
     def _locate(cls, path: Path) -> Path | None:
         return path if root_attribute(path, "neurodata_type") == "NWBFile" else None
 
-    def _parse(self, lazy: bool, blocks: slice = ALL, **options: Any) -> list[Block]:
+    def _parse(self, lazy: bool, blocks: slice = ALL) -> list[Block]:  # type: ignore[override]
         return read_blocks(self.filename, lazy, blocks)
 
     def _catalogue(self, handle: Any) -> dict[str, Any] | None:
@@ -72,7 +72,7 @@ class NWBIO(CataloguedIO):
         """
         if self._access == "r":
             raise NeoReadWriteError(f"cannot write {self.filename}: it was opened with mode 'r'")
-        if self._access not in (None, "w") and not self._written and os.path.exists(self.filename):
+        if self._access not in (None, "w") and not self._has_written and os.path.exists(self.filename):
             raise NeoReadWriteError(f"cannot write {self.filename}: it exists, and only mode 'w' replaces a file")
         super().write_all_blocks(blocks, validate=validate, **kwargs)
 

@@ -1,10 +1,9 @@
 """Blocks as an NWB file. Data go where NWB's tools look; a catalogue in `scratch` has what NWB has no place for."""
 
-import contextlib
 import json
 import uuid
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from neofast.io.storing.portable import clean, unique
 from neofast.io.storing.recording import Record, Recorder
 from neofast.io.storing.samples import Samples
 from neofast.io.storing.unittext import base_unit, is_plain
+from neofast.rawio.engine.reports import report
 
 _UNIT_NAMES = {"volts": pq.V, "amperes": pq.A, "meters": pq.m, "seconds": pq.s}
 _NUMBERS = ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8")
@@ -58,12 +58,21 @@ def _session(blocks: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
                 session[name] = [clean(member) for member in value]
     session |= fields
     for name in session.keys() & {"session_start_time", "timestamps_reference_time"}:
-        moment, session[name] = session[name], _UNKNOWN_START
-        with contextlib.suppress(AttributeError, OverflowError, ValueError):
-            moment = moment if moment.tzinfo else moment.astimezone()
-            is_whole = moment.utcoffset().total_seconds() % 60 == 0  # as ISO 8601 demands
-            session[name] = moment if is_whole else moment.astimezone(UTC)
+        session[name] = _moment(session[name], name)
     return session
+
+
+def _moment(given: Any, name: str) -> datetime:
+    """Return a date and time as NWB takes it."""
+    try:
+        moment: Any = datetime.fromisoformat(str(given)) if isinstance(given, str) or type(given) is date else given
+        moment = moment if moment.tzinfo else moment.astimezone()
+        is_whole = moment.utcoffset().total_seconds() % 60 == 0  # as ISO 8601 demands
+        return moment if is_whole else moment.astimezone(UTC)
+    except (AttributeError, OverflowError, ValueError):
+        if given is not None:
+            report("date", f"NWB cannot take {given!r} as its {name}, so other programs will see 1970-01-01")
+        return _UNKNOWN_START
 
 
 def _si(unit: Unit) -> tuple[str, float]:

@@ -10,11 +10,10 @@ from neofast._support.atomic import replacing
 from neofast._support.errors import NeoReadWriteError
 from neofast.core.block import Block
 from neofast.core.segment import Segment
-from neofast.io.base import _block_around
-from neofast.io.parsed import ParsedIO, empty
+from neofast.io.base import block_around
+from neofast.io.parsed import ParsedIO
 from neofast.io.storing.kinds import CLASSES
 from neofast.rawio.engine.reports import gathering
-from neofast.rawio.indexes import check_index
 
 ALL = slice(None)
 
@@ -46,19 +45,6 @@ class StoreIO(ParsedIO):
             return block
         raise IndexError(f"{self.filename} has no Block at index {index}")
 
-    def read_block(self, lazy: bool = False, *, block_index: int = 0, **kargs: Any) -> Block:
-        """Return one Block. The other arguments are those of `read_all_blocks`."""
-        return self._read_one(block_index, lazy, **kargs)
-
-    def read_segment(
-        self, lazy: bool = False, *, block_index: int = 0, seg_index: int = 0, cascade: bool | str = True, **kargs: Any
-    ) -> Segment:
-        """Return one Segment, with no parent. The other arguments are those of `read_all_blocks`."""
-        segments = self._read_one(block_index, lazy or not cascade, cascade=cascade or True, **kargs).segments
-        segment = segments[check_index(seg_index, len(segments), "seg_index")]
-        segment.block = None
-        return segment if cascade else empty(segment)
-
     def write_all_blocks(self, blocks: Iterable[Block], **options: Any) -> None:
         """Write these Blocks, streaming proxies of signals. The file is replaced only once the new one is whole."""
         blocks = list(blocks)
@@ -78,7 +64,7 @@ class StoreIO(ParsedIO):
 
     def write_segment(self, segment: Segment, **options: Any) -> None:
         """Write a Block that holds only this Segment."""
-        self.write_block(_block_around(segment), **options)
+        self.write_block(block_around(segment), **options)
 
 
 @contextlib.contextmanager

@@ -50,7 +50,7 @@ def storable(array: np.ndarray) -> np.ndarray:
 
 def _restored(stored: np.ndarray, dtype: np.dtype) -> np.ndarray:
     if dtype.kind in "mM":
-        return stored.view(dtype)
+        return stored.astype(dtype.str[0] + "i8", copy=False).view(dtype)
     if dtype.kind == "U" and stored.dtype.kind == "O":
         stored = as_text(stored)
     elif dtype.kind == "U" and stored.view(np.uint8).max(initial=0) > 127:

@@ -10,16 +10,19 @@ from neofast._support.extras import require
 
 
 class _Patient(io.FileIO):
-    """Remembers the first failure, and drops all writes from then on."""
+    """Remembers the first failure or interruption, and drops all writes from then on."""
 
-    failure: OSError | None = None
+    failure: BaseException | None = None
+
+    def _write_some(self, content: memoryview) -> int:
+        return super().write(content)
 
     def write(self, content: Any) -> int:
         left = whole = memoryview(content).cast("B")
         try:
             while left and self.failure is None:
-                left = left[super().write(left) :]
-        except OSError as error:
+                left = left[self._write_some(left) :]
+        except BaseException as error:
             self.failure = error.with_traceback(None)
         return len(whole)
 

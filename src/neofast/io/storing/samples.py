@@ -15,7 +15,7 @@ class Samples:
     """A signal or its proxy. A value is `sample * gain + offset`, or the sample itself if `gains` is None."""
 
     def __init__(self, signal: Any) -> None:
-        is_streamed = isinstance(signal, AnalogSignalProxy)
+        self.is_streamed = is_streamed = isinstance(signal, AnalogSignalProxy)
         self.signal = signal = signal if is_streamed else loaded(signal)
         self._array = None if is_streamed else signal.magnitude[:, np.newaxis] if signal.ndim == 1 else signal.magnitude
         self.shape = signal.shape if self._array is None else self._array.shape

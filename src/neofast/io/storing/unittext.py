@@ -52,7 +52,7 @@ def parse_text(text: str) -> Unit | None:
     source = "inch" if text == "in" else text.replace("%", "percent").replace("^", "**").strip()
     try:
         factor, powers = _term(ast.parse(source[: _LONGEST_TEXT + 1], mode="eval").body)
-        if len(source) > _LONGEST_TEXT or not 0 < factor < math.inf:
+        if len(source) > _LONGEST_TEXT or not 0 < abs(factor) < math.inf:
             return None
         if factor == 1:
             return unit_from_powers(tuple((unit, power) for unit, power in powers.items() if power))

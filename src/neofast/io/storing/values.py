@@ -32,6 +32,8 @@ def _text(content: bytes) -> str:
 def encode_array(array: np.ndarray, put: Put | None, role: str) -> dict[str, Any]:
     """Describe a bare array. Its elements go to `put`, or without one into the description."""
     code = {"dtype": array.dtype.str, "shape": list(array.shape)}
+    if array.dtype.names:
+        report("lost", f"an array with the fields {', '.join(array.dtype.names)} is stored as tuples, without these")
     if array.dtype.hasobject or array.dtype.kind not in "biufcmMSU":
         return {"objects": code | {"dtype": "|O", "items": [encode(item) for item in array.ravel().tolist()]}}
     place = put(role, array) if put is not None and array.size else None
