@@ -6,5 +6,5 @@ project(
 
 py = import('python').find_installation(pure: false)
 
-install_subdir('src/neofast', install_dir: py.get_install_dir())
+install_subdir('src/neofast', install_dir: py.get_install_dir(), exclude_directories: ['_core'])
 subdir('src/neofast/_core')

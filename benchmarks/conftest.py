@@ -1,15 +1,13 @@
 """The `race` fixture, which times neofast beside its peers, and the table of ratios that ends a run."""
 
-import gc
 import json
-import statistics
-import time
 from pathlib import Path
 
 import pytest
 
 from benchmarks.page import write_page
 from benchmarks.report import format_table
+from benchmarks.timing import medians_in_turn
 
 _ROWS = pytest.StashKey[list]()
 _TURNS = 3
@@ -25,23 +23,11 @@ def pytest_configure(config):
     config.stash[_ROWS] = []
 
 
-def _time_calls(function, seconds):
-    """Return the times of calls made for about this long, at least one."""
-    gc.collect()
-    times = []
-    deadline = time.perf_counter() + seconds
-    while not times or time.perf_counter() < deadline:
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return times
-
-
 @pytest.fixture
 def race(request, benchmark):
     """Time one workload: race(title, ours, {"Neo": (function, target ratio or None)}, limit=function).
 
-    Check that the results agree before calling it. Contestants take turns, so a slow spell hits them all.
+    Check that the results agree before calling it.
     `limit` does the least work that any implementation must, such as making the result.
     """
 
@@ -49,12 +35,8 @@ def race(request, benchmark):
         contestants = {"ours": ours, **{name: function for name, (function, _) in peers.items()}}
         if limit is not None:
             contestants["limit"] = limit
-        seconds = request.config.getoption("--race-seconds") / turns
-        times = {name: [] for name in contestants}
-        for _ in range(turns):
-            for name, function in contestants.items():
-                times[name] += _time_calls(function, seconds)
-        medians = {name: statistics.median(values) for name, values in times.items()}
+        seconds = request.config.getoption("--race-seconds")
+        medians = medians_in_turn(contestants, seconds, turns)
         row = {
             "group": request.module.__doc__.splitlines()[0].rstrip("."),
             "title": title,
@@ -65,18 +47,19 @@ def race(request, benchmark):
         request.config.stash[_ROWS].append(row)
         if not benchmark.extra_info:  # pytest-benchmark keeps one timing for each test
             benchmark.extra_info.update(row)
-            benchmark.pedantic(ours, rounds=max(1, min(200, int(seconds / medians["ours"]))))
+            benchmark.pedantic(ours, rounds=max(1, min(200, int(seconds / turns / medians["ours"]))))
 
     return run
 
 
 @pytest.fixture
 def record(request):
-    """Report a figure that is not a race: record(title, text, met)."""
+    """Report a figure that is not a race: record(title, text, met), or record(title, growth=...)."""
 
-    def add(title, text, met):
+    def add(title, text=None, met=True, growth=None):
+        figure = {"growth": growth} if growth else {"text": text, "met": bool(met)}
         group = request.module.__doc__.splitlines()[0].rstrip(".")
-        request.config.stash[_ROWS].append({"group": group, "title": title, "text": text, "met": bool(met)})
+        request.config.stash[_ROWS].append({"group": group, "title": title, **figure})
 
     return add
 

@@ -24,6 +24,12 @@ def _race_line(row):
     return f"| {row['title']} | {format_seconds(row['ours'])} | {'; '.join(cells)} | {limit} |"
 
 
+def _growth_line(row):
+    growth = row["growth"]
+    spread = f"{growth['spread']:.1f}" if growth["spread"] else ""
+    return f"| {row['title']} | {growth['time']:.1f} | {spread} | {growth['memory']:.1f} | {growth['allowed']} |"
+
+
 def format_table(rows):
     lines = []
     for group in sorted({row["group"] for row in rows}, key=lambda group: (group != "Readers", group)):
@@ -35,4 +41,7 @@ def format_table(rows):
             lines += ["| Measure | Result |", "|---|---|"]
             lines += [f"| {row['title']} | {row['text']}{'' if row['met'] else ' (short)'} |" for row in figures]
             lines.append("")
+        if growths := [_growth_line(row) for row in members if "growth" in row]:
+            head = "| Workload | × the time | Against ten small inputs | × the memory | Target |"
+            lines += [head, "|---|---|---|---|---|", *growths, ""]
     return "\n".join(lines)

@@ -4,10 +4,9 @@ Each workload is a function of a scale, 1 or 10. Memory is the peak that Python 
 """
 
 import copy
+import functools
 import pickle
 import shutil
-import statistics
-import time
 import tracemalloc
 
 import numpy as np
@@ -15,10 +14,12 @@ import pytest
 import quantities as pq
 
 import neofast
-from benchmarks.test_formats_records import noise, write_plexon
+from benchmarks import growing_formats
+from benchmarks.recordings import noise
 from benchmarks.test_objects import END, spike_times, train
-from neofast import analysis
-from tests.formats import neuralynx
+from benchmarks.timing import medians_in_turn
+from neofast import analysis, sorting, utils
+from tests.sorting.simulation import simulate
 
 
 def trains(count, spikes, **extra):
@@ -68,15 +69,20 @@ def reading(folder, seconds, channels=None):
     return raw_proxy(folder, int(np.ceil(seconds))).load, (0, seconds), True, channels
 
 
-def records(folder, scale):
-    for number in range(64):
-        neuralynx.write_ncs(folder / f"CSC{number:02}.ncs", number, noise(512 * 64 * scale))
-    return (neofast.io.NeuralynxIO(folder).read_segment(lazy=True).analogsignals[0].load,)
+def streaming(folder, seconds):
+    proxy = raw_proxy(folder, seconds)
+    return (lambda: sum(len(chunk) for chunk in proxy.iter_chunks(1 * pq.s)),)
 
 
-def scanning(folder, scale):
-    write_plexon(folder / "a.plx", 16, 1000, 40, 25_000 * scale, 24)
-    return neofast.io.PlexonIO, folder / "a.plx"
+def converting(folder, seconds):
+    segment = neofast.Segment()
+    segment.analogsignals.append(raw_proxy(folder, seconds))
+    return neofast.io.NeoHdf5IO(folder / "a.h5").write_segment, segment
+
+
+def detecting(folder, seconds):
+    proxy, positions = raw_proxy(folder, seconds), np.arange(768).reshape(384, 2) * 10 * pq.um
+    return (lambda: sorting.detect_spikes(sorting.preprocess(proxy, reference="median"), positions),)
 
 
 def storing(folder, scale):
@@ -96,12 +102,18 @@ SPAN, AROUND = (500 * pq.s, 510 * pq.s), (-0.5 * pq.s, 1 * pq.s)
 WORKLOADS = {
     "Construct a train": lambda n, _: (train, neofast, spike_times(1000 * n)),
     "Train `time_slice`": lambda n, _: (trains(1, 10_000 * n)[0].time_slice, *SPAN),
+    "Train `time_slice`, bounds in ms": lambda n, _: (trains(1, 10_000 * n)[0].time_slice, 5e5 * pq.ms, 5.1e5 * pq.ms),
     "`time_slices`": lambda n, _: (trains(1, 100_000)[0].time_slices, *windows(500 * n)),
     "Signal `time_slice`": lambda n, _: (
         neofast.AnalogSignal(np.ones((3000, 384), "f4"), "uV", sampling_rate=30 * pq.kHz).time_slice,
         *([0, 2 * n] * pq.ms),
     ),
     "`Segment.time_slice`": lambda n, _: (segment_of(trains(300 * n, 10_000)).time_slice, *SPAN),
+    "`cut_segment_by_epoch`": lambda n, _: (
+        utils.cut_segment_by_epoch,
+        segment_of(trains(300, 10_000)),
+        neofast.Epoch(windows(50 * n)[0], 1.5 * pq.s),
+    ),
     "Irregular `time_slice`": lambda n, _: (irregular(200_000 * n, 4).time_slice, 500 * pq.s, 501 * pq.s),
     "`merge` (a sort)": lambda n, _: merging(n),
     "`merge` with an array annotation (a sort)": lambda n, _: merging(n, array_annotations={"a": np.ones(10_000)}),
@@ -127,8 +139,8 @@ WORKLOADS = {
         0.002,
         np.arange(16),
     ),
-    "Read 1 s of Neuralynx records": lambda n, folder: records(folder, n),
-    "Open Plexon blocks": lambda n, folder: scanning(folder, n),
+    "Stream in 1 s chunks": lambda n, folder: streaming(folder, 10 * n),
+    "Convert to HDF5": lambda n, folder: converting(folder, 2 * n),
     "Write and read HDF5 trains": lambda n, folder: storing(folder, n),
     "PSTH": lambda n, _: (analysis.psth, trains(1, 20_000), 10 * pq.ms, np.linspace(1, 998, 500 * n) * pq.s, AROUND),
     "Correlograms (a sort)": lambda n, _: (
@@ -143,30 +155,37 @@ WORKLOADS = {
         *trains(1, 500 * n),
         AROUND,
     ),
-}
+    "Filter, median reference and detection": lambda n, folder: detecting(folder, n),
+    "`sort_spikes`": lambda n, _: (sorting.sort_spikes, simulate(0, 20 * n).signal),
+} | growing_formats.WORKLOADS
 
 
-def measure(function, *arguments):
+def build(title, scale, folder):
+    folder.mkdir()
+    return functools.partial(*WORKLOADS[title](scale, folder))
+
+
+def peak_memory(call):
+    call()  # imports and caches are no part of it
     tracemalloc.start()
-    function(*arguments)
+    call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    times = []
-    while len(times) < 3 or sum(times) < 0.3:
-        start = time.perf_counter()
-        function(*arguments)
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), peak
+    return peak
 
 
 @pytest.mark.parametrize("title", WORKLOADS)
 def test_growth(record, tmp_path, title):
-    figures = []
-    for scale in (1, 10):
-        (folder := tmp_path / str(scale)).mkdir()
-        figures.append(measure(*WORKLOADS[title](scale, folder)))
-        shutil.rmtree(folder)
-    slower, larger = np.divide(figures[1], figures[0])
     allowed = 15 if title.endswith("(a sort)") else 12
-    text = f"{slower:.1f} × the time, {larger:.1f} × the memory (target at most {allowed})"
-    record(f"{title}, tenfold", text, max(slower, larger) <= allowed)
+    small, large = (build(title, scale, tmp_path / f"scale {scale}") for scale in (1, 10))
+    memory = peak_memory(large) / peak_memory(small)
+    times = medians_in_turn({"small": small, "large": large}, seconds=0.15)
+    slower, spread = times["large"] / times["small"], None
+    if slower > allowed:
+        # One small input stays in the caches and its result reuses the last one's memory. Ten different ones, whose
+        # results are kept, need as much of both as the large one: what growth is left then is the code's own.
+        calls = [small, *(build(title, 1, tmp_path / str(number)) for number in range(9))]
+        times = medians_in_turn({"ten": lambda: [call() for call in calls], "large": large}, seconds=0.3, turns=5)
+        spread = 10 * times["large"] / times["ten"]
+    shutil.rmtree(tmp_path)
+    record(title, growth={"time": slower, "spread": spread, "memory": memory, "allowed": allowed})

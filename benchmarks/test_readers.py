@@ -3,6 +3,7 @@
 384 int16 channels at 30 kHz, scaled to float32. Each call reads another window, from a warm page cache.
 """
 
+import functools
 import itertools
 import shutil
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ import spikeinterface.extractors as se
 from numpy.testing import assert_allclose
 
 import neofast
+from benchmarks.timing import bare_cast
 from neofast.rawio.spikeglx.synthetic import CHANNELS, MICROVOLTS_PER_BIT, RATE, write_recording
 
 SECONDS = 30
@@ -54,6 +56,7 @@ def touch_new(shape):
     [
         ("2 ms, all channels", 0.002, None, (80, 1.5)),
         ("100 ms, all channels", 0.1, None, (20, 15)),
+        ("1 s, all channels", 1, None, (None, None)),
         ("10 s, all channels", 10, None, (4, 4)),
         ("10 s, every 12th channel", 10, np.arange(0, CHANNELS, 12), (5, 4)),
         ("10 s, 32 adjacent channels", 10, np.arange(100, 132), (6, 5)),
@@ -75,14 +78,13 @@ def test_window(race, recording, title, seconds, channels, targets):
     result = ours().magnitude
     assert np.array_equal(result, theirs().magnitude) and np.array_equal(result, traces())
     shape, result = result.shape, None
-    limits = {"10 s, all channels": lambda: touch_new(shape), "100 ms, all channels": lambda: np.ones(shape, "f4")}
+    limit = None
+    if title == "10 s, all channels":
+        limit = functools.partial(touch_new, shape)
+    elif channels is None and seconds >= 0.1:
+        limit = bare_cast(shape, np.int16, len(windows))
     peers = {"Neo": (theirs, targets[0]), "SpikeInterface": (traces, targets[1])}
-    race(
-        f"{recording.name}: {title}",
-        ours,
-        peers,
-        limit=limits.get(title),
-    )
+    race(f"{recording.name}: {title}", ours, peers, limit=limit)
 
 
 def test_window_into_a_buffer(race, recording):

@@ -140,7 +140,7 @@ cdef bint run_mapped(const Job* job, list parts) except -1:
     cdef int64_t recording_bytes = 0, begin, end, ahead, i
     cdef Part part
     parts = [part for part in parts if part.file is not None]
-    check_all(list({part.file for part in parts}))
+    check_all({part.file for part in parts})
     run.held = <Held*>malloc((len(parts) + 1) * sizeof(Held))
     if run.held == NULL:
         raise MemoryError
@@ -236,7 +236,7 @@ cdef bint copy_spans(const Job* job, list parts) except -1:
     cdef int64_t width = job.plan.columns.count, count = len(parts), row_bytes = 1, start = job.earliest, i
     cdef Run run = new_run(job)
     cdef dict files = by_file(parts)
-    check_all(list(files))
+    check_all(set(files))
     parts = [part for members in files.values() for part in members]
     cdef dict places = {<size_t>&(<Part>parts[i]).layout: i for i in range(count)}
     cdef nf_part* layouts = <nf_part*>malloc(count * (sizeof(nf_part) + sizeof(Span)) + width * sizeof(nf_part*))

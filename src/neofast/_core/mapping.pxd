@@ -21,7 +21,7 @@ cdef class MappedFile:
     cdef void touch(self, int64_t begin, int64_t end) noexcept
 
 
-cdef int check_all(list files) except -1
+cdef int check_all(set files) except -1
 cdef bint stays_mapped(int64_t recording_bytes) noexcept
 cdef int64_t page_budget(int64_t recording_bytes, int64_t window_bytes, bint streaming) noexcept
 cdef bint over_budget(int64_t touched, int64_t budget) noexcept nogil

@@ -183,7 +183,7 @@ cdef void look_up(void* context, int64_t begin, int64_t end) noexcept nogil:
             and <int64_t>status.st_ino == expected[i].inode
 
 
-cdef int check_all(list files) except -1:
+cdef int check_all(set files) except -1:
     """Check MappedFiles in threads, since a recording may have a file for each channel."""
     cdef int64_t count = len(files), i
     cdef MappedFile file

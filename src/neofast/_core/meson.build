@@ -48,7 +48,10 @@ shared_code = custom_target(
 py.extension_module('_shared', shared_code, subdir: 'neofast/_core', install: true)
 cython_args += '--shared=neofast._core._shared'
 
+py.install_sources('__init__.py', 'config.py', subdir: 'neofast/_core')
+
 foreach kernel : kernels
+  py.install_sources(kernel + '.pyi', subdir: 'neofast/_core')
   py.extension_module(
     kernel, kernel + '.pyx',
     cython_args: cython_args,
