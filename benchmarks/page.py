@@ -23,13 +23,14 @@ Each figure is a median of calls through the public API, made after checking tha
 of a row take turns, so that a slow spell of the machine hits them all. A ratio is the peer's time over ours; on a
 shared machine it can move by a third between runs. The page cache is warm unless a row says otherwise, and "cold"
 empties only this machine's own cache, not that of the storage below it. A limit is the least work that any
-implementation must do, on one thread; ours may use {threads}. For most reads it is NumPy's cast of as many samples, already in
-order and in memory, into an existing array. For the 10 s read and for resampling, it is making and touching the result.
+implementation must do, on one thread; ours may use {threads}. For most reads it is NumPy's cast of as many samples,
+already in order and in memory, into an existing array. For the 10 s read and for resampling, it is making and touching
+the result.
 
-"Ten times the input" compares repeated calls on one input with those on an input ten times as large. The small one then stays in
-the processor's caches, and its result reuses the memory of the one before. Where that ratio is over the target, the large call is
-also timed against calls on ten different small inputs whose results are kept, which use as much cache and fresh memory; there too,
-10 is linear. Memory is the peak of what Python and NumPy allocate.
+"Ten times the input" compares repeated calls on one input with those on an input ten times as large. The small one
+then stays in the processor's caches, and its result reuses the memory of the one before. Where that ratio is over the
+target, the large call is also timed against calls on ten different small inputs whose results are kept, which use as
+much cache and fresh memory; there too, 10 is linear. Memory is the peak of what Python and NumPy allocate.
 
 Hardware: {hardware}.
 
