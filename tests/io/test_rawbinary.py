@@ -79,3 +79,12 @@ def test_get_io_refuses_what_it_does_not_know(tmp_path):
             neofast.get_io(path)
     with pytest.raises(FileNotFoundError):
         neofast.get_io(tmp_path / "missing.abf")
+
+
+def test_signals_in_several_units_are_reported(tmp_path):
+    segment, store = neofast.Segment(), neofast.io.RawBinarySignalIO(tmp_path / "a.raw")
+    segment.add(*(neofast.AnalogSignal([3], unit, sampling_rate=1 * pq.Hz) for unit in ("mV", "V")))
+    with pytest.warns(neofast.NeoReadWriteWarning, match="in mV, V"):
+        store.write_segment(segment)
+    assert store.load_lazy_cascade((0, 0)).analogsignals[0].magnitude.tolist() == [[3, 3]]
+    assert len(store.load_lazy_cascade(0, lazy=True).segments) == 1

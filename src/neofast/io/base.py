@@ -132,6 +132,13 @@ class BaseIO:
     write_segment: Any
 
 
+def read_at(self: BaseIO, address: int | tuple[int, int], lazy: bool = False) -> Any:
+    """Return the Block at an index, or the Segment at a pair of indexes, as `cascade="lazy"` gives it."""
+    if isinstance(address, tuple):
+        return self.read_segment(lazy=lazy, block_index=address[0], seg_index=address[1], cascade="lazy")
+    return self.read_block(lazy=lazy, block_index=address, cascade="lazy")
+
+
 def block_around(segment: Segment) -> Block:
     """Return a Block that holds a Segment without taking it from its own."""
     block, parent = Block(), segment.block

@@ -15,7 +15,7 @@ from neofast.core.event import Event
 from neofast.core.group import Group
 from neofast.core.segment import Segment
 from neofast.core.spiketrain import SpikeTrain
-from neofast.io.base import BaseIO, check_cascade
+from neofast.io.base import BaseIO, check_cascade, read_at
 from neofast.io.proxies import AnalogSignalProxy, EpochProxy, EventProxy, SpikeTrainProxy
 from neofast.io.proxies.base import TimeSlice, fit_window
 from neofast.rawio.base import BaseRawIO
@@ -164,10 +164,7 @@ class BaseFromRaw(BaseIO):
         place = self._segment_at(block_index, seg_index)
         return self._build_segment(*place, signals, lazy, load_waveforms, time_slice, strict_slicing, cascade)
 
-    def load_lazy_cascade(self, container: Any) -> Any:
-        """Read now whatever a container that came from `cascade="lazy"` has not read yet, and return it."""
-        container.children_recur  # noqa: B018
-        return container
+    load_lazy_cascade = read_at  # only the classes that can defer their children have it
 
     def _build_segment(
         self: Any,

@@ -10,11 +10,13 @@ from neofast._support.atomic import replacing
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.block import Block
 from neofast.core.segment import Segment
+from neofast.core.units import unit_of
 from neofast.io.fromraw import BaseFromRaw
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.io.segmentwriting import common_rate, report_unwritten
 from neofast.io.streaming import piece_ranges, values_of
 from neofast.rawio.engine.files import PathLike
+from neofast.rawio.engine.reports import report
 from neofast.rawio.rawbinary import RawBinarySignalRawIO
 
 
@@ -57,6 +59,8 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
         if self.bytesoffset:
             raise ValueError("a raw binary file is written with no header, so bytesoffset must be 0")
         report_unwritten(segment, signals, "a raw binary file holds only regular signals")
+        if len(units := dict.fromkeys(str(unit_of(signal.units)) for signal in signals)) > 1:
+            report("units", f"a raw binary file holds no units, and its channels are in {', '.join(units)}")
         width = sum(signal.shape[1] for signal in signals)
         gains, offsets = (np.broadcast_to(np.asarray(v, float), width) for v in (self.signal_gain, self.signal_offset))
         edges = np.cumsum([0, *(signal.shape[1] for signal in signals)])

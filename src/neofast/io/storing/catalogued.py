@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 from neofast.core.block import Block
 from neofast.core.cutting import collector_paused
 from neofast.core.segment import Segment
-from neofast.io.base import block_around, check_cascade
+from neofast.io.base import block_around, check_cascade, read_at
 from neofast.io.storing.base import ALL, StoreIO
 from neofast.io.storing.datasets import Datasets
 from neofast.io.storing.rebuilding import Rebuilder
@@ -93,11 +93,7 @@ class CataloguedIO(StoreIO):
             return found[0]
         return super().read_segment(lazy, block_index=block_index, seg_index=seg_index, cascade=cascade, **kargs)
 
-    def load_lazy_cascade(self, address: Any, lazy: bool = False) -> Any:
-        """Return the Block at an index, or a Segment at a pair of indexes, as `cascade="lazy"` gives it."""
-        if isinstance(address, tuple):
-            return self.read_segment(lazy, block_index=address[0], seg_index=address[1], cascade="lazy")
-        return self.read_block(lazy, block_index=address, cascade="lazy")
+    load_lazy_cascade = read_at  # only the classes that can defer their children have it
 
     def write_all_blocks(self, blocks: Iterable[Block], **options: Any) -> None:
         """Replace the file by one that holds these Blocks, streaming proxies of signals."""
