@@ -30,6 +30,12 @@ def test_lost_frames_are_reported(tmp_path):
     assert MaxwellIO(tmp_path / "a.h5", gap_tolerance_ms=10).get_signal_size(0, 0) == 10
 
 
+def test_one_lost_frame_in_a_long_recording_is_found(tmp_path):
+    write_wells(tmp_path / "a.h5", {"well000/rec0000": (np.ones((9000, 1)), np.r_[100:5100, 5101:9101])})
+    reader = MaxwellIO(tmp_path / "a.h5", gap_tolerance_ms=0)
+    assert (reader.get_signal_t_start(0, 1), reader.get_signal_size(0, 1)) == (0.5001, 4000)
+
+
 def test_rows_follow_their_own_channel_numbers(tmp_path):
     write_wells(tmp_path / "a.h5", {"well000/rec0000": (SAMPLES, range(10))}, mapped=[4, 0, 0, -1, 9, 2])
     signal = MaxwellIO(tmp_path / "a.h5").read_segment().analogsignals[0]

@@ -133,8 +133,11 @@ class MaxwellRawIO(DescribedRawIO):
     def _well(self, stream: Stream, samples: Source, frames: Source | None) -> _Well:
         starts, ticks, first = np.zeros(1, np.int64), np.zeros(1, np.int64), None
         if frames is not None and frames.n_samples:
-            starts, ticks = probe_runs(frames, thorough=_CHECKED_FRAMES)
-            first = int(ticks[0])
+            count = frames.n_samples
+            first, last = (frames.fetch(index, index + 1).item() for index in (0, count - 1))
+            # Lost frames only ever lengthen the span, and each further probe would inflate a chunk.
+            if count <= _CHECKED_FRAMES or last - first != count - 1:
+                starts, ticks = probe_runs(frames, thorough=_CHECKED_FRAMES)
         tolerance = self.gap_tolerance_ms
         spans = spans_of_runs(starts, ticks - ticks[0], samples.n_samples, stream.rate, tolerance, self.filename)
         return _Well(stream, samples, spans, first)

@@ -49,6 +49,9 @@ class Sweeps(Sequence[SegmentData]):
     gains: np.ndarray | None = None
     _made: dict[int, SegmentData] = field(default_factory=dict, init=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_made": {}}
+
     def __len__(self) -> int:
         return len(self.t_starts)
 

@@ -107,7 +107,7 @@ def _read_records(file: MappedFile, header: Header) -> tuple[np.ndarray, Layout,
     total = (len(starts) - 1) * length + min(length, (file.size - starts[-1]) // row) if starts else 0
     if total < stated * length:
         report_cut(file, f"it holds {total // length} whole records of the {stated} that its header counts")
-    places = np.arange(starts.start, starts.stop, starts.step, np.int64) - before
+    places = np.arange(starts.start, starts.stop, starts.step, dtype=np.int64) - before
     records = gather(file, "u1", places, settings.itemsize).reshape(-1).view(settings)
     samples = Layout(file, "<i2", total, 2 * np.array(header.columns), row, starts.start, length, starts.step)
     return records, samples, np.append(np.arange(0, total, length), total)
