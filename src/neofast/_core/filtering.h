@@ -11,6 +11,8 @@
 
 #define NF_STRIP 32 /* channels that are filtered side by side */
 #define NF_MAX_SECTIONS 16
+#define NF_HELD_SECTIONS 4 /* the most whose state fits the registers */
+#define NF_STRETCH 256     /* rows between two flushes of the state */
 #define NF_MAX_PAD (3 * (2 * NF_MAX_SECTIONS + 1))
 #define NF_ROWS 16 /* samples whose medians are found side by side */
 
@@ -48,13 +50,79 @@ NF_INLINE void nf_prefetch_strip(const float *row, int width) {
     NF_PREFETCH(row), NF_PREFETCH(row + width / 2), NF_PREFETCH(row + width - 1);
 }
 
+typedef double nf_four_doubles __attribute__((vector_size(32), aligned(8), may_alias));
+
+/* As nf_filter_step, for `rows` samples of up to four channels from `lane` on. So few channels would spend their time
+ * waiting for the state to pass through memory, so it stays in registers. Spare lanes repeat the last channel. */
+NF_INLINE void nf_filter_few(const nf_filtering *job, nf_filter_state state, float *at, int64_t step, int64_t rows,
+                             int lane, int lanes, const double *taken, const double *added) {
+    nf_four_doubles near[NF_HELD_SECTIONS] = {0}, far[NF_HELD_SECTIONS] = {0};
+    double c[NF_HELD_SECTIONS][6] = {0};
+    int64_t sections = job->sections;
+    int second = lanes > 1, third = lanes > 2 ? 2 : second, last = lanes - 1;
+    _Pragma("GCC unroll 4")
+    for (int section = 0; section < NF_HELD_SECTIONS; section++)
+        if (section < sections) {
+            near[section] = *(nf_four_doubles *)(state[section][0] + lane);
+            far[section] = *(nf_four_doubles *)(state[section][1] + lane);
+            memcpy(c[section], job->coefficients + 6 * section, sizeof c[0]);
+        }
+    nf_four_doubles before = *(nf_four_doubles *)(taken + lane), after = *(nf_four_doubles *)(added + lane);
+    for (int64_t row = 0; row < rows; row++) {
+        float *to = at + row * step + lane;
+        nf_four samples = {to[0], to[second], to[third], to[last]};
+        nf_four_doubles value = (nf_four_doubles){samples[0], samples[1], samples[2], samples[3]} - before;
+        _Pragma("GCC unroll 4")
+        for (int section = 0; section < NF_HELD_SECTIONS; section++)
+            if (section < sections) {
+                nf_four_doubles out = c[section][0] * value + near[section];
+                near[section] = (c[section][1] * value + far[section]) - c[section][4] * out;
+                far[section] = c[section][2] * value - c[section][5] * out;
+                value = out;
+            }
+        samples = __builtin_convertvector(value + after, nf_four);
+        if (lanes == 4) memcpy(to, &samples, sizeof samples);
+        else to[third] = samples[2], to[second] = samples[1], to[0] = samples[0]; /* real lanes overwrite spare ones */
+    }
+    _Pragma("GCC unroll 4")
+    for (int section = 0; section < NF_HELD_SECTIONS; section++)
+        if (section < sections) {
+            *(nf_four_doubles *)(state[section][0] + lane) = near[section];
+            *(nf_four_doubles *)(state[section][1] + lane) = far[section];
+        }
+}
+
+/* Filters all rows of a strip in place, in the direction of `step`: `taken` is subtracted before, `added` added after. */
+NF_INLINE void nf_filter_sweep(const nf_filtering *job, nf_filter_state state, float *first, int64_t step, int width,
+                               const double *taken, const double *added) {
+    for (int64_t done = 0; done < job->length; done += NF_STRETCH) {
+        int64_t left = job->length - done, rows = left < NF_STRETCH ? left : NF_STRETCH;
+        float *top = first + done * step;
+        if (width < NF_STRIP && job->sections <= NF_HELD_SECTIONS) {
+            int lane = 0;
+            for (; lane + 4 <= width; lane += 4) nf_filter_few(job, state, top, step, rows, lane, 4, taken, added);
+            if (lane < width) nf_filter_few(job, state, top, step, rows, lane, width - lane, taken, added);
+        } else
+            for (int64_t row = 0; row < rows; row++) {
+                float *at = top + row * step;
+                double value[NF_STRIP];
+                if (row + 12 < left) nf_prefetch_strip(at + 12 * step, width);
+                for (int lane = 0; lane < width; lane++) value[lane] = at[lane] - taken[lane];
+                nf_filter_step(job, state, value, width);
+                for (int lane = 0; lane < width; lane++) at[lane] = (float)(value[lane] + added[lane]);
+            }
+        nf_flush_state(job, state);
+    }
+}
+
 /* Each direction filters the difference from its first value, which equals starting in the steady state
  * and leaves a constant channel exactly constant. The ends are extended by point reflection. */
 NF_INLINE void nf_filter_strip(const nf_filtering *job, float *top, int width) {
     nf_filter_state state;
     double tail[NF_MAX_PAD + 1][NF_STRIP], value[NF_STRIP] = {0}, level[NF_STRIP] = {0}, turn[NF_STRIP] = {0};
     int64_t step = job->channels, length = job->length, pad = job->pad;
-    const float *bottom = top + (length - 1) * step;
+    const double nothing[NF_STRIP] = {0};
+    float *bottom = top + (length - 1) * step;
 
     for (int lane = 0; lane < width; lane++) level[lane] = 2.0 * top[lane] - top[pad * step + lane];
     for (int64_t row = 1; row <= pad; row++)
@@ -65,14 +133,7 @@ NF_INLINE void nf_filter_strip(const nf_filtering *job, float *top, int width) {
         for (int lane = 0; lane < width; lane++) value[lane] = 2.0 * top[lane] - top[row * step + lane] - level[lane];
         nf_filter_step(job, state, value, width);
     }
-    for (int64_t row = 0; row < length; row++) {
-        float *at = top + row * step;
-        if (row + 12 < length) nf_prefetch_strip(at + 12 * step, width);
-        for (int lane = 0; lane < width; lane++) value[lane] = at[lane] - level[lane];
-        nf_filter_step(job, state, value, width);
-        for (int lane = 0; lane < width; lane++) at[lane] = (float)value[lane];
-        if (row % 256 == 0) nf_flush_state(job, state);
-    }
+    nf_filter_sweep(job, state, top, step, width, level, nothing);
     for (int64_t row = 1; row <= pad; row++) nf_filter_step(job, state, tail[row], width);
 
     for (int lane = 0; lane < width; lane++) {
@@ -84,14 +145,7 @@ NF_INLINE void nf_filter_strip(const nf_filtering *job, float *top, int width) {
         for (int lane = 0; lane < width; lane++) value[lane] = tail[row][lane] - turn[lane];
         nf_filter_step(job, state, value, width);
     }
-    for (int64_t row = length - 1; row >= 0; row--) {
-        float *at = top + row * step;
-        if (row >= 12) nf_prefetch_strip(at - 12 * step, width);
-        for (int lane = 0; lane < width; lane++) value[lane] = at[lane] - turn[lane];
-        nf_filter_step(job, state, value, width);
-        for (int lane = 0; lane < width; lane++) at[lane] = (float)(value[lane] + level[lane]);
-        if (row % 256 == 0) nf_flush_state(job, state);
-    }
+    nf_filter_sweep(job, state, bottom, -step, width, turn, level);
 }
 
 NF_INLINE void nf_filter_loop(const nf_filtering *job, int64_t begin, int64_t end) {
@@ -99,7 +153,6 @@ NF_INLINE void nf_filter_loop(const nf_filtering *job, int64_t begin, int64_t en
         float *top = job->samples + strip * NF_STRIP;
         int64_t left = job->channels - strip * NF_STRIP;
         if (left >= NF_STRIP) nf_filter_strip(job, top, NF_STRIP);
-        else if (left == 4) nf_filter_strip(job, top, 4); /* a tetrode */
         else nf_filter_strip(job, top, (int)left);
     }
 }

@@ -136,7 +136,9 @@ cdef class Bank:
             parallel_for(tiles, 1, match_tiles, &job)
         if job.failed:
             raise MemoryError
-        return np.concatenate([row[:count] for row, count in zip(spikes, counts)]), spreads.mean(axis=0)
+        # As plain bytes, since NumPy is slow to join structured arrays.
+        found = [row[:count * SPIKE.itemsize] for row, count in zip(spikes.view(np.uint8), counts.tolist())]
+        return np.concatenate(found).view(SPIKE), spreads.mean(axis=0)
 
     def subtract(self, float[:, ::1] traces, spikes):
         """Take spikes out of the traces, in place. One more sample must exist at each end of each."""

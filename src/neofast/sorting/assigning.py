@@ -37,7 +37,7 @@ class SpikeTable(NamedTuple):
 
 
 class Assigner:
-    """Finds the spikes in a signal's chunks, which must come in order, and sums each unit's waveforms."""
+    """Finds the spikes in a signal's chunks, and sums each unit's waveforms."""
 
     def __init__(self, front: FrontEnd, templates: Sequence[Template], owners: ndarray, gain: float) -> None:
         self._front, self._owners, self._gain = front, owners, gain
@@ -47,21 +47,25 @@ class Assigner:
         self.sums = np.zeros((len(self.unit_ids), front.span, len(front.levels)))
         self._latest = SpikeTable.join([])
 
-    def assign(self, filtered: Source, start: int, stop: int) -> SpikeTable:
-        """Return the spikes whose peaks lie from one sample to before another."""
+    def match(self, filtered: Source, start: int, stop: int) -> tuple[ndarray, SpikeTable]:
+        """Return a chunk's samples with their margins, and the spikes whose peaks lie in it. Any thread may call it."""
         front = self._front
         samples = filtered.read_padded(start - front.margin, stop + front.margin)
         if self._bank is None:
-            return SpikeTable.join([])
+            return samples, SpikeTable.join([])
         first = front.margin - front.before
         traces = front.whiten(samples if self._gain == 1 else samples * np.float32(self._gain))
         front.blank_above(traces, self._ceiling)
         found, _ = self._bank.match(traces, first, first + stop - start)
         found = found[self._owners[found["template"]] != NO_UNIT]
         peaks = found["start"].astype(np.int64) + (start - first)
-        spikes = self._without_doubles(SpikeTable(peaks, self._owners[found["template"]], found["amplitude"]))
+        return samples, SpikeTable(peaks, self._owners[found["template"]], found["amplitude"])
+
+    def accept(self, start: int, samples: ndarray, spikes: SpikeTable) -> SpikeTable:
+        """Take what `match` gave for the next chunk into the sums, and return the spikes that count."""
+        spikes = self._without_doubles(spikes)
         rows = np.searchsorted(self.unit_ids, spikes.units).astype(np.int64)
-        detecting.sum_windows(samples, spikes.samples - (start - first), rows, self.sums)
+        detecting.sum_windows(samples, spikes.samples - (start - self._front.margin + self._front.before), rows, self.sums)
         return spikes
 
     def _without_doubles(self, spikes: SpikeTable) -> SpikeTable:

@@ -12,6 +12,7 @@ from neofast.sorting.arguments import check_choice
 FEWEST_SPIKES = 12
 _COMPONENTS = 6
 _MOST_MIXED = 8  # clusters that k-means and Gaussian mixtures look for among one channel's spikes
+_FEWEST_OUTER = 120
 _CLUSTERERS = ("isosplit", "gmm", "kmeans", "hdbscan")
 
 
@@ -25,9 +26,32 @@ def principal_components(points: ndarray, count: int = _COMPONENTS) -> ndarray:
     return centred @ vectors[:, ::-1]
 
 
+def _quartiles(values: ndarray) -> ndarray:
+    """Return what `np.percentile` does, which spends far longer on its arguments than on so few values."""
+    return np.interp(np.array([0.25, 0.5, 0.75]) * (len(values) - 1), np.arange(len(values)), np.sort(values))
+
+
+def _isosplit(features: ndarray, seed: int) -> ndarray:
+    """Return the labels that isosplit gives.
+
+    Most sets are one cluster, and that shows in far fewer points: all the outer ones, among which a rare cluster would
+    lie, and as many of the rest.
+    """
+    isosplit, random = require("isosplit6", "sorting").isosplit6, np.random.default_rng(seed)
+    # Identical points stall isosplit, so they are moved apart by far less than the noise.
+    points = features + 1e-4 * (features.std() or 1) * random.standard_normal(features.shape)
+    outer = max(len(points) // 8, _FEWEST_OUTER)
+    if len(points) > 3 * outer:
+        order = np.argsort(np.square((points - points.mean(axis=0)) / points.std(axis=0)).sum(axis=1))
+        few = np.concatenate([order[-outer:], random.choice(order[:-outer], outer, replace=False)])
+        if np.ptp(isosplit(points[few])) == 0:
+            return np.zeros(len(points), int)
+    return isosplit(points)
+
+
 def is_one_cluster(first: ndarray, second: ndarray) -> bool:
     """Tell whether two sets of numbers lie too close, or with too little of a dip between them, to be two modes."""
-    quartiles = np.array([np.percentile(values, (25, 50, 75)) for values in (first, second)])
+    quartiles = np.array([_quartiles(first), _quartiles(second)])
     deviation = np.sqrt(np.mean(np.square(quartiles[:, 2] - quartiles[:, 0]))) / 1.349
     gap = quartiles[0, 1] - quartiles[1, 1]
     if gap <= 2.8 * deviation or gap > 5 * deviation:
@@ -80,9 +104,7 @@ class Divider:
         else:
             features = np.asarray(self._fresh(self._features).fit_transform(points), float)
         if self._clusterer == "isosplit":
-            # Identical points stall isosplit, so they are moved apart by far less than the noise.
-            jitter = np.random.default_rng(self._seed).standard_normal(features.shape)
-            return require("isosplit6", "sorting").isosplit6(features + 1e-4 * (features.std() or 1) * jitter)
+            return _isosplit(features, self._seed)
         if not isinstance(self._clusterer, str):
             return np.asarray(self._fresh(self._clusterer).fit_predict(features))
         with warnings.catch_warnings():

@@ -12,9 +12,10 @@ from neofast.core.epoch import Epoch
 from neofast.core.spiketrain import SpikeTrain
 from neofast.sorting.arguments import SIGNS, check_choice, numbers_in, positive, seconds
 from neofast.sorting.geometry import find_distances, find_positions, neighbour_table
-from neofast.sorting.noise import robust_levels, sample_traces, scaling
+from neofast.sorting.noise import measure_noise, sample_traces, scaling, warn_of_offsets
 from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts, peak_shifts
-from neofast.sorting.source import Progress, Source, reporting
+from neofast.sorting.source import Source
+from neofast.sorting.streaming import Progress, reporting
 
 _DEAD_TIME = 0.5 * pq.ms
 _RADIUS = 50 * pq.um
@@ -141,7 +142,9 @@ def detect_spikes(
         neighbours, crowd = neighbour_table(distances, positive(radius, "radius", "um")), crowd_size(distances)
 
     sampled = sample_traces(source)
-    levels = robust_levels(sampled)
+    noise = measure_noise(sampled)
+    warn_of_offsets(source, noise, "filter the signal with preprocess", stacklevel=3)
+    levels = noise.levels
     to_noise_units = scaling(levels)
     lag, guard = max(round(_TEAGER_LAG * source.rate), 1), round(ARTIFACT_GUARD * source.rate)
     if method == "teager":

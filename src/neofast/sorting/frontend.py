@@ -9,7 +9,7 @@ from numpy import ndarray
 
 from neofast._support.extras import require
 from neofast.sorting.geometry import find_distances
-from neofast.sorting.noise import Mixing, fit_whitening, robust_levels, sample_traces
+from neofast.sorting.noise import Mixing, fit_whitening, measure_noise, sample_traces, warn_of_offsets
 from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts, spike_reach
 from neofast.sorting.preprocessing import WHITENING_PIECES, ProcessedSignal
 from neofast.sorting.source import Source
@@ -54,14 +54,19 @@ class FrontEnd:
         """Return the signal filtered and referenced. `raw` supplies the samples if the source does not."""
         return _filtered(source, raw or source, self.band, self.reference, self.levels > 0)
 
+    def _blank(self, traces: ndarray, crowd: int, ceiling: float | None) -> None:
+        bad = find_artifacts(traces, crowd, ceiling, round(ARTIFACT_GUARD * self.rate))
+        if bad.any():
+            traces[:, bad] = 0
+
     def blank_above(self, traces: ndarray, ceiling: float) -> None:
         """Silence whitened traces, in place, around any value beyond a ceiling."""
-        traces[:, find_artifacts(traces, len(traces), ceiling, round(ARTIFACT_GUARD * self.rate))] = 0
+        self._blank(traces, len(traces), ceiling)
 
     def whiten(self, samples: ndarray) -> ndarray:
         """Return the whitened traces of filtered samples, with artifacts blanked."""
         traces = self.whitening.apply(samples)
-        traces[:, find_artifacts(traces, self.crowd, self.ceiling, round(ARTIFACT_GUARD * self.rate))] = 0
+        self._blank(traces, self.crowd, self.ceiling)
         return traces
 
 
@@ -90,7 +95,10 @@ def fit_front_end(
     distances = find_distances(source, positions)
     live = np.ones(source.channel_count, bool)
     traces = sample_traces(_filtered(source, source, band, None, live), WHITENING_PIECES)
-    live = robust_levels(traces) > 0
+    noise = measure_noise(traces)
+    live = noise.levels > 0
+    if band[0] is None:
+        warn_of_offsets(source, noise, "give the band a lower edge", stacklevel=4)
     live_distances = distances[np.ix_(live, live)]
     if reference == "auto":
         # A spike on a large part of the channels would move the median, and so appear on all the others.
@@ -99,6 +107,7 @@ def fit_front_end(
         reference = None
     if reference is not None:
         traces = sample_traces(_filtered(source, source, band, reference, live), WHITENING_PIECES)
+        noise = measure_noise(traces)
     before = round(_BEFORE * source.rate)
     return FrontEnd(
         source.rate,
@@ -107,8 +116,8 @@ def fit_front_end(
         reference,
         sign,
         positions,
-        robust_levels(traces),
-        fit_whitening(traces, distances, source.rate),
+        noise.levels,
+        fit_whitening(traces, noise, distances, source.rate),
         crowd_size(live_distances),
         ceiling,
         before,

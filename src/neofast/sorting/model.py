@@ -14,7 +14,8 @@ from neofast.core.spiketrain import SpikeTrain
 from neofast.sorting import modelfile
 from neofast.sorting.assigning import NO_UNIT, Arrivals, Assigner, SpikeTable
 from neofast.sorting.frontend import FrontEnd, one_blas_thread
-from neofast.sorting.source import CHUNK, Progress, Source, reporting
+from neofast.sorting.source import CHUNK, Source
+from neofast.sorting.streaming import Progress, reporting, work_ahead
 from neofast.sorting.templates import Template
 
 if TYPE_CHECKING:
@@ -91,8 +92,10 @@ class SortModel:
 
         source = Source(signal)
         assigner, filtered = self._assigner(source), self._front.filtered(source)
-        chunks = reporting(source.chunks(), "assigning", progress)
-        spikes = SpikeTable.join([assigner.assign(filtered, start, stop) for start, stop in chunks])
+        chunks = source.chunks()
+        matched = work_ahead(lambda chunk: assigner.match(filtered, *chunk), chunks, source.channel_count)
+        steps = zip(reporting(chunks, "assigning", progress), matched, strict=True)
+        spikes = SpikeTable.join([assigner.accept(start, *found) for (start, _), found in steps])
         units = {}
         for unit_id, total, rows in zip(self.unit_ids, assigner.sums, spikes.rows_by_unit(self.unit_ids), strict=True):
             units[unit_id] = Unit((total / max(len(rows), 1)).astype(np.float32), self._templates_of(unit_id))
@@ -135,7 +138,7 @@ class SortModel:
 
     def _assign_arrived(self, assigner: Assigner, first: Source, arrivals: Arrivals, start: int) -> list[SpikeTrain]:
         stop = min(start + CHUNK, arrivals.length)
-        spikes = assigner.assign(self._front.filtered(first, arrivals), start, stop)
+        spikes = assigner.accept(start, *assigner.match(self._front.filtered(first, arrivals), start, stop))
         rows = spikes.rows_by_unit(self.unit_ids)
         return [
             make_train(first, *pair, start, stop) for pair in zip(self.unit_ids, map(spikes.take, rows), strict=True)

@@ -17,7 +17,8 @@ from neofast.sorting.frontend import one_blas_thread
 from neofast.sorting.model import SortModel
 from neofast.sorting.noise import scaling
 from neofast.sorting.result import UNSORTED, Sorting, Unit
-from neofast.sorting.source import Progress, Source, reporting, spread
+from neofast.sorting.source import Source, spread
+from neofast.sorting.streaming import Progress, reporting
 
 MODEL_FILE = "neofast_model.npz"
 _RECORDING_FILE = "recording.dat"

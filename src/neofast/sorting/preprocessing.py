@@ -14,7 +14,7 @@ from neofast.core.annotations import copy_annotations
 from neofast.core.base import BaseProxy
 from neofast.sorting.arguments import check_choice, numbers_in, positive, seconds
 from neofast.sorting.geometry import find_distances, find_positions
-from neofast.sorting.noise import fit_whitening, sample_traces
+from neofast.sorting.noise import fit_whitening, measure_noise, sample_traces
 from neofast.sorting.source import CHUNK, Source
 from neofast.sorting.steps import Filtered, Mixed, Referenced, Resampled, Step, parse_band
 
@@ -160,7 +160,8 @@ def preprocess(
     result = ProcessedSignal(source, step, source.units)
     if whiten:
         distances = find_distances(source, find_positions(source, positions))
-        whitening = fit_whitening(sample_traces(Source(result), WHITENING_PIECES), distances, step.rate)
+        traces = sample_traces(Source(result), WHITENING_PIECES)
+        whitening = fit_whitening(traces, measure_noise(traces), distances, step.rate)
         result = ProcessedSignal(source, Mixed(step, whitening), 1.0 * pq.dimensionless)
     if positions is not None:
         result.array_annotations.update(zip("xy", find_positions(source, positions).T * pq.um, strict=True))

@@ -14,8 +14,9 @@ from neofast.sorting.geometry import find_distances, find_positions
 from neofast.sorting.model import SortModel
 from neofast.sorting.preprocessing import REFERENCES, SPIKE_BAND
 from neofast.sorting.result import Sorting
-from neofast.sorting.source import Progress, Source
+from neofast.sorting.source import Source
 from neofast.sorting.steps import parse_band
+from neofast.sorting.streaming import Progress
 from neofast.sorting.survey import Survey
 from neofast.sorting.training import learn_templates
 

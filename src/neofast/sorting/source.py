@@ -1,7 +1,7 @@
 """One way to read signals, proxies and channel views, and the fixed chunks in which they are streamed."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -13,8 +13,6 @@ from neofast.core.view import ChannelView
 from neofast.sorting.arguments import numbers_in, positive
 
 CHUNK = 32768
-Progress = Callable[[str, int, int], object] | None
-_Item = TypeVar("_Item")
 
 
 class Source:
@@ -77,9 +75,9 @@ class Source:
         samples = self.read(first, last)
         return samples if len(samples) == stop - start else np.pad(samples, ((first - start, stop - last), (0, 0)))
 
-    def chunks(self) -> list[tuple[int, int]]:
+    def chunks(self, size: int = CHUNK) -> list[tuple[int, int]]:
         """Return the start and stop of each chunk."""
-        return [(start, min(start + CHUNK, self.length)) for start in range(0, self.length, CHUNK)]
+        return [(start, min(start + size, self.length)) for start in range(0, self.length, size)]
 
     def read_around(self, samples: ndarray, before: int, after: int) -> Iterator[tuple[slice, ndarray, ndarray]]:
         """Yield a range of the sorted samples, a block that holds their windows, and where in it those start."""
@@ -96,13 +94,3 @@ class Source:
 def spread(count: int, most: int) -> ndarray:
     """Return at most `most` of the numbers below `count`, evenly spaced."""
     return np.arange(count) if count <= most else (2 * np.arange(most) + 1) * count // (2 * most)
-
-
-def reporting(items: Sequence[_Item], stage: str, progress: Progress) -> Iterator[_Item]:
-    """Yield the items, telling `progress` how many are done."""
-    for done, item in enumerate(items):
-        if progress is not None:
-            progress(stage, done, len(items))
-        yield item
-    if progress is not None:
-        progress(stage, len(items), len(items))

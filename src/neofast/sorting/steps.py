@@ -1,5 +1,6 @@
 """The steps of preprocessing. Each reads what it needs from the step before it, and returns a new float32 array."""
 
+import functools
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -63,6 +64,18 @@ class Resampled:
         return resampled[start - first * self.up : stop - first * self.up]
 
 
+@functools.lru_cache(maxsize=16)
+def _design(low: float | None, high: float | None, order: int, rate: float) -> tuple[ndarray, int, int]:
+    """Return a filter's sections, the samples that it reflects at each end, and those that it takes to forget them."""
+    design = require("scipy.signal", "sorting")
+    kind, edges = ("low", high) if low is None else ("high", low) if high is None else ("band", (low, high))
+    zeros, poles, gain = design.butter(order, edges, kind, fs=rate, output="zpk")
+    if (slowest := np.abs(poles).max()) > 1 - 1e-9:
+        raise ValueError(f"a filter for {rate:g} Hz cannot have a band from {low} Hz to {high} Hz: it would never settle")
+    pad = 3 * (len(poles) + 1)
+    return design.zpk2sos(zeros, poles, gain), pad, pad + int(np.log(_FORGOTTEN) / np.log(max(slowest, 0.1)))
+
+
 class Filtered:
     """A Butterworth filter, run forwards and backwards."""
 
@@ -77,12 +90,7 @@ class Filtered:
             high = None
         self.margin, self.sections = 0, None
         if low is not None or high is not None:
-            design = require("scipy.signal", "sorting")
-            kind, edges = ("low", high) if low is None else ("high", low) if high is None else ("band", (low, high))
-            zeros, poles, gain = design.butter(order, edges, kind, fs=self.rate, output="zpk")
-            self.sections = design.zpk2sos(zeros, poles, gain)
-            self.pad = 3 * (len(poles) + 1)
-            self.margin = self.pad + int(np.log(_FORGOTTEN) / np.log(max(np.abs(poles).max(), 0.1)))
+            self.sections, self.pad, self.margin = _design(low, high, order, self.rate)
 
     def read(self, start: int, stop: int) -> ndarray:
         first = max(start - self.margin, 0)

@@ -1,19 +1,22 @@
 """Passes over the training chunks of a signal, which gather what clustering needs."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy import ndarray
 
 from neofast._core import detecting
 from neofast.sorting.frontend import FrontEnd
+from neofast.sorting.gathering import Collector, Company, Matches, Spikes
 from neofast.sorting.geometry import neighbour_table
 from neofast.sorting.peaks import peak_shifts
-from neofast.sorting.source import CHUNK, Progress, Source, reporting, spread
-from neofast.sorting.templates import Template, artifact_ceiling, build_bank, cross_correlations
+from neofast.sorting.source import CHUNK, Source, spread
+from neofast.sorting.streaming import Progress, reporting, work_ahead
+from neofast.sorting.templates import Template, artifact_ceiling, build_bank
 
 _CACHE_BYTES = 2**29
+_JOINED_CHANNELS, _FEWEST_CHUNKS = 16, 10
 _FEATURE_WINDOW = (0.6e-3, 1.2e-3)  # s before and after the peak
 _BASIS_SIZE = 6
 _DEAD_TIME = 0.5e-3  # s
@@ -21,88 +24,11 @@ _COMPANY = 1e-3  # s
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _ENOUGH_SPIKES = 400
 _SHADOW = 0.3  # a peak below this part of the largest value around it is taken for a lobe of that spike
-_MOST_SPIKES = 4000  # of one channel or template, whose features are kept
 # Radius in µm and number of the channels on which peaks compete, features are taken, and templates may lie.
 _RIVALS, _FEATURES, _FOOTPRINT = (60.0, 24), (100.0, 14), (250.0, 48)
 
-
-@dataclass
-class Spikes:
-    """Spikes of one channel or template."""
-
-    features: ndarray  # (spike, slot, basis waveform)
-    chunks: ndarray
-    starts: ndarray
-    shifts: ndarray
-
-    def take(self, rows: ndarray) -> "Spikes":
-        return Spikes(self.features[rows], self.chunks[rows], self.starts[rows], self.shifts[rows])
-
-
-@dataclass
-class Matches:
-    """What a pass learnt about one template."""
-
-    count: int
-    mean: ndarray  # on the footprint of its home channel, with the other spikes taken out
-    variance: float  # of the noise along it
-    features: ndarray
-    dependence: float  # the share of its spikes, beyond chance, that come with a spike of a larger, similar template
-
-
-class _Collector:
-    """Gathers spikes by owner. An owner takes only so many from each chunk, which bounds the memory."""
-
-    def __init__(self, owners: int, chunks: int, feature_shape: tuple[int, int]) -> None:
-        self._owners, self._quota = owners, _MOST_SPIKES // chunks + 1
-        none = np.empty(0, np.int64)
-        self._parts = [(none, np.empty((0, *feature_shape), np.float32), none, none, np.empty(0, np.float32))]
-        self._room = np.zeros(owners, np.int64)
-
-    def admit(self, owners: ndarray) -> ndarray:
-        """Return which of a chunk's spikes there is room for. Room that is not used carries over."""
-        self._room += self._quota
-        order = np.argsort(owners, kind="stable")
-        places = np.empty(len(owners), np.int64)
-        places[order] = np.arange(len(owners)) - np.searchsorted(owners[order], owners[order])
-        admitted = places < self._room[owners]
-        self._room -= np.bincount(owners[admitted], minlength=self._owners)
-        return admitted
-
-    def add(self, owners: ndarray, features: ndarray, chunk: int, starts: ndarray, shifts: ndarray) -> None:
-        self._parts.append((owners, features, np.full(len(owners), chunk), starts, shifts))
-
-    def by_owner(self) -> list[Spikes]:
-        owners, *columns = map(np.concatenate, zip(*self._parts, strict=True))
-        self._parts = []
-        order, spikes = np.argsort(owners, kind="stable"), Spikes(*columns)
-        return [spikes.take(rows) for rows in np.split(order, np.searchsorted(owners[order], range(1, self._owners)))]
-
-
-class _Company:
-    """Counts how often each template's spikes come with those of templates whose misfit they might be."""
-
-    def __init__(self, templates: Sequence[Template], reach: int) -> None:
-        self._reach, self._joined = reach, np.zeros(len(templates))
-        self._towers = np.zeros((len(templates), len(templates)), bool)
-        energies = np.array([template.energy for template in templates])
-        for index, (partners, products) in enumerate(cross_correlations(templates)):
-            felt = np.abs(products).max(axis=1) > 0.4 * energies[index]
-            self._towers[index, partners] = felt & (energies[partners] > energies[index])
-
-    def add(self, starts: ndarray, owners: ndarray) -> None:
-        joined = np.zeros(len(starts), bool)
-        for step in range(1, len(starts)):
-            close = starts[step:] - starts[:-step] <= self._reach
-            if not close.any():
-                break
-            joined[step:] |= close & self._towers[owners[step:], owners[:-step]]
-            joined[:-step] |= close & self._towers[owners[:-step], owners[step:]]
-        self._joined += np.bincount(owners[joined], minlength=len(self._joined))
-
-    def beyond_chance(self, counts: ndarray, samples: int) -> ndarray:
-        alone_by_chance = np.exp(-(self._towers @ counts) * (2 * self._reach + 1) / samples)
-        return 1 - (1 - self._joined / np.maximum(counts, 1)) / np.maximum(alone_by_chance, 1e-9)
+_Result = TypeVar("_Result")
+_Peaks = tuple[ndarray, ndarray, ndarray]  # the starts, shifts and channels of waveforms
 
 
 class Survey:
@@ -119,8 +45,11 @@ class Survey:
     ) -> None:
         self._filtered, self._threshold, self._progress = front.filtered(source), threshold, progress
         self.front, self.sign = front, front.sign
-        chunks = source.chunks()
-        self._chunks = [chunks[index] for index in spread(len(chunks), int(duration * front.rate / CHUNK) + 1)]
+        # Longer chunks of few channels save calls, as long as there are enough to spread over the signal.
+        wanted = min(duration * front.rate, source.length)
+        joined = max(min(_JOINED_CHANNELS // source.channel_count, int(wanted / CHUNK) // _FEWEST_CHUNKS), 1)
+        chunks = source.chunks(joined * CHUNK)
+        self._chunks = [chunks[index] for index in spread(len(chunks), int(wanted / (joined * CHUNK)) + 1)]
         self._cache: dict[int, ndarray] = {}
         self._rivals, self.slots, self.footprints = (
             neighbour_table(np.where(front.levels > 0, distances, np.inf), *reach)
@@ -130,7 +59,7 @@ class Survey:
         self._window = slice(
             front.before - round(_FEATURE_WINDOW[0] * front.rate), front.before + round(_FEATURE_WINDOW[1] * front.rate)
         )
-        self._measure()
+        self._measure(max(4, 64 // (joined * source.channel_count)))
 
     def _traces(self, chunk: int) -> ndarray:
         if chunk in self._cache:
@@ -141,14 +70,14 @@ class Survey:
             self._cache[chunk] = traces
         return traces
 
-    def _each_chunk(self, stage: str) -> Iterator[tuple[int, ndarray]]:
-        """Yield the chunks in an order of which any beginning is spread over the whole signal."""
+    def _each_chunk(self, stage: str, work: Callable[[ndarray], _Result]) -> Iterator[tuple[int, _Result]]:
+        """Yield each chunk with the work on its traces, in an order of which any beginning is spread over the signal."""
         order = np.argsort(np.arange(len(self._chunks)) * _GOLDEN_RATIO % 1).tolist()
-        for chunk in reporting(order, stage, self._progress):
-            yield chunk, self._traces(chunk)
+        results = work_ahead(lambda chunk: work(self._traces(chunk)), order, len(self.slots))
+        return zip(reporting(order, stage, self._progress), results, strict=True)
 
-    def _find_peaks(self, residual: ndarray, traces: ndarray) -> tuple[ndarray, ndarray, ndarray]:
-        """Return the starts, shifts and channels of the waveforms around the residual's peaks."""
+    def _find_peaks(self, residual: ndarray, traces: ndarray) -> _Peaks:
+        """Find the waveforms around the residual's peaks."""
         front, reach = self.front, max(round(_DEAD_TIME * self.front.rate), 1)
         first = min(front.margin + front.span, residual.shape[1] // 2)  # spikes beyond the chunk are not subtracted
         last = residual.shape[1] - first
@@ -160,12 +89,12 @@ class Survey:
         at, on = at[clear], on[clear]
         return at - front.before, peak_shifts(residual, at, on), on
 
-    def _measure(self) -> None:
+    def _measure(self, chunk_count: int) -> None:
         """Learn the basis of the features from some peaks, and the noise's course in time from between them."""
         span, width = self.front.span, self._window.stop - self._window.start
         products, power, powers = np.zeros((width, width)), np.zeros(span + 1), []
-        chosen = spread(len(self._chunks), max(4, 64 // len(self.slots))).tolist()
-        for traces in map(self._traces, chosen):
+        chosen = spread(len(self._chunks), chunk_count).tolist()
+        for traces in work_ahead(self._traces, chosen, len(self.slots)):
             starts, shifts, on = self._find_peaks(traces, traces)
             shapes = detecting.cut_waveforms(traces, starts + self._window.start, shifts, on, self._own, width)[:, 0]
             shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
@@ -194,6 +123,21 @@ class Survey:
         cuts = detecting.cut_waveforms(traces, starts + self._window.start, shifts, homes, self.slots, width)
         return (cuts.reshape(-1, width) @ self._basis).reshape(*cuts.shape[:2], self._basis.shape[1])
 
+    def _collect(self, collector: Collector, chunk: int, traces: ndarray, peaks: _Peaks) -> None:
+        kept = collector.admit(peaks[2])
+        starts, shifts, on = (column[kept] for column in peaks)
+        collector.add(on, self._features(traces, starts, shifts, on), chunk, starts, shifts)
+
+    def _collector(self, owners: int) -> Collector:
+        return Collector(owners, len(self._chunks), (self.slots.shape[1], self.basis.shape[1]))
+
+    def detect(self, stage: str) -> list[Spikes]:
+        """Return the peaks of each channel."""
+        collector = self._collector(len(self.slots))
+        for chunk, found in self._each_chunk(stage, lambda traces: (traces, self._find_peaks(traces, traces))):
+            self._collect(collector, chunk, *found)
+        return collector.by_owner()
+
     def scan(
         self, templates: Sequence[Template], homes: Sequence[int], stage: str, look_further: bool
     ) -> tuple[list[Matches], list[Spikes]]:
@@ -201,54 +145,46 @@ class Survey:
 
         Unless it is to look further for such peaks, the pass ends when every template has enough spikes.
         """
-        front, count, shape = self.front, len(templates), (self.slots.shape[1], self.basis.shape[1])
-        matched, unexplained = (_Collector(size, len(self._chunks), shape) for size in (count, len(self.slots)))
+        front, count = self.front, len(templates)
+        matched, unexplained = self._collector(count), self._collector(len(self.slots))
         home_of = np.array(homes, np.int64)
         footprints = self.footprints[home_of]
         sums = np.zeros((count, footprints.shape[1], front.span), np.float32)
-        counts, amplitudes, spreads = np.zeros(count, np.int64), np.zeros(count), []
-        seen = 0
-        if templates:
-            bank, company = build_bank(templates), _Company(templates, round(_COMPANY * front.rate))
-            ceiling = artifact_ceiling(templates)
-            own = np.array([one.on(self.slots[home]) @ self.basis for one, home in zip(templates, homes, strict=True)])
-        for chunk, traces in self._each_chunk(stage):
-            residual = traces
-            seen += traces.shape[1] - 2 * front.margin
-            if templates:
-                residual = traces.copy()
-                front.blank_above(residual, ceiling)
-                spikes, spread_left = bank.match(
-                    residual, front.margin - front.before, traces.shape[1] - front.margin - front.before
-                )
-                bank.subtract(residual, spikes)
-                spreads.append(spread_left)
-                starts, owners = spikes["start"].astype(np.int64), spikes["template"].astype(np.int64)
-                shifts, sizes = spikes["shift"].copy(), spikes["amplitude"]
-                detecting.sum_waveforms(residual, starts, shifts, owners, footprints, sums)
-                company.add(starts, owners)
-                counts += np.bincount(owners, minlength=count)
-                amplitudes += np.bincount(owners, sizes, count)
-                kept = matched.admit(owners)
-                starts, shifts, owners = starts[kept], shifts[kept], owners[kept]
-                features = (
-                    self._features(residual, starts, shifts, home_of[owners]) + sizes[kept, None, None] * own[owners]
-                )
-                matched.add(owners, features, chunk, starts, shifts)
-            if look_further:
-                starts, shifts, on = self._find_peaks(residual, traces)
-                kept = unexplained.admit(on)
-                starts, shifts, on = starts[kept], shifts[kept], on[kept]
-                unexplained.add(on, self._features(residual, starts, shifts, on), chunk, starts, shifts)
+        counts, amplitudes, spreads, seen = np.zeros(count, np.int64), np.zeros(count), [], 0
+        bank, company = build_bank(templates), Company(templates, round(_COMPANY * front.rate))
+        ceiling = artifact_ceiling(templates)
+        own = np.array([one.on(self.slots[home]) @ self.basis for one, home in zip(templates, homes, strict=True)])
+
+        def explain(traces: ndarray) -> tuple[ndarray, ndarray, ndarray, _Peaks | None]:
+            residual = traces.copy()
+            front.blank_above(residual, ceiling)
+            last = traces.shape[1] - front.margin
+            spikes, spread_left = bank.match(residual, front.margin - front.before, last - front.before)
+            bank.subtract(residual, spikes)
+            return residual, spikes, spread_left, self._find_peaks(residual, traces) if look_further else None
+
+        for chunk, (residual, spikes, spread_left, peaks) in self._each_chunk(stage, explain):
+            seen += residual.shape[1] - 2 * front.margin
+            spreads.append(spread_left)
+            starts, owners = spikes["start"].astype(np.int64), spikes["template"].astype(np.int64)
+            shifts, sizes = spikes["shift"].copy(), spikes["amplitude"]
+            detecting.sum_waveforms(residual, starts, shifts, owners, footprints, sums)
+            company.add(starts, owners)
+            counts += np.bincount(owners, minlength=count)
+            amplitudes += np.bincount(owners, sizes, count)
+            kept = matched.admit(owners)
+            starts, shifts, owners = starts[kept], shifts[kept], owners[kept]
+            features = self._features(residual, starts, shifts, home_of[owners]) + sizes[kept, None, None] * own[owners]
+            matched.add(owners, features, chunk, starts, shifts)
+            if peaks is not None:
+                self._collect(unexplained, chunk, residual, peaks)
             elif counts.min() >= _ENOUGH_SPIKES:
                 break
-        found = []
-        if templates:
-            dependence = company.beyond_chance(counts, seen)
-        for index, gathered in enumerate(matched.by_owner()[:count]):
+        found, dependence, typical = [], company.beyond_chance(counts, seen), np.median(spreads, axis=0)
+        for index, gathered in enumerate(matched.by_owner()):
             template = templates[index]
             mean = (sums[index] + amplitudes[index] * template.on(footprints[index])) / max(counts[index], 1)
-            measured = np.pi / 2 * np.median([row[index] for row in spreads]) ** 2 / template.energy
+            measured = np.pi / 2 * typical[index] ** 2 / template.energy
             found.append(
                 Matches(
                     int(counts[index]), mean.astype(np.float32), float(measured), gathered.features, dependence[index]
@@ -267,7 +203,7 @@ class Survey:
         chunks, starts, shifts = (
             np.concatenate([getattr(group, name) for group in groups]) for name in ("chunks", "starts", "shifts")
         )
-        for chunk, traces in self._each_chunk(stage):
+        for chunk, traces in self._each_chunk(stage, lambda traces: traces):
             here = chunks == chunk
             detecting.sum_waveforms(traces, starts[here], shifts[here], owners[here], footprints, sums)
         return sums / counts[:, None, None].astype(np.float32)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy import ndarray
 
 from neofast.sorting.clustering import FEWEST_SPIKES, Divider, is_one_cluster
-from neofast.sorting.survey import Matches, Spikes, Survey
+from neofast.sorting.gathering import Matches, Spikes
+from neofast.sorting.survey import Survey
 from neofast.sorting.templates import Template, build_bank, cross_correlations, delayed, denoise, find_peak, likenesses
 
 _MOST_ROUNDS = 4
@@ -24,6 +25,7 @@ class _Cluster:
     count: int
     home: int  # the channel around which the features were taken
     deviations: ndarray  # of the spikes' features from their mean
+    squares: ndarray  # the sum of those squared, for each spike and channel
     error: float  # the variance of a sample of the mean waveform
     parent: int | None = None  # the template whose spikes these are
 
@@ -37,7 +39,9 @@ def _cluster(
     errors = np.broadcast_to(error, len(footprint))[used]
     template = denoise(mean[used], footprint[used], errors, survey.noise_along(mean))
     template = replace(template, variance=max(survey.noise_along(template.waveform), variance))
-    return _Cluster(template, count, home, features - features.mean(axis=0), float(errors.mean()))
+    deviations = features - features.mean(axis=0)
+    squares = np.einsum("ijk,ijk->ij", deviations, deviations)
+    return _Cluster(template, count, home, deviations, squares, float(errors.mean()))
 
 
 def _seed(survey: Survey, divider: Divider, peaks: list[Spikes]) -> list[_Cluster]:
@@ -99,10 +103,12 @@ def _same_neuron(survey: Survey, first: _Cluster, second: _Cluster, delay: float
     lines = line, delayed(line @ survey.basis.T, -delay) @ survey.basis
     places = []
     for cluster, where, direction, side in zip((first, second), slots, lines, (1, -1), strict=True):
-        deviations = cluster.deviations[:, where].reshape(len(cluster.deviations), -1)
+        weights = np.zeros(cluster.deviations.shape[1:], np.float32)
+        weights[where] = direction
+        along = cluster.deviations.reshape(len(cluster.deviations), -1) @ weights.ravel()
         # Each spike has pulled its own mean, and so the line, towards itself.
-        pull = np.square(deviations).sum(axis=1) / cluster.count * 0.5
-        places.append(deviations @ direction.ravel() + side * (np.square(line).sum() / 2 - pull))
+        pull = cluster.squares @ np.bincount(where, minlength=len(weights)) / cluster.count * 0.5
+        places.append(along + side * (np.square(line).sum() / 2 - pull))
     return is_one_cluster(*places)
 
 
@@ -190,8 +196,7 @@ def _needs_no_second_look(clusters: list[_Cluster], found: list[Matches]) -> boo
 
 def learn_templates(survey: Survey, divider: Divider) -> list[Template]:
     """Return a template for each neuron, in the order of their channels."""
-    _, peaks = survey.scan([], [], "detecting", look_further=True)
-    clusters = _settle(survey, _seed(survey, divider, peaks), _WEAKEST_SEED)
+    clusters = _settle(survey, _seed(survey, divider, survey.detect("detecting")), _WEAKEST_SEED)
     for number in range(1, _MOST_ROUNDS + 1):
         if not clusters:
             break
