@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import neofast.io
 from benchmarks import recordings
+from benchmarks.timing import bare_cast
 
 neo = pytest.importorskip("neo")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -89,7 +90,7 @@ def test_spikegadgets(race, rec_file):
         "SpikeGadgets: 1 s of 256 channels",
         lambda: ours.load(window),
         {"Neo": (lambda: theirs.load(window), 10)},
-        limit=lambda: np.ones((20_000, 256), np.float32),
+        limit=bare_cast((20_000, 256), np.int16),
     )
 
 

@@ -3,15 +3,13 @@
 Open Ephys, Intan, Biocam and Maxwell: one second of all channels, and opening a long recording.
 """
 
-import functools
-
-import numpy as np
 import pytest
 import quantities as pq
 from numpy.testing import assert_allclose
 
 import neofast
 from benchmarks import recordings
+from benchmarks.timing import bare_cast
 from tests.oracle import quietly
 
 neo = pytest.importorskip("neo")
@@ -55,11 +53,7 @@ def test_one_second(kind, channels, target, folder, race):
     window = {"time_slice": (1 * pq.s, 2 * pq.s)}
     assert_allclose(ours.load(**window).magnitude, theirs.load(**window).magnitude, rtol=1e-5, atol=1e-3)
     title = f"1 s of {channels} channels, {label}"
-    shape = ours.load(**window).shape
-    if kind is mxw:  # every stored sample must be read as well; the transposition that they need is not counted
-        limit = functools.partial(np.ones(shape, np.uint16).astype, np.float32)
-    else:
-        limit = functools.partial(np.ones, shape, np.float32)
+    limit = bare_cast(ours.load(**window).shape, ours.dtype)
     peers = {"Neo": (lambda: theirs.load(**window), target)}
     race(title, lambda: ours.load(**window), peers, limit=limit)
 

@@ -7,13 +7,13 @@ import pickle
 import resource
 
 import neo
-import numpy as np
 import pytest
 import quantities as pq
 from numpy.testing import assert_allclose
 
 import neofast
 from benchmarks import recordings
+from benchmarks.timing import bare_cast
 from tests.oracle import quietly
 
 pytestmark = pytest.mark.filterwarnings(
@@ -41,7 +41,7 @@ def race_one_second(race, title, name, path, target=10):
         f"{title}: 1 s of all channels",
         lambda: ours.load(time_slice=window),
         {"Neo": (lambda: theirs.load(time_slice=window), target)},
-        limit=lambda: np.ones_like(result),
+        limit=bare_cast(result.shape, ours.dtype),
     )
 
 

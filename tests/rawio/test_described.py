@@ -13,10 +13,13 @@ from neofast.rawio import (
     EventChannel,
     EventData,
     ExampleRawIO,
+    Layout,
     Recording,
     SegmentData,
+    SignalData,
     SpikeChannel,
     SpikeData,
+    Stream,
 )
 
 
@@ -52,6 +55,22 @@ def test_rescaling_says_what_is_missing(name):
     if name != "spike_timestamp":
         with pytest.raises(IndexError, match="channel_index is 7"):
             getattr(ExampleIO("a.fake"), f"rescale_{name}")(np.ones(1), "float64", 7)
+
+
+def test_a_format_of_interleaved_rows(tmp_path):
+    class Own(DescribedRawIO, BaseFromRaw):
+        filename = tmp_path / "own"
+
+        def describe(self):
+            stream = Stream("probe", "0", 10.0, ["a", "b"], "mV", gains=[1, 10])
+            return Recording([BlockData([SegmentData([SignalData(rows)])])], [stream])
+
+    Own.filename.write_bytes(bytes([9, 1, 2, 3, 4, 5, 6]))
+    rows = Layout.interleaved(Own.filename, "u1", 2, start=1)
+    assert rows.shape == (3, 2)
+    assert Own().read_segment().analogsignals[0].magnitude.tolist() == [[1, 20], [3, 40], [5, 60]]
+    with pytest.raises(TypeError, match="must be a Layout, not ndarray"):
+        SignalData(np.ones((3, 2)))
 
 
 def read_epochs(ticks, kind="epoch", **columns):

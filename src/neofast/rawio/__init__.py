@@ -22,7 +22,7 @@ _HOMES = {
     **dict.fromkeys(_TERMS, "description"),
     "BaseRawIO": "base",
     "DescribedRawIO": "described",
-    "Layout": "engine.layout",
+    "Layout": "layout",
 }
 
 __all__ = ["get_rawio", "rawiolist"]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from neofast.rawio.engine.source import Source
+from neofast.rawio.layout import Layout
 
 _T = TypeVar("_T")
 
@@ -64,15 +65,24 @@ class Stream:
 
 @dataclass
 class SignalData:
-    """A stream's samples in one segment. `rate`, `gains` and `offsets` are for segments that differ from the stream."""
+    """A stream's samples in one segment, whose `source` is a Layout.
 
-    source: Source
+    `rate`, `gains` and `offsets` are for segments that differ from the stream.
+    """
+
+    source: Any
     t_start: float = 0.0
     annotations: dict[str, Any] = field(default_factory=dict)
     array_annotations: dict[str, Any] = field(default_factory=dict)
     rate: float | None = None
     gains: ArrayLike | None = None
     offsets: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.source, Layout):
+            self.source = self.source._source
+        elif not isinstance(self.source, Source):
+            raise TypeError(f"the source of a signal must be a Layout, not {type(self.source).__name__}")
 
 
 @dataclass

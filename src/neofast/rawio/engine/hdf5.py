@@ -1,6 +1,7 @@
 """HDF5 datasets as sources. Files are opened for each read, so nothing is held across a fork or a pickle."""
 
 import contextlib
+import copy
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -42,6 +43,8 @@ def open_hdf5(file: File) -> Iterator[Any]:
 class DatasetSource(ChunkedSource):
     """A dataset of one dimension, or shaped (sample, channel), or if `transposed` (channel, sample)."""
 
+    _open_dataset: Any = None
+
     def __init__(self, dataset: Any, transposed: bool = False) -> None:
         if dataset.ndim not in (1, 2):
             raise ValueError(f"the dataset {dataset.name} has {dataset.ndim} dimensions, not 1 or 2")
@@ -52,12 +55,25 @@ class DatasetSource(ChunkedSource):
         self.dtype = dataset.dtype.newbyteorder("=")
         self.chunk_samples = dataset.chunks[self.transposed] if dataset.chunks else 1
 
+    @contextlib.contextmanager
+    def _dataset(self) -> Iterator[Any]:
+        if self._open_dataset is not None:
+            yield self._open_dataset
+        else:
+            with open_hdf5(self.file) as handle:
+                yield handle[self.name]
+
+    def read_windows(self, starts: np.ndarray, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
+        """The file is opened once, so neighbouring windows also share the chunks that HDF5 has inflated."""
+        opened = copy.copy(self)  # other threads use this source too
+        with self._dataset() as opened._open_dataset:
+            Source.read_windows(opened, starts, channels, out, scale)
+
     def _fetch(self, start: int, stop: int, channels: Channels) -> np.ndarray:
         low, high = (
             (0, self.n_channels) if channels is None or not len(channels) else (channels.min(), channels.max() + 1)
         )
-        with open_hdf5(self.file) as handle:
-            dataset = handle[self.name]
+        with self._dataset() as dataset:
             try:
                 if dataset.ndim == 1:
                     rows = dataset[start:stop][:, np.newaxis]
@@ -94,8 +110,8 @@ class _PlainChunks(DatasetSource):
         buffer = np.empty((count, len(bands), self.chunk_bytes), np.uint8)
         offsets = places * self.chunk_bytes + lanes * lane_step
         decoder = Decoder([Part(buffer, size, count * length, offsets, row_step, 0, length, stride)], self.stored)
-        with open_hdf5(self.file) as handle:
-            dataset, lows = handle[self.name], (bands * self.chunk_channels).tolist()
+        lows = (bands * self.chunk_channels).tolist()
+        with self._dataset() as dataset:
             for first in firsts[::count]:
                 begin, end = max(first, start), min(first + count * length, start + len(out))
                 for sample, rooms in zip(range(first, end, length), buffer, strict=False):

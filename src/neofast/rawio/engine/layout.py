@@ -58,28 +58,7 @@ class Layouts(Source):
 
 
 class Layout(Layouts):
-    """Where the samples of some channels lie in one file.
-
-    Sample `i` of block `b` and channel `c` is at byte
-    `start + (block_offsets[b] or b * block_stride) + i * sample_stride + channel_offsets[c]`.
-    NeoReadWriteError is raised unless all of them are inside the file.
-
-    Parameters
-    ----------
-    file : path
-    dtype : dtype
-        The stored type, with its byte order: an integer of 8 to 64 bits, float32 or float64.
-    n_samples : int
-        The number of samples in each channel, over all blocks.
-    channel_offsets : sequence of int
-    sample_stride, start : int
-    block_samples, block_stride : int, optional
-        The length of each block and the distance between blocks. By default there is one block.
-    block_offsets : sequence of int, optional
-        The place of each block, if they are not evenly spaced.
-    block_starts : sequence of int, optional
-        For blocks of unequal length: the number of each one's first sample, and then `n_samples`.
-    """
+    """Where the samples of some channels lie in one file. `rawio.Layout` explains the arguments."""
 
     _part: Part
 
@@ -112,10 +91,6 @@ class Layout(Layouts):
     def interleaved(
         cls, file: File, dtype: DTypeLike, n_channels: int, start: int = 0, n_samples: int | None = None
     ) -> Self:
-        """Describe rows of all channels from byte `start` to the file's end, or `n_samples` of them.
-
-        A file that is cut short gives its whole rows and a warning.
-        """
         file, size, n_channels = as_file(file), np.dtype(dtype).itemsize, int(n_channels)
         if not 0 < n_channels <= MAX_CHANNELS:
             raise NeoReadWriteError(f"cannot read {file.path}: {n_channels} channels is not within 1 to {MAX_CHANNELS}")
