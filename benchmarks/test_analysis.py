@@ -11,10 +11,11 @@ import quantities as pq
 from elephant.conversion import BinnedSpikeTrain
 from elephant.spike_train_correlation import cross_correlation_histogram
 from elephant.statistics import time_histogram
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import neofast
-from neofast import analysis
+from neofast import analysis, plot
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 logging.disable(logging.WARNING)  # Elephant logs each spike that lies on an edge
@@ -96,3 +97,26 @@ def test_triggered_average(race):
     peers = {"Elephant": (lambda: elephant.sta.spike_triggered_average(*theirs), 20), "pynapple": (with_pynapple, 1)}
     title = "Spike-triggered average, 200 spikes × 96 samples × 8 channels"
     race(title, lambda: analysis.spike_triggered_average(*ours), peers, turns=1)
+
+
+def test_traces_of_a_long_proxy(race, tmp_path):
+    path, rate, points = tmp_path / "long.raw", 30_000, 2000
+    np.tile(np.random.default_rng(0).integers(-999, 999, (rate, 16), np.int16), (300, 1)).tofile(path)
+    ours, theirs = (
+        package.io.RawBinarySignalIO(str(path), nb_channel=16, sampling_rate=rate, signal_gain=0.5)
+        .read_segment(lazy=True)
+        .analogsignals[0]
+        for package in (neofast, neo)
+    )
+
+    def draw():
+        return plot.traces(ours, points=points, ax=Figure().subplots())
+
+    def with_neo():
+        runs = theirs.load().magnitude.reshape(points, -1, 16)
+        ax = Figure().subplots()
+        ax.plot(np.stack([runs.min(axis=1), runs.max(axis=1)], axis=1).reshape(-1, 16))
+        return ax
+
+    assert_allclose(*(np.diff(function().lines[3].get_ydata()) for function in (draw, with_neo)))
+    race("`plot.traces`, 5 minutes of 16 channels", draw, {"Neo's `load` and NumPy": (with_neo, None)}, turns=1)

@@ -66,3 +66,12 @@ def test_isi(ax):
 def test_correlograms(ax):
     plot.correlograms([TRAIN, TRAIN[:1]], max_lag=3 * pq.ms, ax=ax)
     assert [cell.patches[0].get_data().values.sum() for cell in ax.child_axes] == [2, 2, 2, 0]
+
+
+def test_a_view_is_drawn_and_bad_input_is_named(ax):
+    signal = AnalogSignal(np.arange(6.0).reshape(3, 2), "mV", sampling_rate=1 * pq.Hz)
+    assert plot.traces(neofast.ChannelView(signal, [1]), ax=ax).lines[0].get_ydata()[::2].tolist() == [1, 3, 5]
+    with pytest.raises(TypeError, match="not SpikeTrain"):
+        plot.traces(TRAIN, ax=ax)
+    with pytest.raises(ValueError, match="a label each"):
+        plot.features(np.zeros((4, 2)), [1, 2], ax=ax)

@@ -35,13 +35,14 @@ def _unit_text(quantity: Any) -> str:
 
 def _envelope(signal: Any, start: int, stop: int, channels: np.ndarray, step: int) -> np.ndarray:
     """Return the extremes of each run of `step` samples, shaped (run, 2, channel), reading in bounded pieces."""
+    every = inputs.is_every_channel(signal, channels)
 
     def read(first: int, end: int) -> np.ndarray:
         if isinstance(signal, BaseProxy):
-            rows = signal._read(first, end, channels)  # type: ignore[attr-defined]
+            rows = signal._read(first, end, None if every else channels)  # type: ignore[attr-defined]
         else:
-            rows = signal.magnitude[first:end, channels]
-        return np.ascontiguousarray(rows, np.float32 if rows.dtype == "f4" else np.float64)
+            rows = signal.magnitude[first:end, slice(None) if every else channels]
+        return np.require(rows, np.float32 if rows.dtype == "f4" else np.float64, ["C", "A"])
 
     rows = max(1, _PIECE_VALUES // len(channels))
     found, stride = [], max(1, rows // step) * step
@@ -73,7 +74,7 @@ def traces(signal: Any, time_slice: Any = None, channel_indexes: Any = None, poi
 
     Parameters
     ----------
-    signal : AnalogSignal or its proxy
+    signal : AnalogSignal, proxy or ChannelView
         A proxy is read in pieces, in flat memory.
     time_slice : (start, stop), optional
     channel_indexes : sequence of int, slice or mask, optional
@@ -81,14 +82,14 @@ def traces(signal: Any, time_slice: Any = None, channel_indexes: Any = None, poi
         The number of runs across the figure.
     ax : Axes, optional
     """
-    origin, rate = inputs.seconds(signal.t_start, "t_start"), float(signal.sampling_rate.rescale("Hz"))
+    signal, channels = inputs.channels_of(signal, channel_indexes)
+    origin, rate = inputs.clock_of(signal)
     start, stop = (
         end
         if edge is None
         else min(max(round((inputs.seconds(edge, "time_slice") - origin) * rate), 0), signal.shape[0])
         for edge, end in zip((None, None) if time_slice is None else time_slice, (0, signal.shape[0]), strict=True)
     )
-    channels = np.arange(signal.shape[1])[slice(None) if channel_indexes is None else channel_indexes].reshape(-1)
     if start >= stop or not len(channels) or points < 1:
         raise ValueError("there is nothing to draw: no samples, channels or points are chosen")
     step = math.ceil((stop - start) / points)
@@ -126,6 +127,8 @@ def waveforms(train: Any, channel_indexes: Any = None, max_spikes: int = 100, ax
     if getattr(train, "waveforms", None) is None or not len(train):
         raise ValueError("the spike train has no waveforms")
     channels = np.arange(train.waveforms.shape[1])[slice(None) if channel_indexes is None else channel_indexes]
+    if not channels.size or max_spikes < 1:
+        raise ValueError("there is nothing to draw: no channels or spikes are chosen")
     shapes = np.asarray(train.waveforms)[:, channels.reshape(-1)].transpose(2, 0, 1)
     shown = np.unique(np.linspace(0, len(train) - 1, max_spikes).astype(int))
     times, label = np.arange(len(shapes), dtype=float), "Sample"
@@ -143,6 +146,10 @@ def waveforms(train: Any, channel_indexes: Any = None, max_spikes: int = 100, ax
 
 def features(values: Any, labels: Any = None, dimensions: tuple[int, int] = (0, 1), ax: Any = None) -> Any:
     """Scatter two columns of a (spike, feature) array, with a colour for each label."""
+    if np.ndim(values) != 2 or len(dimensions) != 2:
+        raise ValueError(f"cannot draw the columns {dimensions} of values shaped {np.shape(values)}")
+    if labels is not None and np.shape(labels) != (len(values),):
+        raise ValueError(f"{len(values)} spikes need a label each, but the labels have the shape {np.shape(labels)}")
     points = np.asarray(values)[:, list(dimensions)]
     unit = _unit_text(values) if isinstance(values, pq.Quantity) else "a.u."
     groups = np.zeros(len(points), int) if labels is None else np.asarray(labels)
@@ -159,8 +166,9 @@ def isi(train: Any, bin_size: Any = _DEFAULT_BIN, max_interval: Any = _DEFAULT_R
     """Draw the histogram of a train's inter-spike intervals."""
     width = inputs.positive_seconds(bin_size, "bin_size")
     counts = np.zeros(inputs.whole_bins(0, inputs.positive_seconds(max_interval, "max_interval"), width), np.int64)
-    slack = inputs.rounding(width, np.abs(inputs.times_of(train, "spikes")).max(initial=0))
-    counting.count_times(inputs.times_of(analysis.isi(train), "intervals"), -slack, width, counts)
+    [train] = inputs.as_trains([train])
+    times = inputs.in_order(inputs.times_of(train, "spikes"))
+    counting.count_times(np.diff(times), -inputs.rounding(width, np.abs(times).max(initial=0)), width, counts)
     ax = _axes(ax)
     ax.stairs(counts, np.arange(len(counts) + 1) * width * 1000, fill=True)
     ax.set(xlabel="Interval (ms)", ylabel="Intervals (count)")

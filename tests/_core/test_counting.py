@@ -51,3 +51,12 @@ def test_window_sums(threads, dtype, count):
 def test_extremes():
     samples = np.array([[np.nan, 1], [3, np.nan], [-2, 0], [np.nan, 5]], "f4")
     assert_array_equal(counting.find_extremes(samples, 3), [[[-2, 0], [3, 1]], [[np.nan, 5], [np.nan, 5]]])
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize(("channels", "step"), [(1, 1), (1, 700), (3, 100), (200, 37)])
+def test_extremes_are_numpys(dtype, channels, step):
+    samples = np.random.default_rng(0).normal(size=(1003, channels)).astype(dtype)
+    samples[::7], samples[5], samples[900] = np.nan, np.inf, -np.inf
+    expected = [function.reduceat(samples, np.arange(0, 1003, step)) for function in (np.fmin, np.fmax)]
+    assert_array_equal(counting.find_extremes(samples, step), np.stack(expected, axis=1))

@@ -9,10 +9,11 @@ def noise(*shape):
     return np.random.default_rng(0).normal(size=shape).astype(np.float32)
 
 
-@pytest.mark.parametrize("channels", [1, 4, 37, 64])
+@pytest.mark.parametrize("channels", [1, 2, 4, 7, 37, 64])
 @pytest.mark.parametrize(("edges", "kind"), [((0.02, 0.4), "band"), (0.1, "low"), (0.02, "high")])
-def test_filter_is_scipys(simd, channels, edges, kind):
-    sections, samples = signal.butter(3, edges, kind, output="sos"), noise(700, channels) + 50
+@pytest.mark.parametrize("order", [3, 4, 5])
+def test_filter_is_scipys(simd, channels, edges, kind, order):
+    sections, samples = signal.butter(order, edges, kind, output="sos"), noise(700, channels) + 50
     expected = signal.sosfiltfilt(sections, samples.astype(float), axis=0, padlen=20)
     filtering.filter_both_ways(samples, sections, 20)
     np.testing.assert_allclose(samples, expected, atol=1e-5)

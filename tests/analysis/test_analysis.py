@@ -167,3 +167,18 @@ def test_triggered_average_of_a_proxy_equals_elephants(peers, tmp_path, monkeypa
 def test_bad_arguments_name_their_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(train_of([1, 2]))
+
+
+@pytest.mark.parametrize("trigger", [0, 9000, 86_400])
+def test_trials_cut_late_in_a_recording_keep_their_spikes_on_the_edges(trigger):
+    train = train_of(trigger + np.arange(900) / 30_000, 100_000)
+    trials = analysis.raster(train, [trigger] * pq.s, (0 * pq.s, 30 * pq.ms))
+    assert_array_equal(analysis.psth(trials, pq.s / 30_000, counts=True).magnitude, np.ones((900, 1)))
+
+
+def test_channels_of_a_view_count_within_it():
+    signal = AnalogSignal(np.arange(12.0).reshape(4, 3), "mV", sampling_rate=1 * pq.Hz)
+    view = neofast.ChannelView(signal, [2, 1])
+    assert analysis.spike_triggered_average(view, [1] * pq.s, [0, 1] * pq.s, [0]).magnitude.tolist() == [[5]]
+    with pytest.raises(ValueError, match="a start and a stop"):
+        analysis.spike_triggered_average(view, [1] * pq.s, 1 * pq.s)

@@ -46,3 +46,8 @@ def test_force_replaces_nothing_but_a_sorting(recording, tmp_path, capsys):
 def test_a_missing_recording(tmp_path, capsys):
     assert main(["sort", str(tmp_path / "none.raw"), str(tmp_path / "out")]) == 1
     assert "no such file" in capsys.readouterr().err
+
+
+def test_options_that_a_model_would_ignore_are_refused(recording, tmp_path, capsys):
+    assert main(["sort", *recording[0], str(tmp_path / "out"), "--model", "model.npz", "--threshold", "6"]) == 1
+    assert "--threshold has no effect" in capsys.readouterr().err

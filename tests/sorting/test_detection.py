@@ -95,3 +95,15 @@ def test_silence_has_no_spikes(method, length):
 def test_bad_options(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         detect_spikes(as_signal(hum(100, 2)), **options)
+
+
+def test_an_offset_is_warned_of():
+    with pytest.warns(UserWarning, match="channel 1 lies around 100"):
+        detect_spikes(as_signal(hum(1000, 2) + np.array([0, 100.5])))
+
+
+def test_a_window_may_start_at_a_negative_time():
+    found = detect_spikes(as_signal(hum(1000, 1)), waveforms=True, window=(-2 * pq.ms, 1 * pq.ms)).spiketrain
+    assert (found.left_sweep, found.waveforms.shape[2]) == (0.002 * pq.s, 60)
+    with pytest.raises(ValueError, match="a time before the peak and"):
+        detect_spikes(as_signal(hum(1000, 1)), window=2 * pq.ms)

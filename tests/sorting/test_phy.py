@@ -113,3 +113,14 @@ def test_phylib_opens_a_single_unit(tmp_path, channels):
     assert abs(model.get_features(np.arange(3), [0])).max() > 100
     assert read_phy(tmp_path, signal).unit_ids == [0]
     model.close()
+
+
+@pytest.mark.parametrize(("written", "read"), [("uV", "mV"), ("mV", "uV"), ("mV", "mV")])
+def test_waveforms_come_back_right_in_any_unit(tmp_path, written, read):
+    signal, original = example().signal, sorted_example()
+    write_phy(original.model.assign(signal.rescale(written)), tmp_path)
+    notes, expected = read_phy(tmp_path, signal.rescale(read)).groups[0].annotations, original.groups[0].annotations
+    np.testing.assert_allclose(
+        notes["mean_waveform"].rescale("uV").magnitude, expected["mean_waveform"].magnitude, atol=0.01
+    )
+    assert notes["snr"] == pytest.approx(expected["snr"], rel=1e-3)

@@ -5,7 +5,8 @@ import pytest
 import quantities as pq
 from scipy import signal as scipy_signal
 
-from neofast.core import ChannelView
+from neofast.analysis import spike_triggered_average
+from neofast.core import ChannelView, Segment
 from neofast.io import RawBinarySignalIO
 from neofast.sorting import noise_levels, preprocess
 from tests.sorting.simulation import RATE, as_signal, column
@@ -46,7 +47,8 @@ def test_resampling_is_scipys(rate, up, down):
     samples = noise(70_001, 2)
     result = preprocess(as_signal(samples), band=None, sampling_rate=rate * pq.Hz).load()
     expected = scipy_signal.resample_poly(samples, up, down, padtype="edge")
-    np.testing.assert_allclose(result.magnitude, expected, atol=1e-4)
+    # The phases of SciPy's filter differ in gain by up to a thousandth, and ours do not.
+    np.testing.assert_allclose(result.magnitude, expected, atol=1e-4, rtol=0 if up == 1 else 1e-3)
     assert result.sampling_rate == rate * pq.Hz
 
 
@@ -101,6 +103,7 @@ def test_nan_is_named():
         ({"band": 300}, "a low and a high"),
         ({"band": (15_000, None)}, "nothing above"),
         ({"band": [1, 2] * pq.s}, "must be in Hz"),
+        ({"band": (1e-12, None)}, "never settles"),
         ({"order": 0}, "order"),
         ({"reference": "average"}, "one of"),
         ({"sampling_rate": 1 * pq.Hz}, "more than 1000"),
@@ -115,3 +118,42 @@ def test_bad_options(options, message):
 def test_a_bare_array_is_refused():
     with pytest.raises(TypeError, match="needs an AnalogSignal"):
         preprocess(noise())
+
+
+@pytest.mark.parametrize("rate", [1000, 15_000, RATE, 24_000, 44_100])
+def test_resampling_makes_no_tone_of_an_offset(rate):
+    signal = as_signal(np.full((3000, 1), 32768, np.uint16))
+    result = preprocess(signal, band=None, sampling_rate=rate * pq.Hz).load()
+    np.testing.assert_allclose(result.magnitude, 32768, rtol=2e-6)
+
+
+def test_one_channel_has_no_reference():
+    with pytest.raises(ValueError, match="median of one channel"):
+        preprocess(as_signal(noise(100, 1)), reference="median")
+
+
+@pytest.mark.parametrize("window", [(3.00002, 3.00014), (None, 3.1), (3.20003, None), (3.2, 3.2)])
+def test_a_window_is_that_of_the_loaded_signal(window):
+    lazy, segment = preprocess(as_signal(noise(), t_start=3000 * pq.ms), band=None), Segment()
+    segment.analogsignals.append(lazy)
+    edges = [None if edge is None else edge * pq.s for edge in window]
+    expected = lazy.load().time_slice(*edges)
+    for part in lazy.time_slice(*edges), segment.time_slice(*edges).analogsignals[0]:
+        np.testing.assert_array_equal(part.magnitude, expected.magnitude)
+        assert part.t_start.item() == pytest.approx(expected.t_start.item(), abs=1e-9)
+
+
+def test_it_is_read_like_any_proxy():
+    lazy = preprocess(as_signal(noise(), t_start=3 * pq.s))
+    whole, times, window = lazy.load(), [3.4, 3.0, 3.01] * pq.s, (0 * pq.ms, 5 * pq.ms)
+    expected = [whole.magnitude[first : first + 100, [4, 0]] for first in (8000, 0, 200)]
+    np.testing.assert_allclose(lazy.load_windows(times, 5 * pq.ms, [4, 0]).rescale("uV").magnitude, expected, atol=2e-5)
+    average = spike_triggered_average(ChannelView(lazy, [4, 0]), times, window)
+    np.testing.assert_allclose(average.magnitude, np.mean(expected, axis=0), atol=2e-5)
+    assert [len(chunk) for chunk in lazy.iter_chunks(0.2 * pq.s, 1 * pq.ms)] == [4020, 4040, 1020]
+    assert lazy.load((3.4 * pq.s, 9 * pq.s), False, [1]).shape == (1000, 1)
+    for outside in (3.4, 9), (2, 3.1), (3.2, 3.1):
+        with pytest.raises(ValueError, match="within the signal"):
+            lazy.load(outside * pq.s)
+    with pytest.raises(ValueError, match="window 1 is not within"):
+        lazy.load_windows([3, 3.449] * pq.s, 5 * pq.ms)

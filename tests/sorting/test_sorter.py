@@ -5,7 +5,8 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import TruncatedSVD
 
 from neofast.core import ChannelView
-from neofast.sorting import preprocess, sort_spikes
+from neofast.sorting import preprocess, sort_spikes, survey
+from neofast.sorting.clustering import Divider
 from tests.sorting.simulation import (
     RATE,
     accuracies,
@@ -109,6 +110,8 @@ def test_bad_input():
         sort_spikes(as_signal(samples), training_duration=60)
     with pytest.raises(ValueError, match="positions must be in um"):
         sort_spikes(as_signal(samples), np.zeros((2, 2)) * pq.s)
+    with pytest.raises(ValueError, match="seed"):
+        sort_spikes(as_signal(samples), seed=-1)
     samples[77, 1] = np.inf
     with pytest.raises(ValueError, match="channel 1 is inf at sample 77"):
         sort_spikes(as_signal(samples))
@@ -134,3 +137,25 @@ def test_saturation_on_a_tetrode_neither_hides_neurons_nor_adds_spikes(height):
     signal, trains = simulate(8, seconds=4, channels=4, depths=(10, 65), peaks=(150, 150))
     signal.magnitude[40_000:40_050] = height
     assert_finds(trains, sort_spikes(signal))
+
+
+def test_an_offset_that_no_filter_removes_is_warned_of():
+    samples = np.random.default_rng(0).normal(2048, 5, (5000, 2)).astype(np.uint16)
+    with pytest.warns(UserWarning, match="give the band a lower edge"):
+        sort_spikes(as_signal(samples), band=None)
+
+
+def test_learning_from_joined_chunks(monkeypatch):
+    monkeypatch.setattr(survey, "_FEWEST_CHUNKS", 1)
+    calls = []
+    assert_finds(example().trains, sort_spikes(example().signal, progress=lambda *call: calls.append(call)))
+    assert calls[0] == ("detecting", 0, 3)
+
+
+@pytest.mark.parametrize(("count", "distance"), [(25, 12), (200, 6), (1000, 5)])
+def test_a_second_cluster_is_not_lost_among_many_spikes(count, distance):
+    points = np.random.default_rng(0).normal(size=(2000, 8))
+    assert len(Divider().divide(points)) == 1
+    points[:count, 0] += distance
+    sizes = sorted(map(len, Divider().divide(points)))
+    assert sizes == pytest.approx([count, 2000 - count], abs=count / 20)

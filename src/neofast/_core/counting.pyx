@@ -1,6 +1,6 @@
 """Histograms of spike times and of their differences, sums of signal windows, and the extremes of runs of samples."""
 
-from libc.math cimport NAN, isnan
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from neofast._core.runtime cimport parallel_for
@@ -10,6 +10,8 @@ import numpy as np
 ctypedef fused sample:
     float
     double
+
+cdef int64_t EXTREME_LANES = 128
 
 
 cdef inline int64_t first_not_below(const double* times, int64_t count, double value) noexcept nogil:
@@ -153,23 +155,31 @@ def sum_windows(const sample[:, ::1] samples, const int64_t[::1] starts, double[
         parallel_for(size, 512 + 200_000 // job.count, add_range, &job)
 
 
+cdef inline void widen(const sample* values, int64_t count, sample* lows, sample* highs) noexcept nogil:
+    cdef int64_t i
+    cdef sample value, low, high
+    for i in range(count):
+        value, low, high = values[i], lows[i], highs[i]
+        lows[i] = value if value < low else low
+        highs[i] = value if value > high else high
+
+
 def find_extremes(const sample[:, ::1] samples, int64_t step):
     """Return the lowest and highest value of each run of `step` rows, shaped (run, 2, channel). NaN is passed over."""
     if step < 1:
         raise ValueError("a run has at least one row")
-    cdef int64_t rows = samples.shape[0], row, run, channel
-    cdef sample value, low, high
-    result = np.full(((rows + step - 1) // step, 2, samples.shape[1]), NAN)
-    cdef double[:, :, ::1] extremes = result
+    cdef int64_t rows = samples.shape[0], width = samples.shape[1], row, run, end
+    # Several rows of few channels are taken as one, to fill the vectors.
+    cdef int64_t joined = max(min(EXTREME_LANES // max(width, 1), step // 16), 1)
+    partial = np.empty(((rows + step - 1) // step, 2, joined * width), np.asarray(samples).dtype)
+    partial[:, 0], partial[:, 1] = INFINITY, -INFINITY
+    cdef sample[:, :, ::1] extremes = partial
     with nogil:
-        for run in range(extremes.shape[0]):
-            for channel in range(samples.shape[1]):
-                low = high = NAN
-                for row in range(run * step, min(rows, (run + 1) * step)):
-                    value = samples[row, channel]
-                    if isnan(low):
-                        low = high = value
-                    low = value if value < low else low
-                    high = value if value > high else high
-                extremes[run, 0, channel], extremes[run, 1, channel] = low, high
-    return result
+        for run in range(extremes.shape[0] if width else 0):
+            row, end = run * step, min(rows, (run + 1) * step)
+            while row < end:
+                widen(&samples[row, 0], min(joined, end - row) * width, &extremes[run, 0, 0], &extremes[run, 1, 0])
+                row += joined
+    partial = partial.reshape(len(partial), 2, joined, width)
+    lows, highs = partial[:, 0].min(axis=1), partial[:, 1].max(axis=1)
+    return np.where((lows <= highs)[:, None], np.stack([lows, highs], axis=1), np.nan).astype(float)

@@ -92,7 +92,7 @@ NF_INLINE void nf_filter_few(const nf_filtering *job, nf_filter_state state, flo
         }
 }
 
-/* Filters all rows of a strip in place, in the direction of `step`: `taken` is subtracted before, `added` added after. */
+/* Filters a strip in place, in the direction of `step`. `taken` is subtracted before, and `added` added after. */
 NF_INLINE void nf_filter_sweep(const nf_filtering *job, nf_filter_state state, float *first, int64_t step, int width,
                                const double *taken, const double *added) {
     for (int64_t done = 0; done < job->length; done += NF_STRETCH) {

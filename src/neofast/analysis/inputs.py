@@ -8,9 +8,13 @@ import numpy as np
 from quantities import Quantity
 
 from neofast._core import slicing
+from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseProxy
 from neofast.core.spiketrain import SpikeTrain
-from neofast.core.units import SECOND, require_time, scalar_in, split_quantity, to_scalar
+from neofast.core.units import HERTZ, SECOND, require_time, scalar_in, split_quantity, to_scalar
+from neofast.core.view import ChannelView
+
+_CLOCK_ROUNDING = 1e-10  # s; times that count from a trigger keep the rounding of a clock that has run for a day
 
 
 def seconds(value: Any, what: str) -> float:
@@ -31,15 +35,38 @@ def positive_seconds(value: Any, what: str) -> float:
 
 def window_seconds(window: Any) -> tuple[float, float]:
     """Return the edges of a window."""
-    start, stop = (seconds(edge, "each edge of the window") for edge in window)
+    if not np.iterable(window) or len(edges := list(window)) != 2:
+        raise ValueError(f"a window must be a start and a stop, not {window!r}")
+    start, stop = (seconds(edge, "each edge of the window") for edge in edges)
     if start >= stop:
-        raise ValueError(f"a window cannot start at {window[0]} and stop at {window[1]}")
+        raise ValueError(f"a window cannot start at {edges[0]} and stop at {edges[1]}")
     return start, stop
 
 
 def loaded(obj: Any) -> Any:
     """Return an object, or what its proxy stands for."""
     return obj.load() if isinstance(obj, BaseProxy) else obj  # type: ignore[attr-defined]
+
+
+def channels_of(signal: Any, channel_indexes: Any) -> tuple[Any, np.ndarray]:
+    """Return the AnalogSignal or proxy that holds the samples, and the numbers in it of the chosen channels."""
+    whole, index = (signal.obj, signal.index) if isinstance(signal, ChannelView) else (signal, slice(None))
+    if not (isinstance(whole, AnalogSignal) or getattr(whole, "proxy_for", None) is AnalogSignal):
+        raise TypeError(f"expected an AnalogSignal, its proxy or a ChannelView of either, not {type(whole).__name__}")
+    if np.dtype(whole.dtype).kind == "c":
+        raise TypeError(f"the samples must be real numbers, not {whole.dtype}")
+    channels = np.arange(whole.shape[1])[index]
+    return whole, channels if channel_indexes is None else channels[channel_indexes].reshape(-1)
+
+
+def clock_of(signal: Any) -> tuple[float, float]:
+    """Return a signal's start in seconds and its rate in Hz."""
+    return seconds(signal.t_start, "t_start"), scalar_in(to_scalar(signal.sampling_rate, "sampling_rate"), HERTZ)
+
+
+def is_every_channel(signal: Any, channels: np.ndarray) -> bool:
+    """Tell whether these are all of a signal's channels, in order."""
+    return channels.tolist() == list(range(signal.shape[1]))
 
 
 def times_of(times: Any, what: str) -> np.ndarray:
@@ -86,7 +113,7 @@ def common_bounds(trains: list[SpikeTrain]) -> tuple[float, float]:
 
 def rounding(width: float, *times: float) -> float:
     """Return how far short of a bin's edge a time of this size may fall, in seconds, and still count as on it."""
-    return max(1e-8 * width, 8 * sys.float_info.epsilon * max(map(abs, times)))
+    return max(1e-8 * width, min(_CLOCK_ROUNDING, 1e-4 * width), 8 * sys.float_info.epsilon * max(map(abs, times)))
 
 
 def whole_bins(start: float, stop: float, width: float) -> int:

@@ -8,7 +8,7 @@ from neofast._core import counting
 from neofast.analysis import inputs
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseProxy
-from neofast.core.units import HERTZ, SECOND, scalar_in, to_scalar, with_unit
+from neofast.core.units import SECOND, with_unit
 
 _BATCH_VALUES = 1 << 20
 
@@ -21,28 +21,25 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
 
     Parameters
     ----------
-    signal : AnalogSignal or its proxy
+    signal : AnalogSignal, proxy or ChannelView
         Of a proxy, only the windows are read, a batch at a time.
     train : SpikeTrain, Event or Quantity
     window : (start, stop)
         Relative to each spike, such as `(-5 * pq.ms, 10 * pq.ms)`.
     channel_indexes : sequence of int, slice or mask, optional
     """
-    if not (isinstance(signal, AnalogSignal) or getattr(signal, "proxy_for", None) is AnalogSignal):
-        raise TypeError(f"expected an AnalogSignal or its proxy, not {type(signal).__name__}")
+    signal, channels = inputs.channels_of(signal, channel_indexes)
     times, (start, stop) = inputs.finite_times(train, "spike times"), inputs.window_seconds(window)
-    origin = inputs.seconds(signal.t_start, "t_start")
-    rate = scalar_in(to_scalar(signal.sampling_rate, "sampling_rate"), HERTZ)
+    origin, rate = inputs.clock_of(signal)
     length = round((stop - start) * rate)
     if not 1 <= length <= signal.shape[0]:
         raise ValueError(f"the window has {length} samples, which is not within 1 to the signal's {signal.shape[0]}")
     places = np.rint((inputs.in_order(times) + (start - origin)) * rate)
     firsts = places[(places >= 0) & (places <= signal.shape[0] - length)].astype(np.int64)
-    channels = np.arange(signal.shape[1])[slice(None) if channel_indexes is None else channel_indexes].reshape(-1)
 
     sums = np.zeros((length, len(channels)))
     samples: Any = None if isinstance(signal, BaseProxy) else signal.magnitude
-    if channel_indexes is None and samples is not None and samples.dtype in ("f4", "f8") and _is_plain(samples):
+    if samples is not None and _is_plain(samples) and inputs.is_every_channel(signal, channels):
         counting.sum_windows(samples, firsts, sums)
     elif sums.size:
         step = max(1, _BATCH_VALUES // sums.size)
@@ -53,7 +50,7 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
             else:
                 windows = samples[(batch[:, None] + np.arange(length))[..., None], channels]
             rows = windows.reshape(-1, len(channels))
-            rows = rows if rows.dtype == "f4" else rows.astype(np.float64, casting="same_kind", copy=False)
+            rows = rows if rows.dtype == "f4" else rows.astype(np.float64, copy=False)
             counting.sum_windows(np.ascontiguousarray(rows), np.arange(len(batch), dtype=np.int64) * length, sums)
     notes = {"used_spikes": len(firsts), "unused_spikes": len(times) - len(firsts)}
     arrays = {key: values[channels] for key, values in signal.array_annotations.items() if len(values)}
@@ -62,4 +59,4 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
 
 
 def _is_plain(samples: np.ndarray) -> bool:
-    return samples.flags.c_contiguous and samples.flags.aligned
+    return samples.dtype in ("f4", "f8") and samples.flags.c_contiguous and samples.flags.aligned

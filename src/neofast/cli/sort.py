@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--positions", metavar="FILE", help="x and y in µm for each sorted channel, as .npy or as lines of text"
     )
-    parser.add_argument("--threshold", type=float, default=4.5, help="in units of the noise (default: 4.5)")
-    parser.add_argument("--sign", choices=("negative", "positive", "both"), default="negative", help="of the peaks")
+    parser.add_argument("--threshold", type=float, help="in units of the noise (default: 4.5)")
+    parser.add_argument("--sign", choices=("negative", "positive", "both"), help="of the peaks (default: negative)")
     parser.add_argument("--model", metavar="FILE", help="find the neurons of this saved model, and learn none")
     parser.add_argument("--recording", action="store_true", help="also write the filtered signal, for Phy to show")
     add_reader_options(parser)
@@ -61,6 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise FileExistsError(f"{arguments.output} holds a sorting: give --force to replace it")
     if Path(arguments.input).resolve().is_relative_to(target):
         raise ValueError(f"{arguments.output} holds the recording itself: write to another folder")
+    given = [name for name in ("positions", "threshold", "sign") if getattr(arguments, name) is not None]
+    if arguments.model is not None and given:
+        raise ValueError(f"--{given[0]} has no effect with --model, which brings its own")
     model = None if arguments.model is None else SortModel.load(arguments.model)
     positions = None if arguments.positions is None else _read_positions(Path(arguments.positions))
     reader = open_reader(arguments.input, arguments)
@@ -68,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     with tqdm(unit="chunk", leave=False, disable=not sys.stderr.isatty()) as bar:
         progress = _Bar(bar)
         if model is None:
-            options = {"threshold": arguments.threshold, "sign": arguments.sign}
+            options = {name: getattr(arguments, name) for name in given if name != "positions"}
             sorting = sort_spikes(signal, positions, progress=progress, **options)
         else:
             sorting = model.assign(signal, progress=progress)

@@ -4,7 +4,7 @@ from neofast._support.lazy import lazy_names
 
 _HOMES = {
     "preprocess": "preprocessing",
-    "ProcessedSignal": "preprocessing",
+    "ProcessedSignal": "processed",
     "noise_levels": "noise",
     "detect_spikes": "detection",
     "DetectedSpikes": "detection",

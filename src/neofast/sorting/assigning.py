@@ -65,7 +65,9 @@ class Assigner:
         """Take what `match` gave for the next chunk into the sums, and return the spikes that count."""
         spikes = self._without_doubles(spikes)
         rows = np.searchsorted(self.unit_ids, spikes.units).astype(np.int64)
-        detecting.sum_windows(samples, spikes.samples - (start - self._front.margin + self._front.before), rows, self.sums)
+        detecting.sum_windows(
+            samples, spikes.samples - (start - self._front.margin + self._front.before), rows, self.sums
+        )
         return spikes
 
     def _without_doubles(self, spikes: SpikeTable) -> SpikeTable:

@@ -82,6 +82,13 @@ def _epochs(source: Source, edges: list[ndarray]) -> Epoch:
     return Epoch(times * pq.s, durations * pq.s, np.full(len(times), "artifact"), name="artifacts")
 
 
+def _window_samples(window: Any, rate: float) -> tuple[int, int]:
+    if not np.iterable(window) or len(window) != 2:
+        raise ValueError(f"window must be a time before the peak and a time after it, not {window!r}")
+    before, after = seconds(abs(window[0]), "window"), seconds(window[1], "window")
+    return max(round(before * rate), 1), max(round(after * rate), 1)
+
+
 def detect_spikes(
     signal: Any,
     positions: Any = None,
@@ -120,7 +127,7 @@ def detect_spikes(
     waveforms : bool
         Keep each spike's waveforms on its neighbours, aligned on the peak to a fraction of a sample.
     window : pair of Quantity
-        How far waveforms reach before and after the peak. They are zero beyond the ends of the signal.
+        How far waveforms reach before the peak (with either sign) and after it. They are zero beyond the signal's ends.
     progress : callable, optional
         Called as `progress(stage, done, total)`.
 
@@ -134,7 +141,7 @@ def detect_spikes(
     threshold = positive(threshold, "threshold")
     ceiling = None if artifact_threshold is None else positive(artifact_threshold, "artifact_threshold")
     reach = max(round(seconds(dead_time, "dead_time") * source.rate), 1)
-    before, after = (max(round(seconds(side, "window") * source.rate), 1) for side in window)
+    before, after = _window_samples(window, source.rate)
     if numbers_in(radius, "um", "radius") == 0:
         neighbours, crowd = np.arange(source.channel_count, dtype=np.int32)[:, None], source.channel_count
     else:

@@ -11,7 +11,8 @@ from neofast._support.extras import require
 from neofast.sorting.geometry import find_distances
 from neofast.sorting.noise import Mixing, fit_whitening, measure_noise, sample_traces, warn_of_offsets
 from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts, spike_reach
-from neofast.sorting.preprocessing import WHITENING_PIECES, ProcessedSignal
+from neofast.sorting.preprocessing import WHITENING_PIECES
+from neofast.sorting.processed import ProcessedSignal
 from neofast.sorting.source import Source
 from neofast.sorting.steps import Band, Filtered, Referenced, Step
 

@@ -15,6 +15,7 @@ from neofast.sorting.source import Source, spread
 _PIECE = 2048
 _PIECES = 16
 _MAD_OF_NORMAL = 0.6744897501960817
+_FEWEST_JUDGED = 500  # samples
 _MOST_OFFSET = 2.0  # noise units
 _WHITENING_RADIUS = 200.0  # µm
 _WHITENING_CHANNELS = 24
@@ -89,7 +90,7 @@ def measure_noise(traces: ndarray) -> Noise:
 def warn_of_offsets(source: Source, noise: Noise, advice: str, stacklevel: int) -> None:
     """Warn if a channel does not lie around zero, from which thresholds count."""
     shifted = np.flatnonzero((noise.levels > 0) & (np.abs(noise.centres) > _MOST_OFFSET * noise.levels))
-    if len(shifted):
+    if len(shifted) and source.length >= _FEWEST_JUDGED:
         warnings.warn(
             f"channel {source.whole_channels(shifted[0])} lies around {noise.centres[shifted[0]]:g} "
             f"{source.unit_name}, but thresholds count from zero, so its spikes will be wrong: {advice}",

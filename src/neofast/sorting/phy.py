@@ -113,7 +113,7 @@ def _write_tables(sorting: Sorting, folder: Path, recording: bool) -> None:
     source, front, spikes = sorting._source, sorting._front, sorting._state.spikes
     units = [sorting._state.units[unit_id] for unit_id in sorting.unit_ids]
     means = np.array([unit.mean for unit in units], np.float32).reshape(-1, front.span, source.channel_count)
-    means = _doubled_if_single(means, 0)
+    means = _doubled_if_single(means * np.float32(sorting._gain), 0)  # the folder is in the units of its model
     flat = means.reshape(len(means), front.span * source.channel_count)
     flat = flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30)
     arrays = {
@@ -166,6 +166,7 @@ def _write_waveforms(sorting: Sorting, folder: Path, recording: bool, progress: 
     ):
         for start, stop in reporting(source.chunks(), "exporting", progress):
             block = filtered.read_padded(start - margin, stop + margin)
+            block *= np.float32(sorting._gain)
             first, last = np.searchsorted(spikes.samples, (start, stop))
             starts = spikes.samples[first:last] - (start - margin + front.before)
             shifts = np.zeros(len(starts), np.float32)
@@ -220,14 +221,14 @@ def read_phy(folder: str | os.PathLike[str], signal: Any) -> Sorting:
     if not (folder / MODEL_FILE).is_file():
         raise NeoReadWriteError(f"{folder} has no {MODEL_FILE}: open the folders of other sorters with io.PhyIO")
     model = SortModel.load(folder / MODEL_FILE)
-    model._gain_for(source)
+    gain = np.float32(model._gain_for(source))
     try:
         samples, rows, clusters, amplitudes = (
             np.load(folder / f"{name}.npy").reshape(-1)
             for name in ("spike_times", "spike_templates", "spike_clusters", "amplitudes")
         )
         means, labels = np.load(folder / "templates.npy"), _read_labels(folder / "cluster_group.tsv")
-        means = means[: len(model.unit_ids)]
+        means = means[: len(model.unit_ids)] / gain
         if not len(samples) == len(rows) == len(clusters) == len(amplitudes):
             raise ValueError("its files disagree on the number of spikes")
         if means.shape != (len(model.unit_ids), model._front.span, source.channel_count):

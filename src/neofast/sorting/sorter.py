@@ -86,6 +86,8 @@ def sort_spikes(
     check_choice(sign, SIGNS, "sign")
     threshold, duration = positive(threshold, "threshold"), seconds(training_duration, "training_duration")
     ceiling = None if artifact_threshold is None else positive(artifact_threshold, "artifact_threshold")
+    if not 0 <= operator.index(seed) < 2**32:
+        raise ValueError(f"seed must be at least 0 and below 2**32, not {seed}")
     divider = Divider(features, clusterer, operator.index(seed))
     source = Source(signal)
     if source.rate < _LOWEST_RATE:

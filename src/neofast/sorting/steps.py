@@ -15,6 +15,7 @@ from neofast.sorting.source import CHUNK
 
 Band = tuple[float | None, float | None]
 
+_RESAMPLING_REACH = 10  # periods of the slower clock
 _FORGOTTEN = 1e-8  # what is left of a filter's start-up at the end of the margin
 
 
@@ -37,6 +38,14 @@ def parse_band(band: Any) -> Band:
     return low or None, high
 
 
+def _resampling_taps(up: int, down: int) -> ndarray:
+    """Return a Kaiser-windowed low-pass whose phases all have one gain. Else an offset would come out as a tone."""
+    slower = max(up, down)
+    lags = np.arange(-_RESAMPLING_REACH * slower, _RESAMPLING_REACH * slower + 1)
+    taps, phases = np.sinc(lags / slower) * np.kaiser(len(lags), 5.0), lags % up
+    return (taps / (up * np.bincount(phases, taps))[phases]).astype(np.float32)
+
+
 class Resampled:
     """Polyphase resampling by a ratio of whole numbers."""
 
@@ -48,6 +57,7 @@ class Resampled:
         self.before, self.up, self.down = before, ratio.numerator, ratio.denominator
         self.rate = before.rate * self.up / self.down
         self.length = -(-before.length * self.up // self.down)
+        self._taps = _resampling_taps(self.up, self.down)
 
     def read(self, start: int, stop: int) -> ndarray:
         piece = max(1, CHUNK * self.up // self.down)
@@ -56,11 +66,11 @@ class Resampled:
 
     def _read_piece(self, start: int, stop: int) -> ndarray:
         # Both clocks tick together once in a cycle; a piece that starts there has the phases of the whole.
-        reach = 10 * max(self.up, self.down) // (self.up * self.down) + 1
+        reach = _RESAMPLING_REACH * max(self.up, self.down) // (self.up * self.down) + 1
         first, last = max(start // self.up - reach, 0), stop // self.up + 1 + reach
         samples = self.before.read(first * self.down, min(last * self.down, self.before.length))
         resample = require("scipy.signal", "sorting").resample_poly
-        resampled = resample(samples, self.up, self.down, axis=0, padtype="edge")
+        resampled = resample(samples, self.up, self.down, axis=0, window=self._taps, padtype="edge")
         return resampled[start - first * self.up : stop - first * self.up]
 
 
@@ -71,7 +81,7 @@ def _design(low: float | None, high: float | None, order: int, rate: float) -> t
     kind, edges = ("low", high) if low is None else ("high", low) if high is None else ("band", (low, high))
     zeros, poles, gain = design.butter(order, edges, kind, fs=rate, output="zpk")
     if (slowest := np.abs(poles).max()) > 1 - 1e-9:
-        raise ValueError(f"a filter for {rate:g} Hz cannot have a band from {low} Hz to {high} Hz: it would never settle")
+        raise ValueError(f"a filter never settles with an edge this close to 0 Hz or to half of {rate:g} Hz: {edges}")
     pad = 3 * (len(poles) + 1)
     return design.zpk2sos(zeros, poles, gain), pad, pad + int(np.log(_FORGOTTEN) / np.log(max(slowest, 0.1)))
 

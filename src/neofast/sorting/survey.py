@@ -71,7 +71,7 @@ class Survey:
         return traces
 
     def _each_chunk(self, stage: str, work: Callable[[ndarray], _Result]) -> Iterator[tuple[int, _Result]]:
-        """Yield each chunk with the work on its traces, in an order of which any beginning is spread over the signal."""
+        """Yield each chunk with the work on its traces. Any beginning of their order is spread over the signal."""
         order = np.argsort(np.arange(len(self._chunks)) * _GOLDEN_RATIO % 1).tolist()
         results = work_ahead(lambda chunk: work(self._traces(chunk)), order, len(self.slots))
         return zip(reporting(order, stage, self._progress), results, strict=True)
