@@ -138,3 +138,44 @@ def test_a_terminated_conversion_leaves_nothing(convert, tmp_path, monkeypatch, 
     with pytest.raises(SystemExit, match="143"):
         convert(f"in.raw out.{extension}")
     assert sorted(tmp_path.iterdir()) == before
+
+
+def test_what_is_assumed_is_said(convert, tmp_path):
+    (tmp_path / "a.txt").write_text("1\t2\n3\t4\n")
+    (tmp_path / "k.res.1").write_text("300\n")
+    (tmp_path / "b.dat").write_bytes(bytes(16))
+    for line, assumed in {
+        "a.txt": "values in V (units); 1 Hz",
+        "a.txt -o timecolumn=0 -o units=mV": "gives it: times in s",
+        "k": "30 kHz",
+        "b.dat -o nb_channel=4": "gives it: 10 kHz",
+    }.items():
+        status, said = convert(f"{line} out.h5 -f")
+        assert status == 0 and assumed in said
+    for line in (r"a.txt -o units=mV -o sampling_rate=5 -o delimiter=\t", "k -o sampling_rate=1000"):
+        assert convert(f"{line} out.h5 -f")[1].count("neofast:") == 0
+    assert get_io("out.h5").read_segment().spiketrains[0].magnitude.tolist() == [0.3]
+
+
+def test_mistakes_are_named(convert, tmp_path):
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "folder" / "a.h5").touch()
+    (tmp_path / "a.txt").write_text("1 2 3\n4 5\n")
+    for line, cause in {
+        "in.raw folder --format raw -f": "it is a folder",
+        "in.raw out.bin --start 0.01 --stop 0.0101": "no samples",
+        "in.raw out.bin --dtype float32 --gain 1e-40": "too large for float32",
+        "folder out.h5": "such as a.h5",
+        "a.txt out.h5": "AsciiSpikeTrainIO",
+        "full.h5 out.h5 -o gain=2": "with these options",
+    }.items():
+        status, said = convert(line)
+        assert status == 1 and cause in said
+    assert not list(tmp_path.glob("out.*"))
+
+
+def test_channel_names_that_are_numbers_or_repeated(convert, tmp_path):
+    (tmp_path / "a.csv").write_text("x,x,1\n1.5,2,3\n4,5,6\n")
+    line = "a.csv out.h5 -f -o signal_group_mode=all-in-one --channels"
+    assert "the channel named '1' is 2" in convert(f"{line} 1")[1]
+    assert "several channels named 'x'" in convert(f"{line} x")[1]

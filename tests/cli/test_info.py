@@ -18,7 +18,8 @@ def test_text(capsys):
 
 def test_json_with_reader_options(tmp_path, capsys):
     np.zeros((50, 3), "f4").tofile(tmp_path / "a.raw")
-    assert main(["info", str(tmp_path / "a.raw"), "--json", "-o", "nb_channel=3", "-o", "dtype=float32"]) == 0
+    options = ["-o", "nb_channel=3", "-o", "dtype=float32", "-o", "sampling_rate=10000"]
+    assert main(["info", str(tmp_path / "a.raw"), "--json", *options]) == 0
     [stream] = json.loads(capsys.readouterr().out)["blocks"][0]["segments"][0]["streams"]
     assert (stream["channel_names"], stream["samples"], stream["duration_s"]) == (["ch0", "ch1", "ch2"], 50, 0.005)
 

@@ -83,6 +83,22 @@ def test_names_gaps_and_unused_text_columns(tmp_path):
     assert signal.array_annotations["channel_names"].tolist() == ["x", "y"]
 
 
+@pytest.mark.parametrize(
+    ("text", "names", "row"),
+    [
+        ("a,b,c\n1,2,\n", ["a", "b", "c"], [1, 2, np.nan]),
+        ("a,b,\n1,2,\n", ["a", "b"], [1, 2]),
+        ("a,b,c\n(s),mV,-\n1,2,3\n", ["a", "b", "c"], [1, 2, 3]),
+        ("Report,,\n1,2,3\n", [], [1, 2, 3]),
+    ],
+)
+def test_which_heading_names_the_columns(tmp_path, text, names, row):
+    (tmp_path / "a.csv").write_text(text)
+    signal = read_table(tmp_path / "a.csv")
+    assert list(signal.array_annotations.get("channel_names", ())) == names
+    assert_array_equal(signal.magnitude, [row])
+
+
 def test_uneven_times_give_irregular_signals(tmp_path):
     (tmp_path / "a.txt").write_text("0 7\n1 8\n5 9\n")
     [signal] = AsciiSignalIO(tmp_path / "a.txt", timecolumn=0).read_segment().irregularlysampledsignals
@@ -106,6 +122,32 @@ def test_signals_go_round_and_neo_reads_them(tmp_path, timecolumn):
         assert_allclose(
             neo_reader("AsciiSignalIO", tmp_path / "a.txt").read_segment().data_children[1].magnitude, second.magnitude
         )
+
+
+def test_arguments_come_before_the_json_file(tmp_path):
+    path = tmp_path / "a.txt"
+    AsciiSignalIO(path).write(segment_of(AnalogSignal([1, 2], "mV", sampling_rate=2 * pq.kHz, t_start=3 * pq.s)))
+    signal = read_table(path, units=pq.V, sampling_rate=1 * pq.Hz)
+    assert (signal.dimensionality.string, signal.sampling_rate, signal.t_start) == ("V", 1 * pq.Hz, 3 * pq.s)
+    AsciiSignalIO(path, timecolumn=0).write(segment_of(signal))
+    with pytest.warns(NeoReadWriteWarning, match="names a time column"):
+        read_table(path, sampling_rate=5)
+    with pytest.raises(FileNotFoundError, match=r"settings.*mistyped\.json"):
+        read_table(path, metadata_filename=tmp_path / "mistyped.json")
+
+
+@pytest.mark.parametrize(
+    "setting", [{"skiprows": -1}, {"timecolumn": "t"}, {"usecols": 1}, {"sampling_rate": -1}, {"time_units": "mV"}]
+)
+def test_a_wrong_setting_is_named(setting):
+    with pytest.raises(ValueError, match=f"{next(iter(setting))} must be"):
+        AsciiSignalIO("a.txt", **setting)
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.h5", "a.mat", "a.pkl", "a.npz"])
+def test_an_unknown_setting_is_not_passed_over(tmp_path, name):
+    with pytest.raises(TypeError, match="samplingrate"):
+        neofast.get_io(tmp_path / name, samplingrate=5)
 
 
 def test_trains_go_round_with_silent_ones_in_place(tmp_path):
@@ -151,6 +193,8 @@ def test_klustakwik_goes_round(tmp_path):
     found = neofast.get_io(tmp_path / "base.clu.1", 1000).read_block()
     assert found.groups[0].spiketrains[0].annotations["waveform_features"].tolist() == [[3, 4], [1, 2]]
     assert [train.magnitude.tolist() for train in found.segments[0].spiketrains] == [[0.1, 0.3], [0.2]]
+    assert not found.annotations
+    assert KlustaKwikIO(tmp_path / "base").read_block().annotations == {"assumed_sampling_rate": 30 * pq.kHz}
     (tmp_path / "base.res.7").write_text("1\n")
     with pytest.raises(FileExistsError, match="group 7"):
         KlustaKwikIO(tmp_path / "base").write(block)

@@ -134,7 +134,11 @@ def _channels(text: str, signal: Any) -> np.ndarray:
         numbers = re.fullmatch(r"(\d+)(?:-(\d+))?", word)
         if numbers and int(numbers[1]) <= int(numbers[2] or numbers[1]) < signal.shape[1]:
             chosen += range(int(numbers[1]), int(numbers[2] or numbers[1]) + 1)
+            if word in names and names.index(word) != chosen[-1]:
+                report("names", f"--channels counts {word} from 0; the channel named {word!r} is {names.index(word)}")
         elif not numbers and word in names:
+            if names.count(word) > 1:
+                raise ValueError(f"the stream {signal.name!r} has several channels named {word!r}: give their numbers")
             chosen.append(names.index(word))
         else:
             raise ValueError(

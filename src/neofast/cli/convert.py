@@ -51,9 +51,14 @@ def run(arguments: argparse.Namespace) -> int:
     form = arguments.format or _format_of(target)
     if form != "raw" and (arguments.dtype is not None or arguments.gain is not None):
         raise ValueError("--dtype and --gain are for raw binary output only")
-    if not source.exists():
-        raise FileNotFoundError(f"cannot read {source}: no such file or folder")
-    if target.exists() and (target.samefile(source) or source.resolve() in target.resolve().parents):
+    if target.is_dir():
+        raise IsADirectoryError(f"cannot write {target}: it is a folder")
+    # IN need not exist: it may be the common start of the names of a recording's files.
+    if (
+        target.exists()
+        and source.exists()
+        and (target.samefile(source) or source.resolve() in target.resolve().parents)
+    ):
         raise _input_error(target)
     if target.exists() and not arguments.force:
         raise FileExistsError(f"{target} exists: give --force to replace it")
@@ -62,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     if target.exists() and any(map(target.samefile, _files_behind(reader, blocks))):
         raise _input_error(target)
     blocks = choose(blocks, arguments)
+    if form == "matlab" and len(blocks) > 1:
+        raise ValueError(f"a MATLAB file holds one block, not {len(blocks)}: choose it with --block")
     signals = [signal for block in blocks for segment in block.segments for signal in segment.analogsignals]
     with tqdm(total=0, unit="B", unit_scale=True, leave=False, disable=not sys.stderr.isatty()) as bar:
         for signal in signals if not bar.disable else ():

@@ -63,13 +63,13 @@ def _segment_lines(segment: dict[str, Any]) -> list[str]:
     lines = _abridged(
         [
             "stream {name}: {channels} channel(s) in {units} ({dtype}) at {sampling_rate_hz:.10g} Hz, "
-            "{duration_s:.6g} s from {t_start_s:.6g} s".format(**stream)
+            "{duration_s:.6g} s from {t_start_s:.10g} s".format(**stream | {"name": stream["name"] or "unnamed"})
             for stream in segment["streams"]
         ]
     )
     for kind, items in segment.items():
         if kind not in ("name", "streams") and items:
-            counts = _abridged([f"{item['name']} ({item['count']})" for item in items])
+            counts = _abridged([f"{item['name'] or 'unnamed'} ({item['count']})" for item in items])
             lines.append(f"{len(items)} {kind}: {', '.join(counts)}")
     return lines
 

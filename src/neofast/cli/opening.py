@@ -2,9 +2,14 @@
 
 import argparse
 import ast
+import os
 from typing import Any
 
-from neofast.io import get_io
+from neofast.io import RawBinarySignalIO, get_io
+from neofast.io.parsed import ParsedIO
+from neofast.rawio.engine.reports import report
+
+_RAW_DEFAULTS = {"nb_channel": "2 channels (nb_channel)", "sampling_rate": "10 kHz (sampling_rate)"}
 
 
 def _option(text: str) -> tuple[str, Any]:
@@ -14,7 +19,7 @@ def _option(text: str) -> tuple[str, Any]:
     try:
         return name, ast.literal_eval(value)
     except (SyntaxError, ValueError):
-        return name, value
+        return name, "\t" if value == r"\t" else value  # a tab is hard to type in a shell
 
 
 def add_reader_options(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +36,19 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
 
 
 def open_reader(path: str, arguments: argparse.Namespace) -> Any:
-    """Return the IO of a recording that exists."""
+    """Return the IO of a recording that exists, and say which defaults stand in for what it does not tell."""
+    if not path:
+        raise ValueError("the path of the recording is empty")
+    options = dict(arguments.option)
     try:
-        return get_io(path, **dict(arguments.option))
-    except (LookupError, TypeError) as error:
-        raise ValueError(f"cannot open {path} with these options: {error}") from error
+        reader = get_io(path, **options)
+    except (LookupError, TypeError, ValueError) as error:
+        if isinstance(error, OSError):
+            raise
+        raise ValueError(f"cannot open {path}{' with these options' if options else ''}: {error}") from error
+    assumed = reader._assumptions() if isinstance(reader, ParsedIO) else []
+    if isinstance(reader, RawBinarySignalIO) and options:  # with none, get_io has warned
+        assumed = [text for name, text in _RAW_DEFAULTS.items() if name not in options]
+    if assumed and (reader.mode == "dir" or os.path.exists(path)):
+        report("guess", f"{path} does not say, so this is assumed until -o gives it: {'; '.join(assumed)}")
+    return reader

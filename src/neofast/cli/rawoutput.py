@@ -21,6 +21,8 @@ def write_raw(blocks: list[Any], target: Path, dtype_name: str | None, gain: flo
         listed = "".join(f"; {place}: {signal.name}" for place, signal in enumerate(signals))
         raise ValueError(f"raw binary holds one stream, not {len(signals)}: choose it with --stream{listed}")
     signal, samples = signals[0], Samples(signals[0])
+    if not samples.shape[0]:
+        raise ValueError(f"the stream {signal.name!r} has no samples to write, or none between --start and --stop")
     dtype = _sample_type(dtype_name or samples.dtype)
     gains, offsets = (1.0, 0.0) if samples.gains is None else (samples.gains, samples.offsets)
     if gain is not None:

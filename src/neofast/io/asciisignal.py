@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import numbers
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,22 +12,27 @@ import numpy as np
 import quantities as pq
 
 from neofast._support.atomic import replacing
+from neofast._support.errors import MissingFileError
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.block import Block
 from neofast.core.irregularsignal import IrregularlySampledSignal
 from neofast.core.segment import Segment
-from neofast.core.units import HERTZ, SECOND, ZERO_SECONDS, parse_unit, unit_of, with_unit
+from neofast.core.units import HERTZ, SECOND, parse_unit, unit_of, with_unit
 from neofast.io.parsed import ParsedIO, block_of
 from neofast.io.segmentwriting import common_rate, report_unwritten
 from neofast.io.storing.unittext import parse_text, portable_text
 from neofast.io.streaming import piece_ranges, values_of
-from neofast.io.texttable import first_empty_row, format_row, parse_table, split_lines
+from neofast.io.texttable import RaggedError, first_empty_row, format_row, parse_table, split_lines
 from neofast.io.unitnames import find_unit, with_default_unit
 from neofast.rawio.engine.files import PathLike
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.text import read_text
 
-_ONE_HERTZ = 1.0 * pq.Hz
+_DEFAULTS = {
+    **dict.fromkeys(("delimiter", "usecols", "timecolumn")),
+    "skiprows": 0, "sampling_rate": 1.0, "t_start": 0.0, "units": "V", "time_units": "s",
+    "signal_group_mode": "split-all",
+}
 _PLAIN_SETTINGS = ("delimiter", "usecols", "skiprows", "timecolumn", "signal_group_mode")
 
 
@@ -39,19 +45,20 @@ class AsciiSignalIO(ParsedIO):
     delimiter : str, optional
         By default it is worked out when reading, and a tab when writing.
     usecols : sequence of int, optional
-    skiprows : int
+    skiprows : int, optional
         Lines to pass over first; needed only for headings that look like data.
     timecolumn : int, optional
         Which of the used columns holds the times. If they are uneven, the signals are irregular.
-    sampling_rate, t_start : Quantity or float
-        Used if there is no time column. Plain numbers are Hz and seconds.
-    units, time_units : str or Quantity
+    sampling_rate, t_start : Quantity or float, optional
+        Used if there is no time column. Plain numbers are Hz and seconds. By default 1 Hz and 0 s.
+    units, time_units : str or Quantity, optional
+        By default V and s, whatever the headings say.
     method : str or callable
         `method(filename, usecols)` may do the parsing. Neo's names for its parsers all give ours.
-    signal_group_mode : {"split-all", "all-in-one"}
-        A signal for each column, or one for all.
+    signal_group_mode : {"split-all", "all-in-one"}, optional
+        A signal for each column (the default), or one for all.
     metadata_filename : path, optional
-        A JSON file whose settings take the place of these arguments; by default NAME_about.json, if it exists.
+        A JSON file with settings for the arguments that are left out; by default NAME_about.json, if it exists.
     decimal : {".", ","}, optional
         By default it is worked out.
     """
@@ -67,29 +74,58 @@ class AsciiSignalIO(ParsedIO):
         filename: PathLike = "",
         delimiter: str | None = None,
         usecols: Sequence[int] | None = None,
-        skiprows: int = 0,
+        skiprows: int | None = None,
         timecolumn: int | None = None,
-        sampling_rate: Any = _ONE_HERTZ,
-        t_start: Any = ZERO_SECONDS,
-        units: Any = pq.V,
-        time_units: Any = pq.s,
+        sampling_rate: Any = None,
+        t_start: Any = None,
+        units: Any = None,
+        time_units: Any = None,
         method: str | Callable[..., Any] = "genfromtxt",
-        signal_group_mode: str = "split-all",
+        signal_group_mode: str | None = None,
         metadata_filename: PathLike | None = None,
         decimal: str | None = None,
     ) -> None:
         super().__init__(filename)
         if not callable(method) and method not in ("genfromtxt", "csv", "homemade"):
             raise ValueError(f"method must be a function, 'genfromtxt', 'csv' or 'homemade', not {method!r}")
-        self.delimiter, self.decimal, self.usecols, self.skiprows = delimiter, decimal, usecols, skiprows
-        self.timecolumn = timecolumn
-        self.sampling_rate, self.t_start = with_default_unit(sampling_rate, HERTZ), with_default_unit(t_start, SECOND)
-        self.units, self.time_units = (with_unit(1.0, parse_unit(unit)) for unit in (units, time_units))
-        self.method, self.signal_group_mode, self.metadata_filename = method, signal_group_mode, metadata_filename
+        self.method, self.decimal, self.metadata_filename = method, decimal, metadata_filename
+        given = {"delimiter": delimiter, "usecols": usecols, "skiprows": skiprows, "timecolumn": timecolumn}
+        given |= {"sampling_rate": sampling_rate, "t_start": t_start, "units": units, "time_units": time_units}
+        given["signal_group_mode"] = signal_group_mode
+        given = {name: value for name, value in given.items() if value is not None}
         with self._parsing():
-            vars(self).update(self.read_metadata())
-        if self.signal_group_mode not in ("split-all", "all-in-one"):
-            raise ValueError(f"signal_group_mode must be 'split-all' or 'all-in-one', not {self.signal_group_mode!r}")
+            stored = self.read_metadata()
+        settings: dict[str, Any] = _DEFAULTS | stored | given
+        self._given, self._unsaid = set(given), _DEFAULTS.keys() - stored.keys() - given.keys()
+        self.delimiter, self.usecols = settings["delimiter"], settings["usecols"]
+        self.skiprows, self.timecolumn = settings["skiprows"], settings["timecolumn"]
+        self.sampling_rate = with_default_unit(settings["sampling_rate"], HERTZ)
+        self.t_start = with_default_unit(settings["t_start"], SECOND)
+        self.units, self.time_units = (with_unit(1.0, parse_unit(settings[key])) for key in ("units", "time_units"))
+        self.signal_group_mode = settings["signal_group_mode"]
+        self._check_settings()
+
+    def _check_settings(self) -> None:
+        rate, columns = self.sampling_rate, () if self.usecols is None else self.usecols
+        for name, is_valid, wanted in (
+            ("signal_group_mode", self.signal_group_mode in ("split-all", "all-in-one"), "'split-all' or 'all-in-one'"),
+            ("skiprows", _is_whole(self.skiprows) and self.skiprows >= 0, "a count of lines"),
+            ("timecolumn", self.timecolumn is None or _is_whole(self.timecolumn), "a column's number"),
+            ("usecols", np.iterable(columns) and all(map(_is_whole, columns)), "a list of column numbers"),
+            ("sampling_rate", isinstance(rate, pq.Quantity) and 0 < float(rate) < np.inf, "a positive number of Hz"),
+            ("t_start", isinstance(self.t_start, pq.Quantity), "a number of seconds"),
+            ("time_units", unit_of(self.time_units).is_time, "a unit of time"),
+        ):
+            if not is_valid:
+                raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+
+    def _assumptions(self) -> list[str]:
+        assumed = {"units": "values in V (units)"}
+        if self.timecolumn is None:
+            assumed["sampling_rate"] = "1 Hz (sampling_rate or timecolumn)"
+        else:
+            assumed["time_units"] = "times in s (time_units)"
+        return [text for name, text in assumed.items() if name in self._unsaid]
 
     def _metadata_path(self) -> Path:
         return Path(self.metadata_filename or f"{os.path.splitext(self.filename)[0]}_about.json")
@@ -130,6 +166,17 @@ class AsciiSignalIO(ParsedIO):
         return os.fspath(path)
 
     def _parse(self, lazy: bool) -> list[Block]:  # type: ignore[override]
+        if self.metadata_filename and not self._metadata_path().exists():
+            raise MissingFileError(f"cannot read {self.filename}: its settings, {self.metadata_filename}, are missing")
+        if (
+            self.timecolumn is not None
+            and "timecolumn" not in self._given
+            and self._given & {"sampling_rate", "t_start"}
+        ):
+            report(
+                "clock",
+                f"{self._metadata_path().name} names a time column, so the given sampling_rate or t_start is not used",
+            )
         if other := self._other_table():
             report("guess", f"{self.filename} is read with the settings of {other}, in {self._metadata_path().name}")
         if callable(self.method):
@@ -137,7 +184,10 @@ class AsciiSignalIO(ParsedIO):
             table = table.reshape(len(table), -1)
         else:
             lines = split_lines(read_text(self.filename, limit=None), self.skiprows)
-            table, names = parse_table(lines, self.delimiter, self.decimal, self.usecols)
+            try:
+                table, names = parse_table(lines, self.delimiter, self.decimal, self.usecols)
+            except RaggedError as error:
+                raise ValueError(f"{error}; if each line is a spike train, use AsciiSpikeTrainIO") from error
             if self.timecolumn is None and (number := first_empty_row(lines, len(table))):
                 report(
                     "lost",
@@ -205,6 +255,10 @@ class AsciiSignalIO(ParsedIO):
     def write_block(self, block: Block) -> None:
         """Write a Block of one Segment."""
         self.write(block)
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, numbers.Integral)
 
 
 def _quantity(value: float, text: str) -> pq.Quantity:

@@ -65,7 +65,12 @@ def list_candidate_ios(file_or_folder: str | os.PathLike[str], ignore_patterns: 
 def _unknown_error(path: Path) -> NeoReadWriteError:
     if not path.exists():
         return MissingFileError(f"cannot read {path}: no such file or folder")
-    return UnknownFormatError(f"cannot read {path}: neither its content nor its name is that of a known format")
+    message = f"cannot read {path}: neither its content nor its name is that of a known format"
+    if path.is_dir():
+        classes = [cls for cls in io_classes() if cls.mode == "file"]
+        if inner := next((name for name in sorted(os.listdir(path)) if by_extension(Path(name), classes)), None):
+            message += f"; name a file in it, such as {inner}"
+    return UnknownFormatError(message)
 
 
 def _takes(cls: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:

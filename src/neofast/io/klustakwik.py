@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import quantities as pq
 
 from neofast._support.atomic import replacing
 from neofast._support.errors import MissingFileError
@@ -69,7 +70,8 @@ class KlustaKwikIO(ParsedIO):
     dirname : path
         The files' path without `.fet.N`, or one of them, or a folder that holds one set.
     sampling_rate : float, optional
-        The rate in Hz at which times are counted. By default that in BASE.xml if there is one, else 30,000.
+        The rate in Hz at which times are counted. By default that in BASE.xml if there is one, else 30,000,
+        which the Block's annotation `assumed_sampling_rate` then shows.
     """
 
     name = "KlustaKwik"
@@ -90,13 +92,21 @@ class KlustaKwikIO(ParsedIO):
         is_other_file = path.is_file() and not _NAME.fullmatch(path.name)
         return path if not is_other_file and (_matches(path) or _group_files(_base_of(path))) else None
 
-    def _rate(self, base: Path) -> float:
+    def _known_rate(self, base: Path) -> float | None:
         rate, settings = self.sampling_rate, any_case(f"{base}.xml")
         if rate is None and settings.is_file():
-            rate = float(parse_xml(read_text(settings)).findtext("acquisitionSystem/samplingRate") or _USUAL_RATE)
+            text = parse_xml(read_text(settings)).findtext("acquisitionSystem/samplingRate")
+            rate = float(text) if text else None
         if rate is not None and not 1e-30 < rate < 1e30:
             raise ValueError(f"its sampling rate is {rate} Hz")
-        return rate or _USUAL_RATE
+        return rate
+
+    def _rate(self, base: Path) -> float:
+        return self._known_rate(base) or _USUAL_RATE
+
+    def _assumptions(self) -> list[str]:
+        with self._parsing():
+            return [] if self._known_rate(_base_of(Path(self.dirname))) else ["times counted at 30 kHz (sampling_rate)"]
 
     def _parse(self, lazy: bool) -> list[Block]:  # type: ignore[override]
         base = _base_of(Path(self.dirname))
@@ -104,6 +114,8 @@ class KlustaKwikIO(ParsedIO):
             raise MissingFileError(f"cannot read {self.dirname}: there is no {base.name}.fet.N or {base.name}.res.N")
         rate, segment = self._rate(base), Segment(name="seg0", index=0, file_origin=self.dirname)
         block = block_of(segment, file_origin=self.dirname)
+        if self._known_rate(base) is None:
+            block.annotations["assumed_sampling_rate"] = rate * pq.Hz
         for group, files in groups.items():
             if not files.keys() & {"fet", "res"}:
                 raise MissingFileError(f"cannot read {files['clu']}: its times, in a .fet or .res file, are missing")

@@ -20,9 +20,19 @@ class ParsedIO(BaseIO):
     readable_objects = [Block, Segment]
     support_lazy = True
 
+    def __init__(self, filename: Any = None) -> None:
+        super().__init__(filename)  # BaseIO would pass over a mistyped or misplaced setting
+
     def _parse(self, lazy: bool, **options: Any) -> list[Block]:
         """Return the content. With `lazy` it may hold proxies; what is loaded all the same is wrapped in proxies."""
         raise NotImplementedError
+
+    def _emptied(self, block: Block) -> None:
+        """Take note of a Block that is given out without its children."""
+
+    def _assumptions(self) -> list[str]:
+        """Return what neither the file nor the user has said, and is taken from a default."""
+        return []
 
     def _parsing(self) -> Any:
         return parsing(getattr(self, "dirname", None) or self.filename, type(self).__name__.removesuffix("IO"))
@@ -56,7 +66,7 @@ class ParsedIO(BaseIO):
         self.logger.info("read %d block(s)", len(blocks))
         for block in blocks:
             if not cascade:
-                empty(block)
+                self._emptied(empty(block))
             elif lazy:
                 replace_data(block, as_proxy)
         return blocks

@@ -87,6 +87,11 @@ def _stored(signal: Any, start: int, stop: int, dtype: np.dtype, gains: np.ndarr
     with np.errstate(all="ignore"):
         if (gains != 1).any() or offsets.any():
             values = (values - offsets) / gains
+        if dtype.kind == "f" and dtype.itemsize < values.dtype.itemsize:
+            narrow = values.astype(dtype)
+            if not np.isfinite(narrow).all() and (np.isinf(narrow) & np.isfinite(values)).any():
+                raise ValueError(f"some values are too large for {dtype}: choose another dtype or signal_gain")
+            return narrow
         if dtype.kind == "f" or not values.size:
             return values
         values = np.rint(values) if values.dtype.kind == "f" else values

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neofast.io.unitnames import find_unit
+
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "null"})
 _BEGINS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d[^ ]*")
@@ -15,6 +17,10 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _SAMPLED_LINES = 50
 _EMPTY_ROW = ' \t,;|"'
+
+
+class RaggedError(ValueError):
+    """The rows of a table differ in length."""
 
 
 class Line(NamedTuple):
@@ -160,6 +166,7 @@ def parse_table(
     body, width = lines[first:], len(dialect.split(lines[first].text))
     if columns is not None and not all(-width <= column < width for column in columns):
         raise ValueError(f"usecols names a column that is not among its {width}")
+    names = _names([chosen(dialect.split(line.text)) for line in lines[max(first - 2, 0) : first]])
     table = _parse_plain(body, dialect)
     if table is not None:
         table = table if columns is None else table[:, list(columns)]
@@ -167,14 +174,23 @@ def parse_table(
         rows = [dialect.split(line.text) for line in body]
         for line, cells in zip(body, rows, strict=True):
             if len(cells) != width:
-                raise ValueError(f"line {line.number} has {len(cells)} columns, but line {body[0].number} has {width}")
-        while columns is None and not any(cells[-1] for cells in rows):  # a delimiter ends each line
+                raise RaggedError(f"line {line.number} has {len(cells)} columns, but line {body[0].number} has {width}")
+        # A delimiter may end each line, but an empty column that has a name is a channel.
+        while columns is None and len(rows[0]) != len(names) and not any(cells[-1] for cells in rows):
             rows = [cells[:-1] for cells in rows]
         table = np.array([dialect.numbers(chosen(cells), line) for line, cells in zip(body, rows, strict=True)])
-    names = chosen(dialect.split(lines[first - 1].text)) if first else []
-    while len(names) > table.shape[1] and not names[-1]:
-        names.pop()
     return table, names if len(names) == table.shape[1] else None
+
+
+def _names(headings: list[list[str]]) -> list[str]:
+    """Return the names in the last heading, or in the one before it if the last is a row of units."""
+    *above, names = headings or [[]]
+    is_units = all(cell == "-" or find_unit(cell.strip("()[]")) is not None for cell in names)
+    if is_units and above and len(above[0]) == len(names) > 1 and all(above[0]):
+        names = above[0]
+    while names and not names[-1]:
+        names.pop()
+    return names
 
 
 def _parse_plain(body: list[Line], dialect: Dialect) -> np.ndarray | None:

@@ -227,15 +227,14 @@ def test_a_segment_that_is_written_again_is_updated(store):
     assert [block.segments[0].name for block in store.read()] == ["alone"]
 
 
-def test_the_only_block_is_updated_unread_unless_the_file_has_changed(store, monkeypatch):
+def test_the_only_block_is_updated_unread(store, monkeypatch):
     block = nf.Block("mine")
     store.write_block(block)
+    block.name = "changed"
     with monkeypatch.context() as patch:
         patch.delattr(rebuilding.Rebuilder, "roots")
         store.write_block(block)
-    NeoHdf5IO(store.filename).write([block, nf.Block("theirs")])
-    store.write_block(block)
-    assert [block.name for block in store.read()] == ["mine", "theirs"]
+    assert [block.name for block in store.read()] == ["changed"]
 
 
 def test_arrays_of_rare_types(store):

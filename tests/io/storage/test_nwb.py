@@ -32,6 +32,9 @@ def test_a_file_made_by_pynwb(tmp_path):
     )
     file.add_acquisition(pynwb.TimeSeries(name="x", data=[1, 2], unit="meters", conversion=1e-3, timestamps=[0.1, 0.5]))
     file.add_acquisition(pynwb.TimeSeries(name="cube", data=np.ones((2, 2, 2)), unit="n/a", rate=1.0))
+    spikes = {"data": np.ones((2, 2, 5)), "timestamps": [0.1, 0.2]}
+    region = file.create_electrode_table_region([1, 2], "two others")
+    file.add_acquisition(pynwb.ecephys.SpikeEventSeries(name="spikes", electrodes=region, **spikes))
     file.add_unit_column("quality", "")
     file.add_unit(spike_times=[1.0, 2.0], obs_intervals=[[0.5, 3.0], [4.0, 5.0]], quality="good", id=7)
     file.add_unit(spike_times=[], obs_intervals=[[0.0, 1.0]], quality="silent", id=9)
@@ -50,7 +53,9 @@ def test_a_file_made_by_pynwb(tmp_path):
     assert (signal.t_start, signal.sampling_rate) == (2 * pq.s, 1 * pq.kHz)
     assert_array_equal(signal.array_annotations["x"], [40, 0] * pq.um)
     assert (irregular.units, irregular.magnitude.tolist()) == (pq.mm, [[1], [2]])
-    train, silent = segment.spiketrains
+    events, train, silent = segment.spiketrains
+    assert (events.waveforms.shape, events.annotations["channel_ids"].tolist()) == ((2, 2, 5), ["1", "2"])
+    assert_array_equal(events.annotations["x"], [20, 40] * pq.um)
     assert (train.name, train.annotations["quality"], train.t_start, train.t_stop) == ("7", "good", 0.5, 5.0)
     assert (train.magnitude.tolist(), len(silent)) == ([1, 2], 0)
     epochs, trials = segment.epochs

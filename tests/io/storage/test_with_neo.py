@@ -205,3 +205,12 @@ def test_a_pickle_outlives_the_file_that_its_proxies_read(tmp_path):
     get_io(tmp_path / "a.pkl").write_block(get_io(tmp_path / "a.h5").read_block(lazy=True, cascade="lazy"))
     (tmp_path / "a.h5").unlink()
     assert_same(get_io(tmp_path / "a.pkl").read_block(), full_block())
+
+
+def test_a_matlab_row_is_one_sample_if_neo_wrote_it(tmp_path):
+    block = neo.Block()
+    block.segments.append(neo.Segment())
+    block.segments[0].analogsignals.append(neo.AnalogSignal([[1.0, 2.0, 3.0]], "mV", sampling_rate=1 * pq.Hz))
+    neo.io.NeoMatlabIO(str(tmp_path / "a.mat")).write_block(block)
+    with pytest.warns(nf.NeoReadWriteWarning, match="one sample of 3 channels"):
+        assert nf.get_io(tmp_path / "a.mat").read_segment().analogsignals[0].magnitude.tolist() == [[1, 2, 3]]

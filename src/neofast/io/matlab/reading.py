@@ -43,8 +43,18 @@ def _shaped(values: np.ndarray, name: str, struct: Struct, patches: dict[str, An
         return values.ravel()
     if name != "signal":
         return values if patches.get("flat_waveforms") else values.reshape((*values.shape, 1)[:3])
-    is_row = len(values) == 1 and not patches.get("one_sample") and ("times" not in struct or struct["times"].size != 1)
-    return values.T if is_row else values
+    if len(values) != 1 or values.size == 1 or patches.get("one_sample"):
+        return values
+    if "times" in struct:
+        return values if struct["times"].size == 1 else values.T
+    if "neo_id" not in struct or not values.size:  # made in MATLAB, where a row is the usual vector
+        return values.T
+    report(
+        "row",
+        f"a signal that is one row is read as Neo writes it, as one sample of {values.size} channels; "
+        "if it was edited in MATLAB and is one channel, make it a column",
+    )
+    return values
 
 
 class _Reader:

@@ -15,6 +15,7 @@ from neofast.io.nix.writing import entity_name, write_file
 from neofast.io.storing.base import ALL, StoreIO
 from neofast.io.storing.datasets import Datasets, root_attribute
 from neofast.io.storing.kinds import CLASSES, REGIONS
+from neofast.io.storing.places import WITHOUT_CHILDREN, Edition, Place, places_of, refusal
 from neofast.rawio.engine.files import as_file
 from neofast.rawio.engine.hdf5 import open_hdf5
 
@@ -61,6 +62,9 @@ class NixIO(StoreIO):
         with datasets.reading() as handle:
             return [BlockReader(datasets, node, lazy).read() for node in block_nodes(handle)[blocks]]
 
+    def _emptied(self, block: Block) -> None:
+        places_of(block)[os.path.realpath(self.filename)] = Place(Edition(), obstacle=WITHOUT_CHILDREN)
+
     def _names(self) -> list[tuple[str, Any]]:
         """Return the name of each block's entity, and that of the Block."""
         if self._access == "ow":
@@ -105,6 +109,9 @@ class NixIO(StoreIO):
     def _store(self, path: Path, blocks: list[Block], **options: Any) -> None:
         if self._access == "rw" and os.path.exists(self.filename) and os.path.getsize(self.filename):
             self._names()  # refuses a file of another format
+            for block in blocks:
+                if (place := places_of(block).get(os.path.realpath(self.filename))) and place.obstacle:
+                    raise refusal(block, self.filename, place.obstacle)
             shutil.copyfile(self.filename, path)
         # A copy of a Block has the same nix_name, and must not take the place of its original.
         taken = {name for name, known in self._written.items() if not any(known() is block for block in blocks)}

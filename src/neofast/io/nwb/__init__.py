@@ -1,5 +1,6 @@
 """Neurodata Without Borders files, version 2."""
 
+import copy
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,9 +11,10 @@ from neofast._support.extras import require
 from neofast.core.block import Block
 from neofast.io.nwb.contents import CATALOGUE, outline
 from neofast.io.nwb.reading import read_blocks
+from neofast.io.nwb.updating import carry_over, kept_fields
 from neofast.io.nwb.writing import write_file
 from neofast.io.storing.base import ALL
-from neofast.io.storing.catalogued import CataloguedIO
+from neofast.io.storing.catalogued import CataloguedIO, all_blocks
 from neofast.io.storing.datasets import root_attribute
 from neofast.io.storing.rebuilding import parse_catalogue
 from neofast.rawio.engine.files import as_file
@@ -28,7 +30,8 @@ class NWBIO(CataloguedIO):
     ----------
     filename : path
     mode : {None, "r", "w", "w-", "x", "a", "r+"}
-        "r" refuses to write, and "w" or None replace the file. The others write only a file that does not exist yet.
+        "r" refuses to write, and "w" or None replace the file. The others replace none, but "a" and "r+" update
+        a Block that was read from it.
     **annotations
         Fields of the file to write, such as `session_description`, `identifier` and `session_start_time`.
         Those not given are taken from the annotations of the Blocks.
@@ -43,6 +46,7 @@ class NWBIO(CataloguedIO):
             raise ValueError(f"mode must be 'r', 'w', 'w-', 'x', 'a' or 'r+', not {mode!r}")
         super().__init__(filename)
         self.annotations, self._access = annotations, mode
+        self._adopts = mode != "w"
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -61,7 +65,12 @@ class NWBIO(CataloguedIO):
         return None
 
     def _store(self, path: Path, blocks: list[Block], **options: Any) -> None:
-        write_file(path, blocks, self.annotations)
+        fields = copy.deepcopy(self.annotations)  # pynwb writes a container such as a Subject only once
+        if (earlier := options.get("earlier")) is None:
+            write_file(path, blocks, fields)
+        else:
+            write_file(path, blocks, kept_fields(self.filename, earlier, blocks) | fields)
+            carry_over(self.filename, path)
         if options["validate"]:
             _validate(path, f"cannot write {self.filename}: it would not be valid NWB")
 
@@ -70,11 +79,18 @@ class NWBIO(CataloguedIO):
 
         With `validate`, the new file must first pass pynwb's validator.
         """
+        self._check_access(None, "w")
+        super().write_all_blocks(blocks, validate=validate, **kwargs)
+
+    def _update(self, blocks: list[Block], validate: bool = True, **options: Any) -> None:
+        self._check_access(None, "w", "a", "r+")
+        super()._update(blocks, validate=validate, earlier=self._rebuild(all_blocks, True, False), **options)
+
+    def _check_access(self, *allowed: str | None) -> None:
         if self._access == "r":
             raise NeoReadWriteError(f"cannot write {self.filename}: it was opened with mode 'r'")
-        if self._access not in (None, "w") and not self._has_written and os.path.exists(self.filename):
+        if self._access not in allowed and not self._has_written and os.path.exists(self.filename):
             raise NeoReadWriteError(f"cannot write {self.filename}: it exists, and only mode 'w' replaces a file")
-        super().write_all_blocks(blocks, validate=validate, **kwargs)
 
     def validate_file(self) -> None:
         """Raise NeoReadWriteError unless the file passes pynwb's validator."""

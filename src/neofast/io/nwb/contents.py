@@ -9,6 +9,7 @@ from neofast.io.storing.datasets import as_text
 from neofast.rawio.engine.reports import report
 
 CATALOGUE = "scratch/neofast_catalogue"
+ROOT_FIELDS = ("identifier", "session_description", "session_start_time", "timestamps_reference_time")
 SESSION_FIELDS = (
     *("experimenter", "experiment_description", "session_id", "institution", "keywords", "notes", "pharmacology"),
     *("protocol", "related_publications", "slices", "data_collection", "surgery", "virus", "lab"),

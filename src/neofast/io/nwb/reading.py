@@ -10,7 +10,7 @@ import quantities as pq
 
 from neofast import core
 from neofast.core.units import SECOND
-from neofast.io.nwb.contents import SESSION_FIELDS, is_series, read_columns, walk
+from neofast.io.nwb.contents import ROOT_FIELDS, SESSION_FIELDS, is_series, read_columns, walk
 from neofast.io.nwb.series import read_series
 from neofast.io.storing.datasets import Datasets, as_text
 from neofast.io.storing.foreign import Notes, Unread, data_object
@@ -38,6 +38,14 @@ def _plain(value: Any) -> Any:
 def _texts(group: Any, names: Any) -> dict[str, Any]:
     found = {name: _plain(group[name][()]) for name in names if hasattr(group.get(name), "dtype")}
     return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in found.items()}
+
+
+def session_fields(handle: Any) -> dict[str, Any]:
+    """Return the fields that describe a file's session."""
+    fields = _texts(handle, ROOT_FIELDS)
+    for key in fields.keys() & {"session_start_time", "timestamps_reference_time"}:
+        fields[key] = datetime.fromisoformat(fields[key])
+    return fields | _texts(handle.get("general", {}), SESSION_FIELDS)
 
 
 def _spike_times(datasets: Datasets, name: str, first: int, end: int) -> np.ndarray:
@@ -80,10 +88,7 @@ class _Reader:
 
     def _block(self, name: str) -> Any:
         handle = self._handle
-        notes = _texts(handle, ("identifier", "session_description", "session_start_time", "timestamps_reference_time"))
-        for key in notes.keys() & {"session_start_time", "timestamps_reference_time"}:
-            notes[key] = datetime.fromisoformat(notes[key])
-        notes |= _texts(handle.get("general", {}), SESSION_FIELDS)
+        notes = session_fields(handle)
         if subject := handle.get("general/subject"):
             notes["subject"] = _texts(subject, subject)
         created = np.ravel(_texts(handle, ["file_create_date"]).get("file_create_date", []))

@@ -97,6 +97,9 @@ def read_series(node: Any, notes: Notes, datasets: Datasets, lazy: bool, tables:
         if kind == "SpikeEventSeries" and times is not None:
             waveforms = Unread(functools.partial(read, "waveforms"), unit)
             stamps = node["timestamps"][()]
+            # A train's array annotations follow its spikes, so these, which follow its channels, are annotations.
+            for name, values in _electrodes(node, data.shape[1] if data.ndim > 2 else 1, tables).items():
+                notes.annotations.setdefault(name, values)
             bounds = {"t_start": stamps.min(initial=0) * pq.s, "t_stop": stamps.max(initial=0) * pq.s}
             return make(core.SpikeTrain, {"times": times, "waveforms": waveforms, **bounds}, stamps.shape)
         if data.ndim in (1, 2) and (clock or times):

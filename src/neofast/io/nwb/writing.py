@@ -12,7 +12,7 @@ import quantities as pq
 
 from neofast._support.extras import require
 from neofast.core.units import Unit, parse_unit, unit_of
-from neofast.io.nwb.contents import CATALOGUE, SESSION_FIELDS
+from neofast.io.nwb.contents import CATALOGUE, ROOT_FIELDS, SESSION_FIELDS
 from neofast.io.nwb.tables import ElectrodeRows, UnitRows, in_seconds, interval_table, valid_name
 from neofast.io.storing.kinds import label_of
 from neofast.io.storing.output import writing_hdf5
@@ -39,10 +39,10 @@ def write_file(path: Path, blocks: list[Any], fields: dict[str, Any]) -> None:
             samples.copy_to(handle[name], check)
 
 
-def _session(blocks: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
-    known = ("identifier", "session_description", "session_start_time", "timestamps_reference_time", *SESSION_FIELDS)
+def implied_fields(blocks: list[Any]) -> dict[str, Any]:
+    """Return the fields of the file that follow from its Blocks."""
+    known = (*ROOT_FIELDS, *SESSION_FIELDS)
     session: dict[str, Any] = {
-        "identifier": str(uuid.uuid4()),
         "session_description": next(
             (clean(block.description) for block in blocks if block.description), "not recorded"
         ),
@@ -56,7 +56,11 @@ def _session(blocks: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
                 session[name] = value if isinstance(value, datetime) else [clean(value)] if is_list else clean(value)
             elif is_list and isinstance(value, list | tuple) and value:
                 session[name] = [clean(member) for member in value]
-    session |= fields
+    return session
+
+
+def _session(blocks: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
+    session = {"identifier": str(uuid.uuid4())} | implied_fields(blocks) | fields
     for name in session.keys() & {"session_start_time", "timestamps_reference_time"}:
         session[name] = _moment(session[name], name)
     return session

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakSet
 
 from neofast.core.block import Block
 from neofast.core.cutting import collector_paused
@@ -11,32 +11,54 @@ from neofast.core.segment import Segment
 from neofast.io.base import block_around, check_cascade, read_at
 from neofast.io.storing.base import ALL, StoreIO
 from neofast.io.storing.datasets import Datasets
+from neofast.io.storing.places import (
+    WITHOUT_CHILDREN,
+    Edition,
+    Place,
+    edition_of,
+    places_of,
+    reachable,
+    refusal,
+    set_edition,
+)
 from neofast.io.storing.rebuilding import Rebuilder
 from neofast.rawio.indexes import check_index
+
+_REPLACE = "write to another file, or replace this one whole with write_all_blocks"
+_FOREIGN = f"another program wrote or changed the file, and what neofast does not read would be lost; {_REPLACE}"
+_CHANGED = f"the file has changed since the object was read or written; read it again, {_REPLACE}"
+_SHARED = {
+    False: "it shares objects with other Blocks, which would keep old copies; give all Blocks to write_all_blocks",
+    True: "Groups or other Segments refer to its data, and would keep old copies; read and write its Block instead",
+}
 
 
 class CataloguedIO(StoreIO):
     """A subclass implements `_catalogue` too. Its `_parse` reads the files that have none."""
 
-    def __init__(self, filename: Any = None, **kargs: Any) -> None:
-        super().__init__(filename, **kargs)
+    _adopts = True  # whether what another IO object read or wrote is updated too
+
+    def __init__(self, filename: Any = None) -> None:
+        super().__init__(filename)
         self._has_written = False
-        # The index in the file of each Block that this object read or wrote, and of each Segment written alone.
-        self._places: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
-        self._stamp_of_single: tuple[int, ...] | None = None  # the file's, if this object left one Block in it
+        self._known: WeakSet[Any] = WeakSet()  # the Blocks and Segments that this object read or wrote
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_has_written": False, "_places": None}
+        return vars(self) | {"_has_written": False, "_known": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _places=WeakKeyDictionary())
+        vars(self).update(state, _known=WeakSet())
 
     def _catalogue(self, handle: Any) -> dict[str, Any] | None:
         raise NotImplementedError
 
-    def _stamp(self) -> tuple[int, ...]:
-        status = os.stat(self.filename)
-        return status.st_ino, status.st_size, status.st_mtime_ns
+    def _edition(self) -> Edition:
+        with self._parsing():
+            return edition_of(self.filename)
+
+    def _remember(self, obj: Any, place: Place) -> None:
+        places_of(obj)[os.path.realpath(self.filename)] = place
+        self._known.add(obj)
 
     @collector_paused()
     def _rebuild(self, choose: Any, lazy: bool, cascade: bool | str) -> list[Any] | None:
@@ -62,16 +84,19 @@ class CataloguedIO(StoreIO):
         cascade : {True, False, "lazy"}
             False gives the Blocks alone. With "lazy", each child is read when it is first touched, and then kept.
         """
-        chosen, places = self._checked(options).get("blocks", ALL), list[int]()
+        chosen, indexes, edition = self._checked(options).get("blocks", ALL), list[int](), self._edition()
 
         def choose(catalogue: dict[str, Any]) -> list[int]:
-            places.extend(range(len(catalogue["blocks"]))[chosen])
+            edition.block_count = len(catalogue["blocks"])
+            indexes.extend(range(edition.block_count)[chosen])
             return catalogue["blocks"][chosen]
 
         if (found := self._rebuild(choose, lazy, cascade)) is None:
-            return super().read_all_blocks(lazy, cascade, **options)
-        if cascade:
-            self._places.update(zip(found, places, strict=True))
+            found = super().read_all_blocks(lazy, cascade, **options)
+            for block in found:
+                self._remember(block, Place(edition, obstacle=_FOREIGN))
+        for block, index in zip(found, indexes, strict=False):
+            self._remember(block, Place(edition, index, obstacle=None if cascade else WITHOUT_CHILDREN))
         return found
 
     def read_segment(
@@ -79,19 +104,23 @@ class CataloguedIO(StoreIO):
     ) -> Segment:
         """Return one Segment, with no parent, reading no other. `lazy` and `cascade` are as in `read_all_blocks`."""
         self._checked(kargs)
+        edition, places = self._edition(), list[Place]()
 
         def choose(catalogue: dict[str, Any]) -> list[int]:
             blocks, records = catalogue["blocks"], catalogue["objects"]
-            segments = records[blocks[check_index(block_index, len(blocks), "block_index")]]["lists"].get(
-                "segments", []
-            )
-            number = segments[check_index(seg_index, len(segments), "seg_index")]
-            records[number].pop("parent", None)
-            return [number]
+            block = check_index(block_index, len(blocks), "block_index")
+            segments = records[blocks[block]]["lists"].get("segments", [])
+            index = check_index(seg_index, len(segments), "seg_index")
+            obstacle = None if cascade else WITHOUT_CHILDREN
+            places.append(Place(edition, block, index, edition.rewrites[block], obstacle=obstacle))
+            records[segments[index]].pop("parent", None)
+            return [segments[index]]
 
-        if (found := self._rebuild(choose, lazy, cascade)) is not None:
-            return found[0]
-        return super().read_segment(lazy, block_index=block_index, seg_index=seg_index, cascade=cascade, **kargs)
+        [segment] = self._rebuild(choose, lazy, cascade) or [
+            super().read_segment(lazy, block_index=block_index, seg_index=seg_index, cascade=cascade, **kargs)
+        ]
+        self._remember(segment, places[0] if places else Place(edition, obstacle=_FOREIGN))
+        return segment
 
     load_lazy_cascade = read_at  # only the classes that can defer their children have it
 
@@ -99,28 +128,89 @@ class CataloguedIO(StoreIO):
         """Replace the file by one that holds these Blocks, streaming proxies of signals."""
         blocks = list(blocks)
         super().write_all_blocks(blocks, **options)
-        self._has_written, self._stamp_of_single = True, self._stamp() if len(blocks) == 1 else None
-        self._places = WeakKeyDictionary({block: place for place, block in enumerate(blocks)})
+        for obj in self._known:
+            places_of(obj).pop(os.path.realpath(self.filename), None)
+        self._wrote(edition := Edition(), len(blocks))
+        for index, block in enumerate(blocks):
+            self._remember(block, Place(edition, index, was_read=False))
+            for number, segment in enumerate(block.segments):
+                if segment.block is not block:  # it was given alone
+                    self._remember(segment, Place(edition, index, number, was_read=False))
+
+    def _wrote(self, edition: Edition, block_count: int) -> None:
+        self._has_written, edition.block_count = True, block_count
+        set_edition(self.filename, edition)
 
     def write_block(self, block: Block, **options: Any) -> None:
-        """Write a Block. One that this object read or wrote is updated in its place among the file's others.
+        """Write a Block. One that was read from the file or written to it is updated in its place among the others.
 
         Any other Block replaces the file if this is the object's first write, and is added to it otherwise.
-        Adding copies what the file holds, so `write_all_blocks` is quicker for many.
+        Updating and adding copy what the file holds, so `write_all_blocks` is quicker for many. An update that would
+        lose or duplicate data is a NeoReadWriteError.
         """
-        self._put(block, block, options)
+        if not isinstance(block, Block):
+            raise TypeError(f"write_block takes a Block, not {type(block).__module__}.{type(block).__name__}")
+        self._put(block, options)
 
     def write_segment(self, segment: Segment, **options: Any) -> None:
-        """Write a Block that holds only this Segment, as `write_block` does."""
-        self._put(block_around(segment), segment, options)
+        """Write a Segment. One that was read from the file or written to it is updated in its place.
 
-    def _put(self, block: Block, key: Any, options: dict[str, Any]) -> None:
-        place = self._places.get(key) if isinstance(key, Block | Segment) else None
-        keeps_others = (self._has_written or place is not None) and os.path.isfile(self.filename)
-        places = dict(self._places) if keeps_others else {}
-        has_others = keeps_others and not (place == 0 and self._stamp() == self._stamp_of_single)
-        blocks = self.read_all_blocks(lazy=True) if has_others else []
-        place = len(blocks) if place is None else min(place, len(blocks))
-        blocks[place : place + 1] = [block]
-        self.write_all_blocks(blocks, **options)
-        self._places = WeakKeyDictionary(places | {key: place})
+        If it is in a Block of the file, all of that Block is updated. Any other Segment gets a Block of its own,
+        which is written as by `write_block`.
+        """
+        if not isinstance(segment, Segment):
+            raise TypeError(f"write_segment takes a Segment, not {type(segment).__module__}.{type(segment).__name__}")
+        parent = segment.block
+        is_held = parent is not None and self._place(parent) and any(other is segment for other in parent.segments)
+        self._put(parent if is_held else segment, options)
+
+    def _place(self, obj: Any) -> Place | None:
+        """Return where the file has an object. None means that it is new to the file."""
+        if self.filename is None or not os.path.isfile(self.filename):
+            return None
+        if (place := places_of(obj).get(os.path.realpath(self.filename))) is None or obj in self._known:
+            return place
+        return place if self._adopts and (place.was_read or place.holds_in(self._edition())) else None
+
+    def _put(self, obj: Any, options: dict[str, Any]) -> None:
+        place, is_segment = self._place(obj), isinstance(obj, Segment)
+        if place is None and not (self._has_written and os.path.isfile(self.filename)):
+            self.write_all_blocks([block_around(obj) if is_segment else obj], **options)
+            return
+        edition = self._edition()
+        if place is not None and (place.obstacle or not place.holds_in(edition)):
+            raise refusal(obj, self.filename, place.obstacle or _CHANGED)
+        blocks = [obj] if place and not is_segment and edition.block_count == 1 else self._with(obj, place)
+        self._update(blocks, **options)
+        self._wrote(edition, len(blocks))
+        place = place or Place(edition, len(blocks) - 1, 0 if is_segment else None, was_read=False)
+        if not is_segment:
+            edition.rewrites[place.block] += 1
+        self._remember(obj, place)
+
+    def _with(self, obj: Any, place: Place | None) -> list[Block]:
+        """Return the file's Blocks, unloaded, with an object in its place or else at the end."""
+        is_segment = isinstance(obj, Segment)
+        if (blocks := self._rebuild(all_blocks, True, True)) is None:
+            raise refusal(obj, self.filename, _FOREIGN)
+        if place is None:
+            return [*blocks, block_around(obj) if is_segment else obj]
+        holder, index = (
+            (blocks, place.block) if place.segment is None else (blocks[place.block].segments, place.segment)
+        )
+        if reachable([holder[index]]) & reachable(blocks, without=holder[index]):
+            raise refusal(obj, self.filename, _SHARED[is_segment])
+        parent = getattr(obj, "block", None)
+        holder[index] = obj
+        if is_segment:
+            obj.block = parent
+        return blocks
+
+    def _update(self, blocks: list[Block], **options: Any) -> None:
+        """Write Blocks that carry on from those in the file."""
+        super().write_all_blocks(blocks, **options)
+
+
+def all_blocks(catalogue: dict[str, Any]) -> list[int]:
+    """Choose every Block of a catalogue."""
+    return catalogue["blocks"]
