@@ -1,4 +1,3 @@
-import copy
 import sys
 
 import numpy as np
@@ -6,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from quantities import Quantity
 
 from neofast._core import deriving
 from tests._core.layouts import time_arrays
@@ -13,12 +13,8 @@ from tests._core.layouts import time_arrays
 
 class Described(np.ndarray):
     _row_attrs = ("weights",)
-
-    def _copy_of_annotations(self):
-        return copy.deepcopy(self.annotations)
-
-    def _carry_arrays(self, state, rows, copy):
-        state["weights"] = self.weights[rows]
+    _settings = ("gain",)
+    _annotates_rows = True
 
 
 @given(time_arrays(), st.data(), st.booleans(), st.booleans())
@@ -42,7 +38,7 @@ def test_a_large_copy():
     )
 
 
-def test_nested_annotations_and_row_arrays_go_through_the_source():
+def test_nested_annotations_and_row_arrays_are_copied():
     source = deriving.assemble(Described, np.arange(3), {"annotations": {"a": [1]}, "weights": np.array([5, 6, 7])})
     new = deriving.derive(source, np.zeros(2), slice(1, None), True)
     new.annotations["a"].append(2)
@@ -81,6 +77,25 @@ def test_select_each(annotations):
 def test_take_rows(values, data, copied):
     rows = data.draw(st.slices(len(values)) | st.just(np.arange(len(values))[::-2]))
     assert_array_equal(deriving.take_rows(values, rows, copied), values[rows])
-    picked = deriving.take_rows(deriving.assemble(Described, values, {"unit": "s"}), rows, copied)
-    assert (type(picked), vars(picked), picked.tolist()) == (Described, {"unit": "s"}, values[rows].tolist())
+    picked = deriving.take_rows(Quantity(values, "s"), rows, copied)
+    assert (type(picked), picked.dimensionality.string) == (Quantity, "s")
+    assert picked.magnitude.tolist() == values[rows].tolist()
     assert np.shares_memory(picked, values) == (not copied and isinstance(rows, slice) and picked.size > 0)
+
+
+def test_copies_of_values_share_nothing_that_can_change():
+    arrays = [np.arange(4), np.arange(4)[::2], np.array(["ab"]), np.zeros((0, 2)), Quantity(2.0, "mV")]
+    objects = np.array([None], object)
+    objects[0] = [1]
+    value = {"nested": ({"arrays": arrays}, "text"), "objects": objects, "set": {1}}
+    twin = deriving.copy_value(value)
+    assert repr(twin) == repr(value)
+    assert not any(map(np.shares_memory, twin["nested"][0]["arrays"], arrays))
+    assert twin["objects"][0] is not objects[0]
+    assert twin["set"] is not value["set"]
+
+
+def test_a_value_that_contains_itself_is_copied():
+    loop = []
+    loop.append(loop)
+    assert deriving.copy_annotations({"loop": loop})["loop"] is not loop

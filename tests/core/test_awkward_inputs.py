@@ -1,14 +1,16 @@
 """Narrow dtypes, mixed units and ill-fitting parts give the right numbers or an error."""
 
 import copy
+import pickle
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from quantities import Hz, Quantity, ms, mV, s, um, uV
 
-from neofast import AnalogSignal, Epoch, Event, Group, ImageSequence, SpikeTrain
+from neofast import AnalogSignal, Epoch, Event, Group, ImageSequence, Segment, SpikeTrain
 from neofast.core import MergeError, SpikeTrainList
+from neofast.utils import add_epoch
 from tests.core.specimens import specimen
 
 
@@ -159,3 +161,93 @@ def test_filters_compare_arrays_inside_annotations():
     group = Group([SpikeTrain([], 1, "s", probe={"sites": [np.arange(3)]})])
     assert len(group.filter(probe={"sites": [np.arange(3)]})) == 1
     assert len(group.filter(probe={"sites": [np.ones(3)]})) == 0
+
+
+@pytest.mark.parametrize("kind", [SpikeTrain, Event])
+def test_a_shift_loses_no_digit_of_float32_times(kind):
+    times = Quantity(np.float32([2**-14]), "s")
+    obj = SpikeTrain(times, 1) if kind is SpikeTrain else Event(times)
+    assert values(obj.time_shift(4096 * s)) == values(obj + 4096 * s) == [4096 + 2**-14]
+    assert (obj + Quantity(np.float32(1), "s")).dtype == np.float32
+
+
+def test_float32_spikes_shifted_in_place_stay_within_their_bounds():
+    train = SpikeTrain(np.float32([0, 1]), 1, "s")
+    train += 0.1 * s
+    assert train.dtype == np.float32
+    assert values(train) == [train.t_start.item(), train.t_stop.item()]
+
+
+def test_integer_durations_do_not_wrap_round():
+    edge = Quantity(np.int16(30000), "ms")
+    times = Quantity(np.int16([30000]), "ms")
+    assert SpikeTrain(times, edge, t_start=-edge).duration == 60000 * ms
+    assert values(add_epoch(Segment(), Event(times), pre=-edge, post=edge).durations) == [60000]
+
+
+@pytest.mark.parametrize("dtype", ["<u8", ">u8", "q", ">i8"])
+def test_every_kind_of_long_integer_is_cut_exactly(dtype):
+    stamps = Event(Quantity(np.array([2**60 - 1, 2**60, 2**60 + 1], dtype), "ns"))
+    assert values(stamps.time_slice(2.0**60, 2.0**60)) == [2**60]
+    assert values(stamps.time_slices([2.0**60], None)[0]) == [2**60, 2**60 + 1]
+
+
+def test_unsigned_times_beyond_the_signed_ones_are_found():
+    assert values(Event(Quantity(np.uint64([1, 2**63 + 2**20]), "ns")).time_slice(2, None)) == [2**63 + 2**20]
+
+
+def test_more_numpy_functions_see_one_unit():
+    train = SpikeTrain([1.0, 2.0], 5, "s")
+    assert values(np.insert(train, 1, 1500 * ms)) == [1, 1.5, 2]
+    assert values(np.diff(train, prepend=500 * ms)) == [0.5, 1]
+    assert values(np.interp(train, [0, 4000] * ms, fp=[0, 8] * ms)) == [2, 4]
+    assert values(np.setxor1d(train, [1000] * ms)) == [2]
+    assert np.array_equal(train, [1000, 2000] * ms)
+    assert not np.array_equal(train, [1, 2] * ms)
+
+
+def test_filling_a_view_keeps_the_unit_of_its_source():
+    signal = AnalogSignal(np.zeros(3), "mV", sampling_rate=1 * Hz)
+    signal[1:].fill(500 * uV)
+    assert values(signal) == pytest.approx([0, 0.5, 0.5])
+
+
+@pytest.mark.parametrize(
+    "duplicate",
+    [
+        copy.copy,
+        copy.deepcopy,
+        lambda x: x.time_slice(None, None),
+        lambda x: x.time_slices([0] * s, None)[0],
+        lambda x: x.time_shift(1 * s),
+    ],
+)
+def test_settings_that_are_arrays_are_not_shared(duplicate):
+    train = SpikeTrain([1], 5, "s", left_sweep=[1.0] * ms, sampling_rate=[2.0] * Hz)
+    movie = ImageSequence(np.ones((1, 1, 1)), sampling_rate=1 * Hz, spatial_scale=[3.0, 4.0] * um)
+    for obj, name in ((train, "left_sweep"), (train, "sampling_rate"), (movie, "spatial_scale")):
+        ours, theirs = getattr(obj, name), getattr(duplicate(obj), name)
+        assert (values(theirs), theirs.units) == (values(ours), ours.units)
+        assert not np.shares_memory(ours, theirs)
+
+
+def test_quantities_among_the_metadata_come_back_from_a_pickle():
+    sites = np.arange(100) * um
+    trains = [specimen("SpikeTrain") for _ in range(2)]
+    for train in trains:
+        train.annotate(depth=Quantity(np.float32(3), "mV/ms"), sites=sites)
+        train.array_annotate(peak=[1, 2, 3, 4] * uV)
+    first, second = pickle.loads(pickle.dumps(trains))
+    assert repr(first.annotations) == repr(trains[0].annotations)
+    assert repr(first.array_annotations) == repr(trains[0].array_annotations)
+    assert repr(first.waveforms) == repr(trains[0].waveforms)
+    assert first.annotations["sites"] is second.annotations["sites"]
+
+
+@pytest.mark.parametrize("ids", [np.int64([-(10**12), 7, 10**12]), np.float32([-1.5, 0, 2]), ["a", "b", "c"]])
+@pytest.mark.parametrize("order", "<>")
+def test_ids_of_any_kind_find_their_trains(ids, order):
+    ids = np.asarray(ids)
+    fired = ids[[2, 1, 1, 1, 0, 1, 2, 1]].astype(ids.dtype.newbyteorder(order))[::2]
+    trains = SpikeTrainList.from_spike_time_array([1.0, 2.0, 3.0, 4.0] * s, fired, ids[[2, 0]], 5 * s)
+    assert list(map(values, trains)) == [[1, 4], [3]]

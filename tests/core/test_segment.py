@@ -189,7 +189,7 @@ def test_trains_of_every_kind_are_cut_together_as_they_are_alone(reset_time, edg
         for part, expected in zip(trial.spiketrains, alone, strict=True):
             if reset_time:
                 zero = np.array(start.rescale(expected.units), expected.dtype if expected.dtype.kind == "f" else float)
-                expected = expected.time_shift(-zero * expected.units)
+                expected = expected.time_shift(pq.Quantity(-zero, expected.units))
             found, wanted = (np.r_[x.t_start.item(), x.magnitude, x.t_stop.item()] for x in (part, expected))
             np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-12)
             assert (found[0], found[-1]) == (found.min(), found.max())

@@ -6,6 +6,8 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from neofast._core.runtime cimport parallel_for
 
+from neofast._core.numbering import number_keys
+
 cdef extern from "simd.h" nogil:
     void NF_PREFETCH(const void* address)
 
@@ -64,6 +66,14 @@ def find_groups(ids, wanted):
         wanted = wanted.astype(np.int64)
         if int(wanted.max()) - int(wanted.min()) < LONGEST_TABLE:
             return groups_by_table(np.require(ids, np.int64, "CA"), wanted)
+    if ids.itemsize in (4, 8) and not ids.dtype.hasobject:  # few are distinct, and only those need a search
+        bits = f"i{ids.itemsize}"
+        distinct, numbers = number_keys(np.require(ids.view(bits), np.int64, "CA"))
+        return groups_by_search(distinct.astype(bits).view(ids.dtype), wanted).take(numbers)
+    return groups_by_search(ids, wanted)
+
+
+cdef object groups_by_search(object ids, object wanted):
     order = np.argsort(wanted)
     places = order[np.minimum(np.searchsorted(wanted[order], ids), len(wanted) - 1)]
     return np.where(wanted[places] == ids, places, len(wanted)).astype(np.int32)

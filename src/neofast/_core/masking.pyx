@@ -7,7 +7,7 @@ bottom), with right and bottom left out.
 import numpy as np
 
 cimport numpy as cnp
-from libc.math cimport ceil, floor, isfinite, sqrt
+from libc.math cimport INFINITY, ceil, floor, isfinite, sqrt
 from libc.stdint cimport int8_t, int64_t
 
 from neofast._core.runtime cimport parallel_for, simd_level
@@ -145,16 +145,16 @@ def polygon_spans(const double[:, ::1] vertices, tuple limits):
     cdef double[::1] crossings = np.empty(vertices.shape[0])
     cdef int64_t y, left, right
     cdef Py_ssize_t pair
+    cdef double top = INFINITY, bottom = -INFINITY
+    for pair in range(vertices.shape[0]):
+        top, bottom = min(top, vertices[pair, 1]), max(bottom, vertices[pair, 1])
     spans = []
-    if vertices.shape[0]:
-        heights = np.asarray(vertices)[:, 1]
-        for y in range(clamp(ceil(heights.min()), window[2], window[3]),
-                       clamp(ceil(heights.max()), window[2], window[3])):
-            for pair in range(find_crossings(vertices, y, crossings) // 2):
-                left = clamp(ceil(crossings[2 * pair]), window[0], window[1])
-                right = clamp(ceil(crossings[2 * pair + 1]), window[0], window[1])
-                if left < right:
-                    spans.append((y, left, right))
+    for y in range(clamp(ceil(top), window[2], window[3]), clamp(ceil(bottom), window[2], window[3])):
+        for pair in range(find_crossings(vertices, y, crossings) // 2):
+            left = clamp(ceil(crossings[2 * pair]), window[0], window[1])
+            right = clamp(ceil(crossings[2 * pair + 1]), window[0], window[1])
+            if left < right:
+                spans += (y, left, right)
     return np.array(spans, np.int64).reshape(-1, 3)
 
 

@@ -6,9 +6,19 @@ cimport numpy as cnp
 from libc.math cimport NAN, fabs, isfinite
 from libc.stdint cimport int16_t, int64_t
 
-from neofast._core.runtime cimport parallel_for
+from neofast._core.runtime cimport parallel_for, simd_level
 
 cnp.import_array()
+
+cdef extern from "resampling.h" nogil:
+    ctypedef struct nf_interval:
+        double fraction, width, width_before, width_after, per_width, per_before, per_after
+
+    double nf_inner_tangent(double own, double own_width, double outer, double outer_width)
+    double nf_cubic(const nf_interval* at, double start, double own, double leaving, double arriving)
+    bint nf_cubics_i16(int level, const nf_interval*, const int16_t*, const int16_t*, const int16_t*, double*, int64_t)
+    bint nf_cubics_f32(int level, const nf_interval*, const float*, const float*, const float*, float*, int64_t)
+    bint nf_cubics_f64(int level, const nf_interval*, const double*, const double*, const double*, double*, int64_t)
 
 METHODS = ("linear", "nearest", "previous", "pchip")
 
@@ -60,15 +70,11 @@ cdef inline double tangent(double own, double own_width, double outer, double ou
 
     `outer` adjoins that end and `far` the other. A secant that is not finite marks the end of a smooth stretch.
     """
-    cdef double outer_weight, own_weight, slope
+    cdef double slope
     if own == 0:
         return 0
     if isfinite(outer):
-        if outer == 0 or (outer > 0) != (own > 0):
-            return 0
-        outer_weight = 2 * own_width + outer_width
-        own_weight = own_width + 2 * outer_width
-        return (outer_weight + own_weight) / (outer_weight / outer + own_weight / own)
+        return nf_inner_tangent(own, own_width, outer, outer_width)
     if not isfinite(far):
         return own
     slope = ((2 * own_width + far_width) * own - own_width * far) / (own_width + far_width)
@@ -81,26 +87,37 @@ cdef inline void fill_cubic(const Job* job, int64_t index, double fraction, cons
                             result* out) noexcept nogil:
     cdef int64_t channel, channels = job.channels
     cdef const double* times = job.times + index
-    cdef double width = times[1] - times[0]
     # At the signal's ends a neighbour is an interval of no width, like one between repeated times.
     cdef int64_t back = index > 0, on = 1 + (index + 2 < job.count)
-    cdef double width_before = times[0] - (times - back)[0], width_after = times[on] - times[1]
-    cdef double per_before = 1 / width_before if width_before else NAN
-    cdef double per_after = 1 / width_after if width_after else NAN
+    cdef nf_interval at
+    at.fraction, at.width = fraction, times[1] - times[0]
+    at.width_before, at.width_after = times[0] - (times - back)[0], times[on] - times[1]
+    at.per_width = 1 / at.width
+    at.per_before = 1 / at.width_before if at.width_before else NAN
+    at.per_after = 1 / at.width_after if at.width_after else NAN
     cdef const sample* earlier = row - back * channels
     cdef const sample* later = row + on * channels
-    cdef double start, stop, own, before, after, leaving, arriving, rest = 1 - fraction, per_width = 1 / width
+    cdef double start, stop, own, before, after, leaving, arriving
+    cdef bint unfinished = True
+    if sample is int16_t and result is double:
+        unfinished = nf_cubics_i16(simd_level(), &at, earlier, row, later, out, channels)
+    elif sample is float and result is float:
+        unfinished = nf_cubics_f32(simd_level(), &at, earlier, row, later, out, channels)
+    elif sample is double and result is double:
+        unfinished = nf_cubics_f64(simd_level(), &at, earlier, row, later, out, channels)
+    if not unfinished:
+        return
     for channel in range(channels):
+        if out[channel] == out[channel]:  # the others are at the end of a smooth stretch
+            continue
         start = row[channel]
         stop = row[channels + channel]
-        own = (stop - start) * per_width
-        before = (start - earlier[channel]) * per_before
-        after = (later[channel] - stop) * per_after
-        leaving = tangent(own, width, before, width_before, after, width_after)
-        arriving = tangent(own, width, after, width_after, before, width_before)
-        out[channel] = <result>(
-            start + fraction * width * (own + rest * (rest * (leaving - own) - fraction * (arriving - own)))
-        )
+        own = (stop - start) * at.per_width
+        before = (start - earlier[channel]) * at.per_before
+        after = (later[channel] - stop) * at.per_after
+        leaving = tangent(own, at.width, before, at.width_before, after, at.width_after)
+        arriving = tangent(own, at.width, after, at.width_after, before, at.width_before)
+        out[channel] = <result>nf_cubic(&at, start, own, leaving, arriving)
 
 
 cdef inline void fill_rows(const Job* job, const sample* values, result* out,

@@ -48,12 +48,28 @@ cdef struct Tally:
     int64_t[SHARES] counts
 
 
+cdef cnp.ndarray unsigned_as_stamps(cnp.ndarray times):
+    """Return uint64 times as int64, which keeps every digit, unless one is too large for that."""
+    cdef cnp.ndarray native = cnp.PyArray_FROM_OTF(
+        times, cnp.NPY_UINT64, cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_ENSUREARRAY
+    )
+    cdef const int64_t* values = <const int64_t*>cnp.PyArray_DATA(native)
+    if nf_count_within_i64(simd_level(), values, cnp.PyArray_DIM(native, 0), INT64_MIN, -1):
+        return native.astype("float64")
+    return native.view("int64")
+
+
 cdef cnp.ndarray as_stamps(object times):
     """Return the times as a contiguous native array of float64, float32 or int64, without a copy if they are."""
     if not cnp.PyArray_Check(times) or cnp.PyArray_NDIM(times) != 1:
         raise ValueError("times must be a one-dimensional array")
     cdef int kind = cnp.PyArray_TYPE(times)
-    if kind != cnp.NPY_FLOAT32 and kind != cnp.NPY_INT64:
+    if cnp.PyArray_ISINTEGER(times) and cnp.PyArray_ITEMSIZE(times) == 8:
+        if cnp.PyArray_ISSIGNED(times):
+            kind = cnp.NPY_INT64
+        else:
+            return unsigned_as_stamps(times)
+    elif kind != cnp.NPY_FLOAT32:
         kind = cnp.NPY_FLOAT64
     if kind == cnp.PyArray_TYPE(times) and cnp.PyArray_ISCARRAY_RO(times):
         return times

@@ -1,21 +1,20 @@
 """Checking, copying and combining the free-form annotations of an object."""
 
 from collections.abc import Mapping
-from copy import deepcopy
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from numbers import Number
 from typing import Any
 
 import numpy as np
 from quantities import Quantity
 
+from neofast._core.deriving import IMMUTABLE_TYPES
+from neofast._core.deriving import copy_annotations as copy_annotations
+from neofast._core.deriving import copy_value as copy_value
+from neofast.core.units import magnitude_in, unit_of, with_unit
+
 _SCALAR_BASES = (Number, str, bytes, type(None), date, time, timedelta, np.bool_)
 
-# Exact types whose values never change, so that copies may share them.
-IMMUTABLE_TYPES = frozenset(
-    {int, float, complex, bool, str, bytes, type(None), date, datetime, time, timedelta}
-    | {np.dtype(code).type for code in "?bhilqBHILQefdgFDGUS"}
-)
 _all_immutable = IMMUTABLE_TYPES.issuperset
 
 
@@ -36,28 +35,6 @@ def check_annotations(value: Any) -> None:
     if not _all_immutable(map(type, members)):
         for member in members:
             check_annotations(member)
-
-
-def copy_value(value: Any, memo: dict[int, Any] | None = None) -> Any:
-    """Return what `deepcopy` would, sooner for the kinds of value that metadata holds."""
-    kind = type(value)
-    if kind in IMMUTABLE_TYPES:
-        return value
-    if memo is None:
-        if kind is dict:
-            return copy_annotations(value)
-        if (kind is np.ndarray or kind is Quantity) and not value.dtype.hasobject:
-            return value.copy()
-        if kind is list and _all_immutable(map(type, value)):
-            return value.copy()
-    return deepcopy(value, memo)
-
-
-def copy_annotations(annotations: dict[str, Any], memo: dict[int, Any] | None = None) -> dict[str, Any]:
-    """Return a copy that shares nothing mutable with the original."""
-    if _all_immutable(map(type, annotations.values())):
-        return annotations.copy()
-    return {key: copy_value(value, memo) for key, value in annotations.items()}
 
 
 def same_value(a: Any, b: Any) -> bool:
@@ -85,7 +62,7 @@ def merge_annotation(a: Any, b: Any) -> Any:
     if isinstance(a, dict):
         return merge_annotations(a, b)
     if isinstance(a, Quantity):
-        return Quantity(np.append(a.magnitude, b.rescale(a.units).magnitude), a.units)
+        return with_unit(np.append(a.view(np.ndarray), magnitude_in(b, unit_of(a))), unit_of(a))
     if isinstance(a, np.ndarray):
         return np.append(a, b)
     if isinstance(a, list):

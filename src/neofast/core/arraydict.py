@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from quantities import Quantity
 
-from neofast._core import deriving
+from neofast._core.deriving import take_entries as take_entries
 from neofast.core.annotations import check_annotations
 from neofast.core.units import magnitude_in, split_quantity, unit_of, with_unit
 
@@ -100,21 +100,6 @@ class ArrayDict(dict):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.length, self.check_function, dict(self))
-
-
-def take_rows(array: Any, rows: Any, copy: bool = True) -> Any:
-    """Return the entries that a slice or an index array picks. With `copy=False`, a slice gives a view."""
-    kind = type(array)
-    if kind is np.ndarray or (kind is Quantity and copy):
-        return deriving.take_rows(array, rows, copy)
-    # A Quantity that is indexed knows the result for a view, and guards its unit.
-    picked = (array.view(Quantity) if isinstance(array, Quantity) else np.asanyarray(array))[rows]
-    return picked.copy() if copy and type(rows) is slice else picked
-
-
-def take_entries(arrays: Mapping[str, np.ndarray], index: Any) -> dict[str, np.ndarray]:
-    """Return copies of the chosen entries of each array. An empty array is a placeholder, and stays one."""
-    return {key: take_rows(array, index) if len(array) else array.copy() for key, array in arrays.items()}
 
 
 def join_arrays(arrays: Sequence[np.ndarray]) -> np.ndarray:

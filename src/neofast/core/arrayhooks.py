@@ -11,10 +11,13 @@ from neofast.core.units import Unit, unit_of, with_unit
 
 # NumPy functions that join or compare bare numbers whatever their units, and how many leading arguments hold those.
 _UNIT_BLIND: dict[Any, int] = {
-    **dict.fromkeys((np.concatenate, np.column_stack, np.hstack, np.stack, np.vstack), 1),
-    **dict.fromkeys((np.append, np.digitize, np.searchsorted, np.isin, np.intersect1d, np.setdiff1d, np.union1d), 2),
-    **dict.fromkeys((np.histogram, np.where), 3),
+    **dict.fromkeys((np.concatenate, np.block, np.column_stack, np.dstack, np.hstack, np.stack, np.vstack), 1),
+    **dict.fromkeys((np.append, np.digitize, np.searchsorted, np.interp, np.array_equal, np.array_equiv), 2),
+    **dict.fromkeys((np.isin, np.intersect1d, np.setdiff1d, np.setxor1d, np.union1d), 2),
+    **dict.fromkeys((np.histogram, np.histogram_bin_edges, np.where, np.insert, np.ediff1d), 3),
+    np.diff: 5,
 }
+_UNRELATED_KEYWORDS = frozenset({"out", "weights", "fp", "left", "right"})
 
 
 def without_metadata(value: Any) -> Any:
@@ -85,7 +88,7 @@ class ArrayHooks(Quantity):
         if func in _UNIT_BLIND:
             units: list[Unit] = []
             args = _in_one_unit(args[: _UNIT_BLIND[func]], units) + args[_UNIT_BLIND[func] :]
-            kwargs |= {key: _in_one_unit(kwargs[key], units) for key in kwargs if key not in ("out", "weights")}
+            kwargs |= {key: _in_one_unit(kwargs[key], units) for key in kwargs if key not in _UNRELATED_KEYWORDS}
         return super().__array_function__(func, types, args, kwargs)
 
     def _pick_along(self, axis: Any, method: str, *arguments: Any, **options: Any) -> Any:
@@ -136,6 +139,13 @@ class ArrayHooks(Quantity):
         """Take the attributes of an object that was derived from this one, keeping what the user may hold on to."""
         kept = {"annotations": self.annotations, "_array_annotations": self._array_annotations}
         self.__dict__.update(other.__dict__, **kept)
+
+    def fill(self, value: Any) -> None:
+        """Set every value. An object that owns its memory takes the unit of `value`; any other keeps its own."""
+        if isinstance(value, Quantity) and unit_of(value) is not unit_of(self) and not self.flags.owndata:
+            self[...] = value
+        else:
+            super().fill(value)
 
     def __ipow__(self, other: Any) -> Any:
         if self._dimensionality:

@@ -22,6 +22,7 @@ from neofast.core.trainbounds import bound_like
 from neofast.core.units import Unit, unit_of, with_unit
 from neofast.core.windows import Windows, parse_edge
 
+_STAMPED = (SpikeTrain, Event, Epoch)
 _NATIVE_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
@@ -82,8 +83,11 @@ def cut_many(member: Any, windows: Windows, origins: Origins | None, copy: bool)
     if not isinstance(member, DataObject) and len(windows) > 1 and not issubclass(kind_of(member), RegularSignal):
         member = member.load()  # stored times are read whole to find any window, so once will do for all
     if origins is not None:
-        if type(member) is SpikeTrain and member.dtype.kind in "iu" and _fit_doubles(member):
-            member = member.astype(np.float64)  # as the shift would make each part
+        if type(member) in _STAMPED:  # converted once, as the shift would convert each part
+            if member.dtype.kind in "iu" and _fit_doubles(member):
+                member = member.astype(np.float64)
+            elif not member.dtype.isnative:
+                member = member.astype(member.dtype.newbyteorder("="))
         if _shifts_in_place(member):
             return member._cut_many(windows, True, origins[unit_of(member)])
         return list(map(_shifted_copy, cut_many(member, windows, None, False), origins.each))
@@ -96,7 +100,7 @@ def cut_many(member: Any, windows: Windows, origins: Origins | None, copy: bool)
 
 def _shifts_in_place(member: Any) -> bool:
     """Tell whether a copied part of this member can be shifted where it lies. Others are cut as views, then copied."""
-    return type(member) in (SpikeTrain, Event, Epoch) and member.dtype in _NATIVE_FLOATS
+    return type(member) in _STAMPED and member.dtype in _NATIVE_FLOATS
 
 
 def _fit_doubles(times: ndarray) -> bool:

@@ -1,6 +1,7 @@
 """The base of all objects that hold data. Their metadata is carried along here, once for every class."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +10,22 @@ from quantities import Quantity
 from quantities.dimensionality import Dimensionality
 
 from neofast._core import deriving, slicing
-from neofast.core.annotations import IMMUTABLE_TYPES, check_annotations, copy_annotations, copy_value
-from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries, take_rows
+from neofast.core.annotations import check_annotations
+from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries
 from neofast.core.arrayhooks import ArrayHooks
 from neofast.core.base import BaseNeo
 from neofast.core.pickling import FORMAT_VERSION, rebuild_data
-from neofast.core.units import Unit, magnitude_in, parse_unit, rescaled, split_quantity, unit_of, with_unit
+from neofast.core.units import (
+    PackedQuantity,
+    Unit,
+    magnitude_in,
+    pack_quantities,
+    parse_unit,
+    rescaled,
+    split_quantity,
+    unit_of,
+    with_unit,
+)
 from neofast.core.windows import Window, Windows, find_rows, parse_window
 
 ALL = slice(None)
@@ -74,11 +85,13 @@ class DataObject(BaseNeo, ArrayHooks):
         Further metadata.
     """
 
-    # Subclasses keep their other attributes immutable (see ScalarAttribute), and declare these two.
+    # Subclasses keep their other attributes immutable (see ScalarAttribute), and declare these three.
     # Attributes that hold None or an array with an entry for each row:
     _row_attrs: tuple[str, ...] = ()
     # Whether array annotations follow the rows. If not, they follow the last axis.
     _annotates_rows = True
+    # Optional scalar attributes, which may hold an array instead:
+    _settings: tuple[str, ...] = ()
 
     name = description = file_origin = None
     segment: Any = None
@@ -189,26 +202,6 @@ class DataObject(BaseNeo, ArrayHooks):
         """Return the rows that a slice or an index array picks."""
         return deriving.select(self, rows, copy)
 
-    def _copy_of_annotations(self) -> dict[str, Any]:
-        return copy_annotations(self.annotations)
-
-    def _carry_arrays(self, state: dict[str, Any], rows: Any, copy: bool) -> None:
-        """Replace the arrays in a copy of this object's attributes with those that describe the chosen rows."""
-        arrays = self._array_annotations
-        if not arrays or (rows is None and self._annotates_rows):
-            state["_array_annotations"] = _NO_ARRAYS
-        elif self._annotates_rows and rows is not ALL:
-            state["_array_annotations"] = take_entries(arrays, rows)
-        elif type(arrays) is not dict:
-            state["_array_annotations"] = take_entries(arrays, ALL)
-        for attribute in self._row_attrs:
-            array = state.get(attribute)
-            if array is None:
-                continue
-            if rows is not None and len(array) != len(self) and not (type(rows) is slice and rows == ALL):
-                self._check_row_count(attribute, array)
-            state[attribute] = None if rows is None else take_rows(array, rows, copy)
-
     def _check_row_count(self, attribute: str, array: Any) -> None:
         """Refuse an array that was assigned with another length, as no one can tell which rows it describes."""
         if len(self) and len(array) not in (0, len(self)):
@@ -238,8 +231,8 @@ class DataObject(BaseNeo, ArrayHooks):
         state = new.__dict__
         for key, value in self.__dict__.items():
             # What _derive left shared, such as attributes that a subclass or a user added.
-            if state[key] is value and type(value) not in IMMUTABLE_TYPES and key not in _SHARED_STATE:
-                state[key] = copy_value(value, memo)
+            if state[key] is value and type(value) not in deriving.IMMUTABLE_TYPES and key not in _SHARED_STATE:
+                state[key] = deepcopy(value, memo)
         if self.segment is not None:
             new.segment = memo.get(id(self.segment))  # linked only if the Segment is being copied too
         return new
@@ -249,6 +242,14 @@ class DataObject(BaseNeo, ArrayHooks):
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {**self.__dict__, "_dimensionality": unit_of(self), "_array_annotations": dict(self._array_annotations)}
+        for name in self._row_attrs:
+            if type(state.get(name)) is Quantity:
+                state[name] = PackedQuantity(state[name])
+        if self._array_annotations:
+            state["_array_annotations"] = pack_quantities(self._array_annotations)
+        if type(self.annotations) is dict and not deriving.is_flat(self.annotations):
+            # A long array is left as it is, so that the objects that share it go on doing so.
+            state["annotations"] = pack_quantities(self.annotations, longest=16)
         return rebuild_data, (FORMAT_VERSION, type(self), self.view(ndarray)), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -53,6 +53,7 @@ class ImageSequence(RegularSignal):
         ("t_start", Quantity, 0),
     )
     _dimensions = 3
+    _settings = ("_spatial_scale",)
     _spatial_scale: Any = None
 
     spatial_scale = ScalarAttribute("The size of a pixel.", optional=True)

@@ -1,7 +1,8 @@
 """The functions that pickles name. Stored pickles call them by this path, so they never move or change meaning.
 
 Format 1 of a data object is `rebuild_data(1, cls, samples)` followed by the instance's attributes. Among those, a
-scalar quantity is the pair (number, `rebuild_unit(...)`), and `_dimensionality` is such a unit.
+scalar quantity is the pair (number, `rebuild_unit(...)`), and `_dimensionality` is such a unit. A Quantity array is
+either `rebuild_quantity(...)` or as quantities pickles it.
 """
 
 import pickle
@@ -38,3 +39,10 @@ def rebuild_unit(powers: tuple[tuple[Any, float], ...]) -> Any:
     from neofast.core.units import unit_from_powers
 
     return unit_from_powers(powers)
+
+
+def rebuild_quantity(values: np.ndarray, unit: Any) -> Any:
+    """Return a plain Quantity, given its numbers and a `rebuild_unit(...)`."""
+    from neofast.core.units import with_unit
+
+    return with_unit(values, unit)

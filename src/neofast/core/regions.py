@@ -6,6 +6,7 @@ Coordinates are in pixels: x is the column and y the row, and a pixel belongs to
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -193,4 +194,4 @@ def _as_points(points: Sequence[Any]) -> np.ndarray:
     for point in points:
         if len(point) != 2:
             raise ValueError(f"each vertex or position is one (x, y) pair, not {point!r}")
-    return np.array([_in_pixels(*point) for point in points], dtype=np.float64).reshape(-1, 2)
+    return np.array(_in_pixels(*chain.from_iterable(points)), dtype=np.float64).reshape(-1, 2)

@@ -11,7 +11,7 @@ from neofast._core import deriving, slicing
 from neofast.core import trainmerging
 from neofast.core.annotations import copy_value
 from neofast.core.base import BaseNeo, MergeError
-from neofast.core.timestamps import TimeStamps, prepare_times
+from neofast.core.timestamps import TimeStamps, prepare_times, without_wrapping
 from neofast.core.trainbounds import FLOAT64, Bound, bound_like, bounds_of_cuts, fit_bounds, missed_train
 from neofast.core.units import (
     HERTZ,
@@ -20,6 +20,7 @@ from neofast.core.units import (
     ScalarAttribute,
     Unit,
     as_one_array,
+    magnitude_in,
     parse_unit,
     rescaled,
     scalar_in,
@@ -71,6 +72,7 @@ class SpikeTrain(TimeStamps):
         *BaseNeo._recommended_attrs,
     )
     _row_attrs = ("waveforms",)
+    _settings = ("_left_sweep", "_sampling_rate")
 
     waveforms: Any = None
     unit: Any = None  # the Unit of earlier object models
@@ -175,7 +177,12 @@ class SpikeTrain(TimeStamps):
     def duration(self) -> Any:
         """The length of the period of observation, or None if an end is open."""
         start, stop = self.t_start, self.t_stop
-        return None if start is None or stop is None else stop - start
+        if start is None or stop is None:
+            return None
+        if start.dtype.kind == "f" or stop.dtype.kind == "f":
+            return stop - start
+        unit = unit_of(stop)
+        return with_unit(without_wrapping(np.subtract, stop.view(ndarray), magnitude_in(start, unit)), unit)
 
     @property
     def sampling_period(self) -> Any:
@@ -247,7 +254,7 @@ class SpikeTrain(TimeStamps):
         if (edges[:2] != edges[2:]).any():  # a converted edge is searched for a little beyond the bound that it gives
             for piece in pieces:
                 least, greatest = slicing.extent(piece)
-                if least < piece._t_start[0] or greatest > piece._t_stop[0]:
+                if least < float(piece._t_start[0]) or greatest > float(piece._t_stop[0]):
                     piece._enclose(*piece._bounds_in(unit))
         return pieces
 

@@ -113,9 +113,8 @@ class TimeStamps(DataObject):
         if not isinstance(shift, Quantity):
             raise ValueError(f"only a time can be added to a {type(self).__name__}, not {shift!r}")
         offset = magnitude_in(shift, unit_of(self))
-        # A Python number leaves float32 times float32, on every version of NumPy.
-        operand = offset.item() if offset.size == 1 and self.dtype.kind == "f" else offset
-        times = without_wrapping(operation, self.view(ndarray), operand)
+        # With a dimension, a float64 shift widens float32 times on every version of NumPy, and no digit is lost.
+        times = without_wrapping(operation, self.view(ndarray), offset.reshape(1) if offset.ndim == 0 else offset)
         if times.shape != self.shape or times.ndim != 1:
             return with_unit(times, unit_of(self))
         new = self._with_samples(times)
@@ -140,6 +139,8 @@ class TimeStamps(DataObject):
         """Finish an in-place operator. A result that is no longer of this class leaves this object as it was."""
         if not isinstance(result, TimeStamps):
             return result
+        if self.dtype.kind == "f" and result.dtype != self.dtype:
+            result = result.astype(self.dtype)
         times = result.view(ndarray)
         if self.dtype.kind != "f" and times.dtype.kind != "f":
             times = times.astype(self.dtype)

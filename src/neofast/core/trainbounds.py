@@ -23,14 +23,15 @@ from neofast.core.windows import Window
 
 FLOAT64 = np.dtype(np.float64)
 _NO_SPIKES = np.empty(0)
+_INTEGER_LIMITS = {np.dtype(code).type: (np.iinfo(code).min, np.iinfo(code).max) for code in "bhilqBHILQ"}
 
 
 def bound_like(value: float, dtype: np.dtype) -> Any:
     """Return a bound in the dtype of the spike times, unless that would drop its fraction or overflow."""
     if dtype.kind == "f":
         return value if dtype.itemsize == 8 else dtype.type(value)
-    limits = np.iinfo(dtype)
-    return dtype.type(value) if limits.min <= value <= limits.max and value == int(value) else value
+    least, greatest = _INTEGER_LIMITS[dtype.type]
+    return dtype.type(whole) if least <= value <= greatest and (whole := int(value)) == value else value
 
 
 def _parse_bound(bound: Any, unit: Unit) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from quantities import Quantity, UnitQuantity
 from quantities.dimensionality import Dimensionality
 
 from neofast._core.measuring import UnitReader
-from neofast.core.pickling import rebuild_unit
+from neofast.core.pickling import rebuild_quantity, rebuild_unit
 
 # The relative error that a change of unit may bring: the roundings of the number, the factor and their product.
 CONVERSION_ERROR = 4 * sys.float_info.epsilon
@@ -124,6 +124,24 @@ def with_unit(values: Any, unit: Unit) -> Any:
     quantity = np.asarray(values).view(Quantity)
     quantity._dimensionality = unit.dims
     return quantity
+
+
+class PackedQuantity:
+    """Stands for a Quantity in a pickle, and comes back as one. Quantities takes milliseconds to load a unit."""
+
+    def __init__(self, quantity: Quantity) -> None:
+        self._parts = quantity.view(np.ndarray), unit_of(quantity)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild_quantity, self._parts
+
+
+def pack_quantities(values: dict[str, Any], longest: float = np.inf) -> dict[str, Any]:
+    """Return a dict for a pickle, in which each Quantity of up to this size is packed."""
+    return {
+        key: PackedQuantity(value) if type(value) is Quantity and value.size <= longest else value
+        for key, value in values.items()
+    }
 
 
 def rescaled(values: np.ndarray, unit: Unit, target: Unit) -> np.ndarray:

@@ -55,8 +55,9 @@ def add_epoch(
     ends = begins if event2 is None else expect(event2, "event2", Event)
     if len(begins) != len(ends):
         raise ValueError(f"event1 has {len(begins)} entries and event2 has {len(ends)}: pair them with match_events")
-    onsets = begins.times + pre
-    durations = ends.times + post - onsets
+    # Events, unlike their bare times, keep integers from wrapping round.
+    shifted = begins + pre
+    onsets, durations = shifted.times, (ends + post) - shifted
     too_short = np.flatnonzero(durations.magnitude <= 0)
     if too_short.size:
         raise ValueError(f"epoch {too_short[0]} would last {durations[too_short[0]]}: it must end after it begins")
