@@ -161,9 +161,10 @@ class IrregularlySampledSignal(BaseSignal):
         if axis in (1, -1) or self.times is None:
             return self.as_quantity().mean(axis, dtype, out)
         order = np.argsort(self.times.view(ndarray), kind="stable")
-        weights = np.diff(self.times.view(ndarray)[order].astype(np.float64))
-        samples = self.view(ndarray)[order]
-        means = weights @ samples[:-1] / weights.sum() if weights.any() else samples.mean(axis=0)
+        times, samples = self.times.view(ndarray)[order].astype(np.float64), self.view(ndarray)[order]
+        held = np.diff(times)[:, np.newaxis]
+        # Not a matrix product, whose rounding depends on the processor.
+        means = (samples[:-1] * held).sum(axis=0) / (times[-1] - times[0]) if held.any() else samples.mean(axis=0)
         stacked = with_unit(means[np.newaxis], unit_of(self))
         return stacked.mean(0 if axis in (0, -2) else axis, dtype, out)
 
