@@ -44,6 +44,7 @@ def test_any_part_of_a_brainvision_recording_leads_to_it(tmp_path, data_name, gi
     assert (type(reader).__name__, type(block), type(signal)) == ("BrainVisionIO", nf.Block, nf.AnalogSignal)
     assert (signal.units, signal.sampling_rate) == (pq.uV, 500 * pq.Hz)
     assert_array_equal(signal.magnitude, MICROVOLTS)
+    assert nf.io.list_candidate_ios(tmp_path / given)[0] is type(reader) and nf.AnalogSignal in reader.supported_objects
 
 
 def test_lazy_reading(tmp_path, monkeypatch):

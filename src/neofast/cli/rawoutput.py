@@ -17,6 +17,8 @@ def write_raw(blocks: list[Any], target: Path, dtype_name: str | None, gain: flo
     if len(segments) != 1:
         raise ValueError(f"raw binary holds one segment, not {len(segments)}: choose it with --block and --segment")
     signals = list(segments[0].analogsignals)
+    if not signals:
+        raise ValueError("raw binary holds a regularly sampled signal, and this segment has none")
     if len(signals) != 1:
         listed = "".join(f"; {place}: {signal.name}" for place, signal in enumerate(signals))
         raise ValueError(f"raw binary holds one stream, not {len(signals)}: choose it with --stream{listed}")

@@ -15,6 +15,7 @@ from neofast.interop.real_neo import import_neo
 from neofast.io.base import BaseIO, check_cascade
 from neofast.io.parsed import block_of, empty, replace_data
 from neofast.io.proxies.deferred import as_proxy
+from neofast.io.storing.kinds import CLASSES
 
 
 def _neos_class(name: str) -> Any:
@@ -36,6 +37,7 @@ def _open(name: str, arguments: tuple[Any, ...], keywords: dict[str, Any], folde
 class BorrowedIO(BaseIO):
     """Has the arguments, methods and attributes of the Neo class that it is named after."""
 
+    supported_objects = list(CLASSES.values())  # at most; Neo's own lists leave out much of what its readers give
     readable_objects = [Block, Segment]
     support_lazy = True
 

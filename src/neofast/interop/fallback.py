@@ -46,17 +46,23 @@ def open_with_neo(path: Path, native: list[Any], args: tuple[Any, ...], kwargs: 
     """Return an IO for a path whose content no native class knows, or None to leave it to the `native` ones."""
     if (args or kwargs) and any(_is_raw_layout(cls, kwargs) for cls in native):
         return None
+    found = find_in_neo(path, bool(native))
+    return None if found is None else found[0](str(found[1]), *args, **kwargs)
+
+
+def find_in_neo(path: Path, has_native_class: bool) -> tuple[Any, Path] | None:
+    """Return the class that reads a path through Neo, and its first argument."""
     try:
         found = _in_folder(path) if path.is_dir() else _recognise(path)
     except OSError:  # a native class will say why it cannot be read
         return None
-    if found is None and not native and path.suffix and path.is_file():
+    if found is None and not has_native_class and path.suffix and path.is_file():
         found = _of_a_newer_neo(path)
     if found is None:
         return None
     from neofast.interop.borrowed import borrowed_class
 
-    return borrowed_class(found[0])(str(found[1]), *args, **kwargs)
+    return borrowed_class(found[0]), found[1]
 
 
 def _is_raw_layout(cls: Any, kwargs: dict[str, Any]) -> bool:

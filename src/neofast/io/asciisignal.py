@@ -18,6 +18,7 @@ from neofast.core.block import Block
 from neofast.core.irregularsignal import IrregularlySampledSignal
 from neofast.core.segment import Segment
 from neofast.core.units import HERTZ, SECOND, parse_unit, unit_of, with_unit
+from neofast.io.base import require_kind
 from neofast.io.parsed import ParsedIO, block_of
 from neofast.io.segmentwriting import common_rate, report_unwritten
 from neofast.io.storing.unittext import parse_text, portable_text
@@ -30,7 +31,11 @@ from neofast.rawio.engine.text import read_text
 
 _DEFAULTS = {
     **dict.fromkeys(("delimiter", "usecols", "timecolumn")),
-    "skiprows": 0, "sampling_rate": 1.0, "t_start": 0.0, "units": "V", "time_units": "s",
+    "skiprows": 0,
+    "sampling_rate": 1.0,
+    "t_start": 0.0,
+    "units": "V",
+    "time_units": "s",
     "signal_group_mode": "split-all",
 }
 _PLAIN_SETTINGS = ("delimiter", "usecols", "skiprows", "timecolumn", "signal_group_mode")
@@ -226,6 +231,7 @@ class AsciiSignalIO(ParsedIO):
 
     def write_segment(self, segment: Segment) -> None:
         """Write the AnalogSignals of a Segment in the unit of the first, with their settings in the JSON file."""
+        require_kind(segment, Segment, self)
         signals = list(segment.analogsignals)
         rate, first = common_rate(signals), signals[0]
         if other := self._other_table():

@@ -11,6 +11,7 @@ from neofast.core.block import Block
 from neofast.core.segment import Segment
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import ZERO_SECONDS, magnitude_in, parse_unit, scalar_in, to_scalar
+from neofast.io.base import require_kind
 from neofast.io.parsed import ParsedIO, block_of, loaded
 from neofast.io.segmentwriting import report_unwritten
 from neofast.io.texttable import filled, find_dialect, format_row, split_lines
@@ -81,6 +82,7 @@ class AsciiSpikeTrainIO(ParsedIO):
 
     def write_segment(self, segment: Segment, delimiter: str = "\t", unit: Any = pq.s) -> None:
         """Write the times of a Segment's trains in one unit. Their bounds, names and waveforms are not kept."""
+        require_kind(segment, Segment, self)
         report_unwritten(segment, segment.spiketrains, "a text file of trains holds only spike times")
         with replacing(self.filename) as partial, open(partial, "w", encoding="utf-8") as file:
             for train in map(loaded, segment.spiketrains):

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,16 @@ def check_cascade(cascade: bool | str) -> None:
     """Raise unless this is a value that `cascade` may have."""
     if cascade not in (True, False, "lazy"):
         raise ValueError(f"cascade must be True, False or 'lazy', not {cascade!r}")
+
+
+def require_kind(obj: Any, cls: type, writer: Any) -> None:
+    """Raise unless a writer has been given a Block or a Segment, whichever it needs."""
+    if not isinstance(obj, cls):
+        kind = type(obj)
+        advice = "; convert it with neofast.from_neo" if kind.__module__.startswith("neo.") else ""
+        raise TypeError(
+            f"{type(writer).__name__} writes {cls.__name__}s here, not {kind.__module__}.{kind.__name__}{advice}"
+        )
 
 
 class BaseIO:
@@ -106,9 +117,10 @@ class BaseIO:
         takes_many = Block in self.writeable_objects and hasattr(self, "write_all_blocks")
         if isinstance(bl, Segment) and Segment in self.writeable_objects and not takes_many:
             return self.write_segment(bl, **kargs)
-        blocks = [block_around(bl)] if isinstance(bl, Segment) else [bl] if isinstance(bl, Block) else list(bl)
-        if not all(isinstance(block, Block) for block in blocks):
-            raise TypeError("write takes a Block, a list of Blocks or a Segment")
+        is_many = isinstance(bl, Iterable) and not isinstance(bl, Block) and not hasattr(bl, "shape")
+        blocks = [block_around(bl)] if isinstance(bl, Segment) else list(bl) if is_many else [bl]
+        for block in blocks:
+            require_kind(block, Block, self)
         if takes_many:
             return self.write_all_blocks(blocks, **kargs)  # type: ignore[attr-defined]
         if len(blocks) != 1:

@@ -52,11 +52,16 @@ def _by_name(path: Path, classes: list[Any], ignore_patterns: Sequence[str]) -> 
 def list_candidate_ios(file_or_folder: str | os.PathLike[str], ignore_patterns: Sequence[str] = _IGNORED) -> list[Any]:
     """Return the IO classes that may read a file or folder: those that know its content, then those with its extension.
 
-    Files in a folder whose names match `ignore_patterns` do not count for their extension.
+    Files in a folder whose names match `ignore_patterns` do not count for their extension. A class that reads
+    through Neo is among them where `get_io` would choose it.
     """
+    from neofast.interop.fallback import find_in_neo
+
     path, classes = Path(file_or_folder), io_classes()
     known = [cls for cls, _ in recognise(path, classes)]
     candidates = known + [cls for cls in _by_name(path, classes, ignore_patterns) if cls not in known]
+    if not known and path.exists() and (borrowed := find_in_neo(path, bool(candidates))):
+        candidates.insert(0, borrowed[0])
     if not candidates:
         raise _unknown_error(path)
     return candidates

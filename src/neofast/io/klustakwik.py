@@ -16,6 +16,7 @@ from neofast.core.group import Group
 from neofast.core.segment import Segment
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import SECOND, magnitude_in
+from neofast.io.base import require_kind
 from neofast.io.parsed import ParsedIO, block_of, loaded
 from neofast.io.segmentwriting import report_unwritten
 from neofast.io.texttable import filled, parse_table, split_lines
@@ -142,6 +143,7 @@ class KlustaKwikIO(ParsedIO):
         The annotations `group`, `cluster` and `waveform_features` are used. A train without a `cluster` gets a free
         number from 2 up, and one without a `group` is in group 0.
         """
+        require_kind(block, Block, self)
         base, sources = _base_of(Path(self.dirname)), [train for part in block.segments for train in part.spiketrains]
         rate, groups = self._rate(base), dict[int, list[SpikeTrain]]()
         for train in map(loaded, sources):

@@ -1,6 +1,7 @@
 """The IO contract for formats that are read into objects directly, with no RawIO class."""
 
 import inspect
+import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -81,16 +82,26 @@ class ParsedIO(BaseIO):
 
     def read_block(self, lazy: bool = False, *, block_index: int = 0, **kargs: Any) -> Block:
         """Return one Block. The other arguments are those of `read_all_blocks`."""
+        check_lazy(lazy)
         return self._read_one(block_index, lazy, **kargs)
 
     def read_segment(
         self, lazy: bool = False, *, block_index: int = 0, seg_index: int = 0, cascade: bool | str = True, **kargs: Any
     ) -> Segment:
         """Return one Segment, with no parent. The other arguments are those of `read_all_blocks`."""
+        check_lazy(lazy)
         segments = self._read_one(block_index, lazy or not cascade, cascade=cascade or True, **kargs).segments
         segment = segments[check_index(seg_index, len(segments), "seg_index")]
         segment.block = None
         return segment if cascade else empty(segment)
+
+
+def check_lazy(lazy: Any) -> None:
+    """Raise if an index was given first, as other readers take it. To take it for True would give the wrong object."""
+    if lazy and isinstance(lazy, numbers.Integral) and not isinstance(lazy, bool):
+        raise TypeError(
+            f"the first argument is lazy, which is True or False, not {lazy}: give block_index or seg_index"
+        )
 
 
 def block_of(*segments: Segment, **attributes: Any) -> Block:

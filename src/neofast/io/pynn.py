@@ -17,6 +17,7 @@ from neofast.core.block import Block
 from neofast.core.segment import Segment
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import magnitude_in, parse_unit, unit_of
+from neofast.io.base import require_kind
 from neofast.io.parsed import ParsedIO, block_of, loaded
 from neofast.io.segmentwriting import common_rate, report_unwritten
 from neofast.io.storing.unittext import parse_text, portable_text
@@ -100,6 +101,7 @@ class _PyNNIO(ParsedIO):
 
     def write_segment(self, segment: Segment) -> None:
         """Write a Segment's AnalogSignals, in the unit of the first, or if it has none its SpikeTrains."""
+        require_kind(segment, Segment, self)
         sources = [loaded(item) for item in segment.analogsignals or segment.spiketrains]
         if not sources:
             raise ValueError("the Segment has no AnalogSignal or SpikeTrain to write")

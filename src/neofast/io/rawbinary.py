@@ -11,6 +11,7 @@ from neofast.core.analogsignal import AnalogSignal
 from neofast.core.block import Block
 from neofast.core.segment import Segment
 from neofast.core.units import unit_of
+from neofast.io.base import require_kind
 from neofast.io.fromraw import BaseFromRaw
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.io.segmentwriting import common_rate, report_unwritten
@@ -54,6 +55,7 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
         Integers are rounded to the nearest, and a value that the dtype cannot hold is a ValueError. The file is
         replaced only once the new one is whole; afterwards this object reads it.
         """
+        require_kind(segment, Segment, self)
         signals = list(segment.analogsignals)
         rate = common_rate(signals)
         if self.bytesoffset:

@@ -140,3 +140,9 @@ def test_an_nwb_update_keeps_the_session_and_refuses_to_drop_anything(tmp_path):
         store.write_block(store.read_block(), validate=False)
     with refused(path, "another program"):
         store.write_segment(store.read_segment(), validate=False)
+
+
+def test_an_index_is_not_taken_for_lazy(path):
+    for read in (get_io(path).read_block, get_io(path).read_segment):
+        with pytest.raises(TypeError, match="block_index"):
+            read(1)

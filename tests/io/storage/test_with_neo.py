@@ -214,3 +214,12 @@ def test_a_matlab_row_is_one_sample_if_neo_wrote_it(tmp_path):
     neo.io.NeoMatlabIO(str(tmp_path / "a.mat")).write_block(block)
     with pytest.warns(nf.NeoReadWriteWarning, match="one sample of 3 channels"):
         assert nf.get_io(tmp_path / "a.mat").read_segment().analogsignals[0].magnitude.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("extension", ["h5", "nix", "mat", "txt", "dat", "npz"])
+def test_a_writer_names_what_it_cannot_take(tmp_path, extension):
+    writer = get_io(tmp_path / f"a.{extension}")
+    with pytest.raises(TypeError, match="from_neo"):
+        writer.write(neo.Block())
+    with pytest.raises(TypeError, match="writes Segments"):
+        writer.write_segment(nf.Block())

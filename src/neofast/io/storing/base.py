@@ -10,7 +10,7 @@ from neofast._support.atomic import replacing
 from neofast._support.errors import NeoReadWriteError
 from neofast.core.block import Block
 from neofast.core.segment import Segment
-from neofast.io.base import block_around
+from neofast.io.base import block_around, require_kind
 from neofast.io.parsed import ParsedIO
 from neofast.io.storing.kinds import CLASSES
 from neofast.rawio.engine.reports import gathering
@@ -49,9 +49,7 @@ class StoreIO(ParsedIO):
         """Write these Blocks, streaming proxies of signals. The file is replaced only once the new one is whole."""
         blocks = list(blocks)
         for block in blocks:
-            if not isinstance(block, Block):
-                kind = type(block)
-                raise TypeError(f"{type(self).__name__} writes Blocks, not {kind.__module__}.{kind.__name__}")
+            require_kind(block, Block, self)
         if self.filename is None:
             raise ValueError(f"this {type(self).__name__} was given no filename")
         with _naming_failures(self.filename), replacing(self.filename) as partial, gathering():
@@ -64,6 +62,7 @@ class StoreIO(ParsedIO):
 
     def write_segment(self, segment: Segment, **options: Any) -> None:
         """Write a Block that holds only this Segment."""
+        require_kind(segment, Segment, self)
         self.write_block(block_around(segment), **options)
 
 

@@ -8,7 +8,8 @@ from weakref import WeakSet
 from neofast.core.block import Block
 from neofast.core.cutting import collector_paused
 from neofast.core.segment import Segment
-from neofast.io.base import block_around, check_cascade, read_at
+from neofast.io.base import block_around, check_cascade, read_at, require_kind
+from neofast.io.parsed import check_lazy
 from neofast.io.storing.base import ALL, StoreIO
 from neofast.io.storing.datasets import Datasets
 from neofast.io.storing.places import (
@@ -104,6 +105,7 @@ class CataloguedIO(StoreIO):
     ) -> Segment:
         """Return one Segment, with no parent, reading no other. `lazy` and `cascade` are as in `read_all_blocks`."""
         self._checked(kargs)
+        check_lazy(lazy)
         edition, places = self._edition(), list[Place]()
 
         def choose(catalogue: dict[str, Any]) -> list[int]:
@@ -148,8 +150,7 @@ class CataloguedIO(StoreIO):
         Updating and adding copy what the file holds, so `write_all_blocks` is quicker for many. An update that would
         lose or duplicate data is a NeoReadWriteError.
         """
-        if not isinstance(block, Block):
-            raise TypeError(f"write_block takes a Block, not {type(block).__module__}.{type(block).__name__}")
+        require_kind(block, Block, self)
         self._put(block, options)
 
     def write_segment(self, segment: Segment, **options: Any) -> None:
@@ -158,8 +159,7 @@ class CataloguedIO(StoreIO):
         If it is in a Block of the file, all of that Block is updated. Any other Segment gets a Block of its own,
         which is written as by `write_block`.
         """
-        if not isinstance(segment, Segment):
-            raise TypeError(f"write_segment takes a Segment, not {type(segment).__module__}.{type(segment).__name__}")
+        require_kind(segment, Segment, self)
         parent = segment.block
         is_held = parent is not None and self._place(parent) and any(other is segment for other in parent.segments)
         self._put(parent if is_held else segment, options)
