@@ -1,5 +1,6 @@
 """Dividing spikes into clusters by their features, and telling whether two clusters are really one."""
 
+import itertools
 import warnings
 from typing import Any
 
@@ -13,6 +14,7 @@ FEWEST_SPIKES = 12
 _COMPONENTS = 6
 _MOST_MIXED = 8  # clusters that k-means and Gaussian mixtures look for among one channel's spikes
 _FEWEST_OUTER = 120
+_CLOSE, _APART = 2.8, 5.0  # gaps, in standard deviations, that are always one cluster and always two
 _CLUSTERERS = ("isosplit", "gmm", "kmeans", "hdbscan")
 
 
@@ -31,11 +33,33 @@ def _quartiles(values: ndarray) -> ndarray:
     return np.interp(np.array([0.25, 0.5, 0.75]) * (len(values) - 1), np.arange(len(values)), np.sort(values))
 
 
+def _middles(first: ndarray, second: ndarray) -> tuple[float, float, float]:
+    """Return the medians of two sets of numbers, and a robust standard deviation within them."""
+    quartiles = np.array([_quartiles(first), _quartiles(second)])
+    return quartiles[0, 1], quartiles[1, 1], np.sqrt(np.mean(np.square(quartiles[:, 2] - quartiles[:, 0]))) / 1.349
+
+
+def is_one_cluster(first: ndarray, second: ndarray) -> bool:
+    """Tell whether two sets of numbers lie too close, or with too little of a dip between them, to be two modes."""
+    upper, lower, deviation = _middles(first, second)
+    if not _CLOSE * deviation < upper - lower <= _APART * deviation:
+        return bool(upper - lower <= _CLOSE * deviation)
+    values, stops = np.sort(np.concatenate([first, second])), np.linspace(upper, lower, 9)
+    counts = np.searchsorted(values, stops + deviation / 2) - np.searchsorted(values, stops - deviation / 2)
+    return bool(counts.min() >= 0.7 * min(counts[0], counts[-1]))
+
+
+def _lie_apart(first: ndarray, second: ndarray) -> bool:
+    line = first.mean(axis=0) - second.mean(axis=0)
+    upper, lower, deviation = _middles(first @ line, second @ line)
+    return upper - lower > _APART * deviation
+
+
 def _isosplit(features: ndarray, seed: int) -> ndarray:
     """Return the labels that isosplit gives.
 
-    Most sets are one cluster, and that shows in far fewer points: all the outer ones, among which a rare cluster would
-    lie, and as many of the rest.
+    Most sets are one cluster or a few distant ones, and that shows in far fewer points: all the outer ones, among which
+    a rare cluster would lie, and as many of the rest.
     """
     isosplit, random = require("isosplit6", "sorting").isosplit6, np.random.default_rng(seed)
     # Identical points stall isosplit, so they are moved apart by far less than the noise.
@@ -43,22 +67,15 @@ def _isosplit(features: ndarray, seed: int) -> ndarray:
     outer = max(len(points) // 8, _FEWEST_OUTER)
     if len(points) > 3 * outer:
         order = np.argsort(np.square((points - points.mean(axis=0)) / points.std(axis=0)).sum(axis=1))
-        few = np.concatenate([order[-outer:], random.choice(order[:-outer], outer, replace=False)])
-        if np.ptp(isosplit(points[few])) == 0:
+        few = points[np.concatenate([order[-outer:], random.choice(order[:-outer], outer, replace=False)])]
+        labels = isosplit(few)
+        if np.ptp(labels) == 0:
             return np.zeros(len(points), int)
+        labels = labels[require("scipy.spatial", "sorting").KDTree(few).query(points)[1]]
+        parts = [points[labels == label] for label in np.unique(labels)]
+        if all(itertools.starmap(_lie_apart, itertools.combinations(parts, 2))):
+            return labels
     return isosplit(points)
-
-
-def is_one_cluster(first: ndarray, second: ndarray) -> bool:
-    """Tell whether two sets of numbers lie too close, or with too little of a dip between them, to be two modes."""
-    quartiles = np.array([_quartiles(first), _quartiles(second)])
-    deviation = np.sqrt(np.mean(np.square(quartiles[:, 2] - quartiles[:, 0]))) / 1.349
-    gap = quartiles[0, 1] - quartiles[1, 1]
-    if gap <= 2.8 * deviation or gap > 5 * deviation:
-        return bool(gap <= 2.8 * deviation)
-    values, stops = np.sort(np.concatenate([first, second])), np.linspace(quartiles[0, 1], quartiles[1, 1], 9)
-    counts = np.searchsorted(values, stops + deviation / 2) - np.searchsorted(values, stops - deviation / 2)
-    return bool(counts.min() >= 0.7 * min(counts[0], counts[-1]))
 
 
 def halve(points: ndarray) -> ndarray:

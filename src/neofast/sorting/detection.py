@@ -83,9 +83,10 @@ def _epochs(source: Source, edges: list[ndarray]) -> Epoch:
 
 
 def _window_samples(window: Any, rate: float) -> tuple[int, int]:
-    if not np.iterable(window) or len(window) != 2:
+    edges = list(window) if np.iterable(window) else []
+    if len(edges) != 2:
         raise ValueError(f"window must be a time before the peak and a time after it, not {window!r}")
-    before, after = seconds(abs(window[0]), "window"), seconds(window[1], "window")
+    before, after = seconds(abs(edges[0]), "window"), seconds(edges[1], "window")
     return max(round(before * rate), 1), max(round(after * rate), 1)
 
 

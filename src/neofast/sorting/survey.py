@@ -89,22 +89,27 @@ class Survey:
         at, on = at[clear], on[clear]
         return at - front.before, peak_shifts(residual, at, on), on
 
+    def _sample(self, chunk: int) -> tuple[ndarray, list[ndarray], ndarray]:
+        """Return the products of a chunk's peaks, the channels' power in its quarters, and its noise's spectrum."""
+        traces, span, width = self._traces(chunk), self.front.span, self._window.stop - self._window.start
+        starts, shifts, on = self._find_peaks(traces, traces)
+        shapes = detecting.cut_waveforms(traces, starts + self._window.start, shifts, on, self._own, width)[:, 0]
+        shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
+        powers = [np.einsum("ij,ij->i", part, part) / part.shape[1] for part in np.array_split(traces, 4, axis=1)]
+        pieces = traces[:, self.front.margin :][:, : (traces.shape[1] - self.front.margin) // span * span]
+        pieces = pieces.reshape(len(traces), -1, span)[:, :: 2 + len(traces) // 2].reshape(-1, span)
+        pieces = pieces[np.abs(pieces).max(axis=1) < 4]
+        power = np.square(np.abs(np.fft.rfft(pieces, 2 * span))).sum(axis=0)
+        return np.einsum("ij,ik->jk", shapes, shapes), powers, power
+
     def _measure(self, chunk_count: int) -> None:
         """Learn the basis of the features from some peaks, and the noise's course in time from between them."""
         span, width = self.front.span, self._window.stop - self._window.start
         products, power, powers = np.zeros((width, width)), np.zeros(span + 1), []
-        chosen = spread(len(self._chunks), chunk_count).tolist()
-        for traces in work_ahead(self._traces, chosen, len(self.slots)):
-            starts, shifts, on = self._find_peaks(traces, traces)
-            shapes = detecting.cut_waveforms(traces, starts + self._window.start, shifts, on, self._own, width)[:, 0]
-            shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
-            products += shapes.T @ shapes
-            for part in np.array_split(traces, 4, axis=1):
-                powers.append(np.einsum("ij,ij->i", part, part) / part.shape[1])
-            pieces = traces[:, self.front.margin :][:, : (traces.shape[1] - self.front.margin) // span * span]
-            pieces = pieces.reshape(len(traces), -1, span)[:, :: 2 + len(traces) // 2].reshape(-1, span)
-            pieces = pieces[np.abs(pieces).max(axis=1) < 4]
-            power += np.square(np.abs(np.fft.rfft(pieces, 2 * span))).sum(axis=0)
+        for sampled in work_ahead(self._sample, spread(len(self._chunks), chunk_count).tolist(), len(self.slots)):
+            products += sampled[0]
+            powers += sampled[1]
+            power += sampled[2]
         self.powers = np.median(powers, axis=0)  # of each channel, with its spikes but without the odd artifact
         self._spectrum = power / power.mean() if power.any() else np.ones(span + 1)
         lags = np.abs(np.subtract.outer(np.arange(width), np.arange(width)))
