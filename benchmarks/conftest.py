@@ -28,10 +28,11 @@ def race(request, benchmark):
     """Time one workload: race(title, ours, {"Neo": (function, target ratio or None)}, limit=function).
 
     Check that the results agree before calling it.
-    `limit` does the least work that any implementation must, such as making the result.
+    `limit` does the least work that any implementation must, such as making the result; the target is to stay
+    `within` so many times its time.
     """
 
-    def run(title, ours, peers, limit=None, turns=_TURNS):
+    def run(title, ours, peers, limit=None, within=None, turns=_TURNS):
         contestants = {"ours": ours, **{name: function for name, (function, _) in peers.items()}}
         if limit is not None:
             contestants["limit"] = limit
@@ -42,6 +43,7 @@ def race(request, benchmark):
             "title": title,
             "ours": medians["ours"],
             "limit": medians.get("limit"),
+            "within": within,
             "peers": {name: {"seconds": medians[name], "target": target} for name, (_, target) in peers.items()},
         }
         request.config.stash[_ROWS].append(row)

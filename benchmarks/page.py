@@ -61,6 +61,8 @@ def _shortfalls(rows):
             spread = f" ({growth['spread']:.1f} × against ten small inputs)" if growth["spread"] else ""
             figures = f"{growth['time']:.1f} × the time{spread}, {growth['memory']:.1f} × the memory"
             yield f"- {row['title']}, tenfold: {figures}; target {growth['allowed']}."
+        if row.get("within") and row["ours"] > row["within"] * row["limit"]:
+            yield f"- {row['title']}: {row['ours'] / row['limit']:.2f} × its limit, over the target of {row['within']}."
         for name, peer in row.get("peers", {}).items():
             ratio = peer["seconds"] / row["ours"]
             if ratio < max(1, peer["target"] or 0):

@@ -20,8 +20,15 @@ def _race_line(row):
         if peer["target"]:
             cell += f" (target {peer['target']:,}{', short' if ratio < peer['target'] else ''})"
         cells.append(cell)
-    limit = f"{format_seconds(row['limit'])} (ours {row['ours'] / row['limit']:.2f} ×)" if row["limit"] else ""
-    return f"| {row['title']} | {format_seconds(row['ours'])} | {'; '.join(cells)} | {limit} |"
+    return f"| {row['title']} | {format_seconds(row['ours'])} | {'; '.join(cells)} | {_limit_cell(row)} |"
+
+
+def _limit_cell(row):
+    if not row["limit"]:
+        return ""
+    ratio, within = row["ours"] / row["limit"], row["within"]
+    target = f", target {within}{', short' if ratio > within else ''}" if within else ""
+    return f"{format_seconds(row['limit'])} (ours {ratio:.2f} ×{target})"
 
 
 def _growth_line(row):

@@ -78,13 +78,13 @@ def test_window(race, recording, title, seconds, channels, targets):
     result = ours().magnitude
     assert np.array_equal(result, theirs().magnitude) and np.array_equal(result, traces())
     shape, result = result.shape, None
-    limit = None
+    limit = within = None
     if title == "10 s, all channels":
-        limit = functools.partial(touch_new, shape)
+        limit, within = functools.partial(touch_new, shape), 1.2
     elif channels is None and seconds >= 0.1:
         limit = bare_cast(shape, np.int16, len(windows))
     peers = {"Neo": (theirs, targets[0]), "SpikeInterface": (traces, targets[1])}
-    race(f"{recording.name}: {title}", ours, peers, limit=limit)
+    race(f"{recording.name}: {title}", ours, peers, limit=limit, within=within)
 
 
 def test_window_into_a_buffer(race, recording):
