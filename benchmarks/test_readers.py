@@ -89,9 +89,8 @@ def test_window(race, recording, title, seconds, channels, targets):
 
 def test_window_into_a_buffer(race, recording):
     out, window = np.zeros((10 * RATE, CHANNELS), np.float32), (5 * pq.s, 15 * pq.s)
-    peers = {"Neo, into a new array": (lambda: recording.neo.load(window), None)}
     title = f"{recording.name}: 10 s, all channels, `out=`"
-    race(title, lambda: recording.ours.load(window, out=out), peers, limit=lambda: out.fill(1))
+    race(title, lambda: recording.ours.load(window, out=out), {}, limit=lambda: out.fill(1))
 
 
 def test_many_windows(race, recording):

@@ -112,4 +112,4 @@ def test_filter_reference_and_detect(race, record, tmp_path):
     start = time.perf_counter()
     ours()
     pace = seconds / (time.perf_counter() - start)
-    record("The same against the length of the recording", f"{pace:.1f} × real time (target 1)", pace > 1)
+    record("Filter, median reference and detection of 384 channels", f"{pace:.1f} × real time (target 1)", pace > 1)

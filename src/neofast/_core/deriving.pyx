@@ -10,6 +10,8 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 from quantities import Quantity as _Quantity
 
+from neofast._core import picking
+
 cimport numpy as cnp
 from cpython.dict cimport PyDict_Update
 from cpython.object cimport Py_TYPE, PyObject, PyTypeObject
@@ -33,6 +35,7 @@ cdef extern from "numpy/arrayobject.h":
 cdef enum:
     MOST_DIMENSIONS = 8
     MOST_NESTING = 16  # a deeper value may contain itself, which deepcopy copes with
+    MANY_ROWS = 4096
     SMALL_BYTES = 1 << 18  # not worth releasing the GIL for
 
 cdef object ndarray = cnp.ndarray
@@ -94,7 +97,8 @@ cdef object pick_rows(cnp.ndarray source, object rows, bint copy):
             return copy_rows(source, first, count)
     samples = view_as(source, ndarray)
     if plain and type(rows) is ndarray and cnp.PyArray_TYPE(rows) == cnp.NPY_INTP and cnp.PyArray_NDIM(rows) == 1:
-        samples = samples.take(rows, 0)  # several times as fast as indexing, for text and for rows of many values
+        # Both are several times as fast as indexing, for text and for rows of many values.
+        samples = samples.take(rows, 0) if len(rows) < MANY_ROWS else picking.take(samples, rows)
     else:
         samples = samples[rows].copy() if copy else samples[rows]
     return samples if type(source) is ndarray else view_as(samples, type(source))

@@ -15,6 +15,7 @@ kernels = [
   'ordering',
   'packets',
   'parts',
+  'picking',
   'recycling',
   'resampling',
   'runtime',

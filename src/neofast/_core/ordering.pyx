@@ -34,9 +34,10 @@ cdef enum:
     MOST_STREAMS = 1024  # buckets that can be filled at once from memory
     SHARE = 65536  # the least number of times that a thread deals
     MOST_SHARES = 32
+    SAMPLE = 256  # times that show how all are spread
     DEEPEST = 6  # values that are still crowded after this many deals get a merge sort
 
-# From this level on NumPy sorts with vector instructions, and sooner than we do if the order is not needed.
+# From this level on NumPy sorts with vector instructions.
 cdef int NUMPY_VECTOR_LEVEL = NF_AVX512 if np.__version__.startswith("1.") else NF_AVX2
 
 # A deal from `items` into buckets in `spare`. Each share of the items has its own row of `cursors`.
@@ -313,6 +314,18 @@ cdef sort_with_numpy(cnp.ndarray times):
         parallel_for(count, 1, sort_pieces, &pieces)
 
 
+cdef bint numpy_is_sooner(cnp.ndarray times):
+    """Tell whether NumPy sorts these times sooner than a deal does, given that their order is not needed."""
+    if simd_level() < NUMPY_VECTOR_LEVEL or not cnp.PyArray_ISCARRAY(times) or times.itemsize < 4:
+        return False
+    if simd_level() > NF_AVX2 or times.dtype != np.float64 or len(times) < SHARE or runtime.get_num_threads() < 2:
+        return True
+    # With four doubles to a vector, a deal in threads wins where the times are spread about evenly.
+    sample = np.sort(times[::len(times) // SAMPLE])
+    quarter = len(sample) // 4
+    return not float(sample[3 * quarter]) - float(sample[quarter]) > (float(sample.max()) - float(sample[0])) / 3
+
+
 def sort_in_place(cnp.ndarray times not None, bint with_order):
     """Sort a writable array. If asked, return where each time came from, or None if no time moved."""
     if not cnp.PyArray_ISWRITEABLE(times):
@@ -320,7 +333,7 @@ def sort_in_place(cnp.ndarray times not None, bint with_order):
     cdef bint compared_exactly = times.itemsize < 8 or times.dtype.char in "dlq"
     if compared_exactly and slicing.is_sorted(times):
         return None
-    if not with_order and simd_level() >= NUMPY_VECTOR_LEVEL and cnp.PyArray_ISCARRAY(times) and times.itemsize >= 4:
+    if not with_order and numpy_is_sooner(times):
         sort_with_numpy(times)
         return None
     least, greatest = slicing.extent(times)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,18 +46,6 @@ class Origins(dict[Unit, ndarray]):
 
     def __missing__(self, unit: Unit) -> ndarray:
         return self.setdefault(unit, np.array([origin[unit] for origin in self.each], np.float64))
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Keep the garbage collector from searching a growing heap of new objects again and again. None is garbage."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def cut_each(members: Sequence[Any], t_start: Any, t_stop: Any, origin: Origin | None, copy: bool) -> list[Any]:

@@ -10,6 +10,7 @@ from quantities import Quantity
 from quantities.dimensionality import Dimensionality
 
 from neofast._core import deriving, slicing
+from neofast._support.collector import collector_paused
 from neofast.core.annotations import check_annotations
 from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries
 from neofast.core.arrayhooks import ArrayHooks
@@ -325,7 +326,8 @@ class DataObject(BaseNeo, ArrayHooks):
         copy : bool
             As for `time_slice`.
         """
-        return self._cut_many(Windows(starts, stops), copy)
+        with collector_paused():
+            return self._cut_many(Windows(starts, stops), copy)
 
 
 _SHARED_STATE = frozenset({"_dimensionality", "_array_annotations", "_t_start", "_t_stop", "_sampling_rate"})

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any, Self
 
+from neofast._support.collector import collector_paused
 from neofast.core import cutting
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import check_annotations, copy_annotations
@@ -140,7 +141,7 @@ class Segment(Container):
         """
         windows = Windows(starts, stops)
         origins = cutting.Origins(windows, lambda: self.t_start) if reset_time else None
-        with cutting.collector_paused():
+        with collector_paused():
             pieces = [self._blank(kwargs) for _ in range(len(windows))]
             for name, members in self._data_lists():
                 by_member = [cutting.cut_many(member, windows, origins, copy) for member in members]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import merging
+from neofast._core import deriving, merging
 from neofast.core.annotations import same_value
 from neofast.core.arraydict import join_array_annotations, join_arrays
 from neofast.core.base import MergeError
@@ -26,9 +26,9 @@ def merged(first: Any, others: Sequence[Any]) -> Any:
     new = first._derive(times, None)
     new._describe_merge(trains)
     if arrays:
-        new._own_array_annotations({key: _in_order(array, order) for key, array in arrays.items()})
+        new._own_array_annotations({key: deriving.take_rows(array, order) for key, array in arrays.items()})
     if waveforms is not None:
-        new.waveforms = _in_order(waveforms, order)
+        new.waveforms = deriving.take_rows(waveforms, order)
     start, stop = first._bounds_in(unit)
     if len(times):
         start, stop = min(start, float(times[0])), max(stop, float(times[-1]))
@@ -77,7 +77,3 @@ def _join_waveforms(trains: Sequence[Any]) -> ndarray:
         if len(train) and len(train.waveforms) != len(train):
             raise MergeError(f"one of the trains has {len(train)} spikes but {len(train.waveforms)} waveforms")
     return join_arrays([train.waveforms[: len(train)] for train in trains])
-
-
-def _in_order(array: ndarray, order: ndarray) -> ndarray:
-    return array.take(order, axis=0, mode="wrap")  # the fastest gather, since it need not report a bad index

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import neofast
-from neofast.core.cutting import collector_paused
+from neofast._support.collector import collector_paused
 from neofast.io.storing.datasets import as_text, storable
 from neofast.io.storing.output import writing_hdf5
 from neofast.io.storing.rebuilding import check_version, parse_catalogue

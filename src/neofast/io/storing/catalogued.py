@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 from weakref import WeakSet
 
+from neofast._support.collector import collector_paused
 from neofast.core.block import Block
-from neofast.core.cutting import collector_paused
 from neofast.core.segment import Segment
 from neofast.io.base import block_around, check_cascade, read_at, require_kind
 from neofast.io.parsed import check_lazy

@@ -1,0 +1,3 @@
+import numpy as np
+
+def take(array: np.ndarray, rows: np.ndarray) -> np.ndarray: ...
