@@ -251,3 +251,18 @@ def test_ids_of_any_kind_find_their_trains(ids, order):
     fired = ids[[2, 1, 1, 1, 0, 1, 2, 1]].astype(ids.dtype.newbyteorder(order))[::2]
     trains = SpikeTrainList.from_spike_time_array([1.0, 2.0, 3.0, 4.0] * s, fired, ids[[2, 0]], 5 * s)
     assert list(map(values, trains)) == [[1, 4], [3]]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda values: AnalogSignal(values, mV, sampling_rate=1 * Hz),
+        lambda values: SpikeTrain(values, 10, s),
+        lambda values: Event(values, units=s),
+    ],
+)
+def test_a_mask_is_not_dropped_silently(make):
+    with pytest.warns(UserWarning, match="mask is not kept"):
+        assert make(np.ma.masked_greater([1.0, 2.0, 9.0], 5)).magnitude.ravel().tolist() == [1, 2, 9]
+    assert len(make(np.ma.masked_greater([1.0, 2.0, 3.0], 5))) == 3

@@ -4,6 +4,7 @@ A scalar quantity is held as a `Scalar`, the pair (number, Unit). Being immutabl
 """
 
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -181,6 +182,8 @@ def split_quantity(values: Any) -> tuple[Any, Unit | None]:
                 raise ValueError("either all of the values or none of them must have units")
             unit = unit_of(values[0])
             return np.array([magnitude_in(value, unit) for value in values]), unit
+    elif isinstance(values, np.ndarray) and hasattr(values, "mask") and np.ma.is_masked(values):
+        warnings.warn("a mask is not kept, so the values under it count: use filled() or compressed()", stacklevel=2)
     return values, None
 
 
