@@ -21,8 +21,9 @@ benchmarks/test_readers.py` prints one table.
 
 Each figure is a median of calls through the public API, made after checking that the results agree. The contestants
 of a row take turns, so that a slow spell of the machine hits them all. A ratio is the peer's time over ours; on a
-shared machine it can move by a third between runs. The page cache is warm unless a row says otherwise, and "cold"
-empties only this machine's own cache, not that of the storage below it. A limit is the least work that any
+shared machine it can move by a third between runs, and threefold where a call takes hundreds of MB of fresh memory,
+as the peers' 10 s reads do. The page cache is warm unless a row says otherwise, and "cold" empties only this
+machine's own cache, not that of the storage below it. A limit is the least work that any
 implementation must do, on one thread; ours may use {threads}. For most reads it is NumPy's cast of as many samples,
 already in order and in memory, into an existing array. For the 10 s read and for resampling, it is making and touching
 the result.

@@ -1,4 +1,4 @@
-"""Picks rows by index, in threads. Rows from all over a large array are each a cache miss, so they are fetched ahead."""
+"""Picks rows by index, in threads. Each row of a large array is a cache miss, so rows are fetched ahead."""
 
 import numpy as np
 
