@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 from benchmarks.report import format_number, format_table
-from neofast._core import runtime
+from neofast._core.runtime import cpu
 
 _PEERS = ("numpy", "quantities", "neo", "spikeinterface", "pynapple", "elephant", "mountainsort5")
 _PAGE = """# Performance
@@ -51,7 +51,7 @@ def _hardware():
     model = re.search(r"model name\s*: (.*)", info)
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
     processor = model[1] if model else platform.machine()
-    return f"{processor}, {os.cpu_count()} logical cores, {runtime.get_simd()}, {memory:.0f} GiB, {platform.system()}"
+    return f"{processor}, {os.cpu_count()} logical cores, {cpu.get_simd()}, {memory:.0f} GiB, {platform.system()}"
 
 
 def _shortfalls(rows):
@@ -90,7 +90,7 @@ def _draw(rows, path):
 def write_page(rows, folder):
     _draw(rows, folder / "performance.png")
     text = _PAGE.format(
-        threads=runtime.get_num_threads(),
+        threads=cpu.get_num_threads(),
         hardware=_hardware(),
         python=platform.python_version(),
         packages=", ".join(f"{name} {metadata.version(name)}" for name in _PEERS),

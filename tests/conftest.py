@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from neofast._core import runtime
+from neofast._core.runtime import cpu
 
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -21,18 +21,18 @@ def corpus():
     return folder
 
 
-@pytest.fixture(params=runtime.available_simd())
+@pytest.fixture(params=cpu.available_simd())
 def simd(request):
     """Run a test once at each SIMD level that this processor has."""
-    before = runtime.get_simd()
-    runtime.set_simd(request.param)
+    before = cpu.get_simd()
+    cpu.set_simd(request.param)
     yield request.param
-    runtime.set_simd(before)
+    cpu.set_simd(before)
 
 
 @pytest.fixture(params=[1, 3])
 def threads(request):
     """Run a test on one thread and on several."""
-    runtime.set_num_threads(request.param)
+    cpu.set_num_threads(request.param)
     yield request.param
-    runtime.set_num_threads(None)
+    cpu.set_num_threads(None)

@@ -1,10 +1,11 @@
 """The public names and signatures, which every later release must keep.
 
-After adding to them, write the list anew with `python tests/test_api.py`.
+After adding to them, write the list anew with `python scripts/update_api.py`.
 """
 
 import importlib
 import inspect
+import runpy
 from pathlib import Path
 
 LIST = Path(__file__).with_name("api.txt")
@@ -54,6 +55,12 @@ def public_api():
 
 def test_the_public_api_is_as_listed():
     assert public_api() == LIST.read_text(encoding="utf-8").splitlines()
+
+
+def test_the_stubs_declare_every_lazy_name():
+    stubs = runpy.run_path(str(LIST.parents[1] / "scripts" / "update_api.py"))["stubs"]()
+    assert len(stubs) >= 4
+    assert {path: path.read_text(encoding="utf-8") for path in stubs} == stubs
 
 
 if __name__ == "__main__":

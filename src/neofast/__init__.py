@@ -3,6 +3,7 @@
 from typing import Any
 
 from neofast._support.lazy import lazy_names
+from neofast._support.moved import keep_moved_modules
 
 __version__ = "0.1.0"
 
@@ -27,16 +28,17 @@ _HOMES = {
     "install_as_neo": "interop.as_neo",
     "get_io": "io",
     "logging_handler": "_support.logs",
-    "show_config": "_core.config",
+    "show_config": "_core.runtime.config",
     **dict.fromkeys(("NeoReadWriteError", "NeoReadWriteWarning"), "_support.errors"),
     **dict.fromkeys(("to_neo", "from_neo"), "interop.conversion"),
     "to_spikeinterface": "interop.spikeinterface",
-    "get_num_threads": "_core.runtime",
-    "set_num_threads": "_core.runtime",
+    "get_num_threads": "_core.runtime.cpu",
+    "set_num_threads": "_core.runtime.cpu",
 }
 
 __all__ = list(_HOMES)
 _find, __dir__ = lazy_names(__name__, _HOMES)
+keep_moved_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 
 from neofast import analysis
-from neofast._core import counting
+from neofast._core.signals import histograms
 from neofast._support.extras import require
 from neofast.analysis import inputs
 from neofast.core.base import BaseProxy
@@ -48,7 +48,7 @@ def _envelope(signal: Any, start: int, stop: int, channels: np.ndarray, step: in
     found, stride = [], max(1, rows // step) * step
     for first in range(start, stop, stride):
         end = min(first + stride, stop)
-        pieces = [counting.find_extremes(read(at, min(at + rows, end)), step) for at in range(first, end, rows)]
+        pieces = [histograms.find_extremes(read(at, min(at + rows, end)), step) for at in range(first, end, rows)]
         found.append(np.stack([np.fmin.reduce(pieces)[:, 0], np.fmax.reduce(pieces)[:, 1]], axis=1))
     return np.concatenate(found)
 
@@ -168,7 +168,7 @@ def isi(train: Any, bin_size: Any = _DEFAULT_BIN, max_interval: Any = _DEFAULT_R
     counts = np.zeros(inputs.whole_bins(0, inputs.positive_seconds(max_interval, "max_interval"), width), np.int64)
     [train] = inputs.as_trains([train])
     times = inputs.in_order(inputs.times_of(train, "spikes"))
-    counting.count_times(np.diff(times), -inputs.rounding(width, np.abs(times).max(initial=0)), width, counts)
+    histograms.count_times(np.diff(times), -inputs.rounding(width, np.abs(times).max(initial=0)), width, counts)
     ax = _axes(ax)
     ax.stairs(counts, np.arange(len(counts) + 1) * width * 1000, fill=True)
     ax.set(xlabel="Interval (ms)", ylabel="Intervals (count)")

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import neofast as nf
 from neofast.cli import main
 from neofast.interop.neo_layout import BORROWED
-from neofast.io.catalogue import IO_MODULES
+from neofast.io.registry import IO_MODULES
 from tests.interop.test_as_neo import HIDE_NEO, run
 from tests.oracle import quietly
 

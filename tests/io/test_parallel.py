@@ -16,7 +16,7 @@ import quantities as pq
 from numpy.testing import assert_allclose, assert_array_equal
 
 import neofast
-from neofast._core import runtime
+from neofast._core.runtime import cpu
 from neofast.io import RawBinarySignalIO
 from neofast.rawio.engine.layout import Layout
 
@@ -40,14 +40,14 @@ def proxy(reader):
 @pytest.mark.filterwarnings("ignore:This process.*is multi-threaded")
 @pytest.mark.parametrize("method", ["fork", "forkserver", "spawn"])
 def test_everything_crosses_to_a_process_after_the_pool_was_used(reader, proxy, method):
-    runtime.set_num_threads(3)
+    cpu.set_num_threads(3)
     try:
         loaded = proxy.load()
         with multiprocessing.get_context(method).Pool(1) as pool:
             calls = [proxy.load, reader.read_segment, loaded.copy]
             from_proxy, segment, copied = [pool.apply_async(call).get(120) for call in calls]
     finally:
-        runtime.set_num_threads(None)
+        cpu.set_num_threads(None)
     for found in (from_proxy, segment.analogsignals[0], copied):
         assert_array_equal(found.magnitude, VALUES)
 
@@ -73,7 +73,7 @@ def decoded(monkeypatch):
     reads, read = [], Layout.read
 
     def spy(self, start, channels, out, scale):
-        reads.append((*out.shape, runtime.get_num_threads()))
+        reads.append((*out.shape, cpu.get_num_threads()))
         read(self, start, channels, out, scale)
 
     monkeypatch.setattr(Layout, "read", spy)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import neofast
 from neofast import NeoReadWriteError, NeoReadWriteWarning
-from neofast._core.mapping import PrivateMap
+from neofast._core.runtime.file_maps import PrivateMap
 from neofast.io import TiffIO
 
 tifffile = pytest.importorskip("tifffile")

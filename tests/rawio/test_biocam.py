@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from neofast import NeoReadWriteError, NeoReadWriteWarning
-from neofast._core.unblanking import place_ranges
+from neofast._core.formats.sparse_frames import place_ranges
 from neofast.io import BiocamIO, get_io
 from tests.formats.biocam import pack_ranges, sparse_well, write_version_3, write_version_4
 from tests.oracle import assert_agrees_with_neo, neo_reader

@@ -11,7 +11,7 @@ import pytest
 from neofast import NeoReadWriteWarning
 from neofast.cli import main
 from neofast.io import get_io
-from neofast.rawio.catalogue import FORMATS
+from neofast.rawio.registry import FORMATS
 
 MISSING_FILE = re.compile(r"\.(c?bin|dat|eeg|continuous)\b.*(is missing|no such file)")
 

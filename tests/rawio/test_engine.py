@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from neofast import NeoReadWriteError, NeoReadWriteWarning
-from neofast._core import mapping
-from neofast._core.decoding import SAMPLE_TYPES, Decoder, Scale
-from neofast._core.parts import Part
+from neofast._core.formats.byte_layouts import Part
+from neofast._core.formats.decoder import SAMPLE_TYPES, Decoder, Scale
+from neofast._core.runtime import file_maps
 from neofast.rawio.engine import copying, source
 from neofast.rawio.engine.joining import Transformed, end_to_end, side_by_side
 from neofast.rawio.engine.layout import Layout
@@ -277,7 +277,7 @@ def test_maps_are_bounded_in_number(tmp_path):
         layouts.append(Layout.interleaved(tmp_path / str(index), "<i2", 1))
     for _ in range(2):
         assert [layout.fetch().item() for layout in layouts] == list(range(4500))
-        assert mapping.map_count() <= 4096
+        assert file_maps.map_count() <= 4096
 
 
 def test_an_unknown_access_mode_is_refused(tmp_path, monkeypatch):

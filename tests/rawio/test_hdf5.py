@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from neofast._core.decoding import Scale
+from neofast._core.formats.decoder import Scale
 from neofast.rawio.engine import hdf5
 
 h5py = pytest.importorskip("h5py")

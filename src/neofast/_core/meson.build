@@ -1,30 +1,3 @@
-kernels = [
-  'counting',
-  'decoding',
-  'deriving',
-  'detecting',
-  'fetching',
-  'filtering',
-  'grouping',
-  'mapping',
-  'masking',
-  'matching',
-  'measuring',
-  'merging',
-  'numbering',
-  'ordering',
-  'packets',
-  'parts',
-  'picking',
-  'recycling',
-  'resampling',
-  'runtime',
-  'scanning',
-  'slicing',
-  'unblanking',
-  'walking',
-]
-
 numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
 
 checked = get_option('boundscheck') ? 'True' : 'False'
@@ -49,17 +22,16 @@ shared_code = custom_target(
 py.extension_module('_shared', shared_code, subdir: 'neofast/_core', install: true)
 cython_args += '--shared=neofast._core._shared'
 
-py.install_sources('__init__.py', 'config.py', subdir: 'neofast/_core')
-
-foreach kernel : kernels
-  py.install_sources(kernel + '.pyi', subdir: 'neofast/_core')
+# Every GROUP/NAME.pyx is a kernel. The groups' Python files and stubs are installed with the rest of the package.
+find_kernels = 'import pathlib, sys; print(*sorted(p.parent.name + "/" + p.stem for p in pathlib.Path(sys.argv[1]).glob("*/*.pyx")))'
+foreach kernel : run_command(py, '-c', find_kernels, meson.current_source_dir(), check: true).stdout().split()
   py.extension_module(
-    kernel, kernel + '.pyx',
+    kernel.split('/')[1], kernel + '.pyx',
     cython_args: cython_args,
     c_args: c_args,
     include_directories: include_directories('.'),
     dependencies: dependency('threads'),
-    subdir: 'neofast/_core',
+    subdir: 'neofast/_core' / kernel.split('/')[0],
     install: true,
   )
 endforeach

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from quantities import Quantity
 
-from neofast._core import slicing
+from neofast._core.objects import time_windows
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseProxy
 from neofast.core.spiketrain import SpikeTrain
@@ -89,7 +89,7 @@ def finite_times(times: Any, what: str) -> np.ndarray:
 
 def in_order(times: np.ndarray) -> np.ndarray:
     """Return the times sorted, with no copy if they are."""
-    return times if slicing.is_sorted(times) else np.sort(times)
+    return times if time_windows.is_sorted(times) else np.sort(times)
 
 
 def as_trains(trains: Any) -> list[SpikeTrain]:

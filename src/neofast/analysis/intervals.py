@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from quantities import Quantity
 
-from neofast._core import counting, slicing
+from neofast._core.objects import time_windows
+from neofast._core.signals import histograms
 from neofast.analysis import inputs
 from neofast.core.units import SECOND, unit_of, with_unit
 
@@ -33,8 +34,10 @@ def correlograms(trains: Any, bin_size: Any, max_lag: Any) -> tuple[np.ndarray, 
     times = [inputs.times_of(train, "spikes") for train in inputs.as_trains(trains)]
     width, reach = inputs.positive_seconds(bin_size, "bin_size"), inputs.positive_seconds(max_lag, "max_lag")
     side = math.floor((reach + inputs.rounding(width, reach)) / width)
-    slack = inputs.rounding(width, reach, *(edge for values in times if len(values) for edge in slicing.extent(values)))
-    later = counting.count_later_spikes(times, width, 0.5 + slack / width, side + 1)
+    slack = inputs.rounding(
+        width, reach, *(edge for values in times if len(values) for edge in time_windows.extent(values))
+    )
+    later = histograms.count_later_spikes(times, width, 0.5 + slack / width, side + 1)
     counts = np.empty((len(times), len(times), 2 * side + 1), np.int64)
     counts[:, :, side::-1] = later.transpose(1, 0, 2)
     counts[:, :, side + 1 :] = later[:, :, 1:]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core import counting
+from neofast._core.signals import histograms
 from neofast.analysis import inputs
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.units import HERTZ, SECOND, with_unit
@@ -35,7 +35,7 @@ def firing_rate(trains: Any, sampling_period: Any, sigma: Any = "auto", correct_
     rates, widths = np.empty((size, len(trains))), np.empty(len(trains))
     for index, train in enumerate(trains):
         counts = np.zeros(size, np.int64)
-        counting.count_times(
+        histograms.count_times(
             inputs.times_of(train, "spikes"), start - inputs.rounding(period, start, stop), period, counts
         )
         widths[index] = fixed or _best_width(counts)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core import counting
+from neofast._core.signals import histograms
 from neofast.analysis import inputs
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.spiketrain import SpikeTrain
@@ -87,7 +87,7 @@ def _count_aligned(trains: list[SpikeTrain], width: float, window: Any) -> tuple
         raise ValueError(f"the window is not within the period that all trials cover, {first} s to {last} s")
     totals = np.zeros((1, inputs.whole_bins(start, stop, width)), np.int64)
     for train in trains:
-        counting.count_times(inputs.times_of(train, "spikes"), start - slack, width, totals[0])
+        histograms.count_times(inputs.times_of(train, "spikes"), start - slack, width, totals[0])
     return start, totals
 
 
@@ -102,7 +102,7 @@ def _count_around(
         first, last = train._bounds_in(SECOND)
         low, high = starts.searchsorted([first - slack, last - totals.shape[1] * width + slack])
         trials[index] = max(high - low, 0)
-        counting.count_after(
+        histograms.count_after(
             inputs.in_order(inputs.times_of(train, "spikes")), searched[low:high], width, totals[index]
         )
     if len(trains) and (left := len(triggers) - trials.min()):

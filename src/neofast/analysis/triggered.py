@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core import counting
+from neofast._core.signals import histograms
 from neofast.analysis import inputs
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseProxy
@@ -40,7 +40,7 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
     sums = np.zeros((length, len(channels)))
     samples: Any = None if isinstance(signal, BaseProxy) else signal.magnitude
     if samples is not None and _is_plain(samples) and inputs.is_every_channel(signal, channels):
-        counting.sum_windows(samples, firsts, sums)
+        histograms.sum_windows(samples, firsts, sums)
     elif sums.size:
         step = max(1, _BATCH_VALUES // sums.size)
         for batch in (firsts[at : at + step] for at in range(0, len(firsts), step)):
@@ -51,7 +51,7 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
                 windows = samples[(batch[:, None] + np.arange(length))[..., None], channels]
             rows = windows.reshape(-1, len(channels))
             rows = rows if rows.dtype == "f4" else rows.astype(np.float64, copy=False)
-            counting.sum_windows(np.ascontiguousarray(rows), np.arange(len(batch), dtype=np.int64) * length, sums)
+            histograms.sum_windows(np.ascontiguousarray(rows), np.arange(len(batch), dtype=np.int64) * length, sums)
     notes = {"used_spikes": len(firsts), "unused_spikes": len(times) - len(firsts)}
     arrays = {key: values[channels] for key, values in signal.array_annotations.items() if len(values)}
     mean = sums / len(firsts) if len(firsts) else sums * np.nan

@@ -2,7 +2,7 @@
 
 import argparse
 
-from neofast._core.config import show_config
+from neofast._core.runtime.config import show_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

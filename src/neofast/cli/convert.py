@@ -15,7 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 import neofast
-from neofast._core.mapping import MappedFile
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.cli.choosing import add_choice_options, choose
 from neofast.cli.opening import add_reader_options, open_reader
 from neofast.cli.rawoutput import write_raw

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the demo. The status is 1 if a result differs from NumPy's."""
-    from neofast.io.spikeglx import SpikeGLXIO
+    from neofast.io import SpikeGLXIO
     from neofast.rawio.spikeglx import synthetic
 
     if not arguments.seconds >= _LEAST_SECONDS:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import deriving
+from neofast._core.objects import array_instances
 from neofast._support.extras import require
 from neofast.core.base import MergeError
 from neofast.core.basesignal import prepare_signal
@@ -57,7 +57,7 @@ class AnalogSignal(RegularSignal):
         **annotations: Any,
     ) -> Self:
         samples, unit = prepare_signal(signal, units, dtype, copy)
-        self = deriving.assemble(cls, samples, {"_dimensionality": unit.dims})
+        self = array_instances.assemble(cls, samples, {"_dimensionality": unit.dims})
         self._start_clock(t_start, sampling_rate, sampling_period)
         return self
 
@@ -102,7 +102,7 @@ class AnalogSignal(RegularSignal):
             "_t_start": (t_start_seconds, SECOND),
             "_sampling_rate": (rate_hz, HERTZ),
         }
-        return deriving.assemble(cls, samples, attributes)
+        return array_instances.assemble(cls, samples, attributes)
 
     def __repr__(self) -> str:
         if self.ndim == 0:

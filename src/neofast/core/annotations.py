@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from quantities import Quantity
 
-from neofast._core.deriving import IMMUTABLE_TYPES
-from neofast._core.deriving import copy_annotations as copy_annotations
-from neofast._core.deriving import copy_value as copy_value
+from neofast._core.objects.array_instances import IMMUTABLE_TYPES
+from neofast._core.objects.array_instances import copy_annotations as copy_annotations
+from neofast._core.objects.array_instances import copy_value as copy_value
 from neofast.core.units import magnitude_in, unit_of, with_unit
 
 _SCALAR_BASES = (Number, str, bytes, type(None), date, time, timedelta, np.bool_)

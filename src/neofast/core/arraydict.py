@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from quantities import Quantity
 
-from neofast._core.deriving import take_entries as take_entries
+from neofast._core.objects.array_instances import take_entries as take_entries
 from neofast.core.annotations import check_annotations
 from neofast.core.units import magnitude_in, split_quantity, unit_of, with_unit
 

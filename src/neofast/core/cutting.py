@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import slicing
+from neofast._core.objects import time_windows
 from neofast.core.dataobject import DataObject, time_slice_each
 from neofast.core.epoch import Epoch
 from neofast.core.event import Event
@@ -90,7 +90,7 @@ def _shifts_in_place(member: Any) -> bool:
 
 
 def _fit_doubles(times: ndarray) -> bool:
-    least, greatest = slicing.extent(times)
+    least, greatest = time_windows.extent(times)
     return max(-least, greatest) < 2**53
 
 

@@ -9,7 +9,7 @@ from numpy import ndarray
 from quantities import Quantity
 from quantities.dimensionality import Dimensionality
 
-from neofast._core import deriving, slicing
+from neofast._core.objects import array_instances, time_windows
 from neofast._support.collector import collector_paused
 from neofast.core.annotations import check_annotations
 from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries
@@ -116,7 +116,7 @@ class DataObject(BaseNeo, ArrayHooks):
         self, name: Any, description: Any, file_origin: Any, array_annotations: Any, annotations: dict[str, Any]
     ) -> None:
         """Check and store the metadata that every constructor takes."""
-        if not deriving.is_flat(annotations):
+        if not array_instances.is_flat(annotations):
             check_annotations(annotations)
         self.annotations = annotations
         self.name = name
@@ -148,7 +148,7 @@ class DataObject(BaseNeo, ArrayHooks):
             "annotations": annotations,
             "_array_annotations": array_annotations,
         }
-        return deriving.assemble(cls, samples, attributes)
+        return array_instances.assemble(cls, samples, attributes)
 
     # Array annotations
 
@@ -197,11 +197,11 @@ class DataObject(BaseNeo, ArrayHooks):
         `rows` tells which of this object's rows the samples stand for; None drops what describes single rows.
         With `copy=False`, arrays that follow the rows (waveforms, say) are views where possible.
         """
-        return deriving.derive(self, samples, rows, copy)
+        return array_instances.derive(self, samples, rows, copy)
 
     def _select(self, rows: Any, copy: bool) -> Self:
         """Return the rows that a slice or an index array picks."""
-        return deriving.select(self, rows, copy)
+        return array_instances.select(self, rows, copy)
 
     def _check_row_count(self, attribute: str, array: Any) -> None:
         """Refuse an array that was assigned with another length, as no one can tell which rows it describes."""
@@ -232,7 +232,7 @@ class DataObject(BaseNeo, ArrayHooks):
         state = new.__dict__
         for key, value in self.__dict__.items():
             # What _derive left shared, such as attributes that a subclass or a user added.
-            if state[key] is value and type(value) not in deriving.IMMUTABLE_TYPES and key not in _SHARED_STATE:
+            if state[key] is value and type(value) not in array_instances.IMMUTABLE_TYPES and key not in _SHARED_STATE:
                 state[key] = deepcopy(value, memo)
         if self.segment is not None:
             new.segment = memo.get(id(self.segment))  # linked only if the Segment is being copied too
@@ -248,7 +248,7 @@ class DataObject(BaseNeo, ArrayHooks):
                 state[name] = PackedQuantity(state[name])
         if self._array_annotations:
             state["_array_annotations"] = pack_quantities(self._array_annotations)
-        if type(self.annotations) is dict and not deriving.is_flat(self.annotations):
+        if type(self.annotations) is dict and not array_instances.is_flat(self.annotations):
             # A long array is left as it is, so that the objects that share it go on doing so.
             state["annotations"] = pack_quantities(self.annotations, longest=16)
         return rebuild_data, (FORMAT_VERSION, type(self), self.view(ndarray)), state
@@ -286,16 +286,16 @@ class DataObject(BaseNeo, ArrayHooks):
 
     def _cut(self, rows: Any, window: Window, unit: Unit, copy: bool) -> Self:
         """Return the rows that were found in a window."""
-        return deriving.select(self, rows, copy)
+        return array_instances.select(self, rows, copy)
 
     def _cut_many(self, windows: Windows, copy: bool, zeros: ndarray | None = None) -> list[Self]:
         """Return the rows in each window. Copies whose values are times, as native floats, can count from `zeros`."""
         times, unit = self._stamps()
         edges = windows.in_unit(unit)
         found = find_rows(times.view(ndarray), edges[2], edges[3])
-        pieces = deriving.select_each(self, found, copy, self._describe_cuts(windows, zeros))
+        pieces = array_instances.select_each(self, found, copy, self._describe_cuts(windows, zeros))
         if zeros is not None:
-            slicing.subtract_from_each(pieces, zeros)
+            time_windows.subtract_from_each(pieces, zeros)
         return pieces
 
     def _describe_cuts(self, windows: Windows, zeros: ndarray | None) -> list[dict[str, Any]] | None:
@@ -314,7 +314,7 @@ class DataObject(BaseNeo, ArrayHooks):
         """
         times, unit = self._stamps()
         window = parse_window(t_start, t_stop, unit)
-        return self._cut(slicing.find_window(times, window[2], window[3]), window, unit, copy)
+        return self._cut(time_windows.find_window(times, window[2], window[3]), window, unit, copy)
 
     def time_slices(self, starts: Any, stops: Any, copy: bool = True) -> list[Self]:
         """Return the `time_slice` of each pair of edges, reading the times only once.
@@ -341,7 +341,7 @@ def time_slice_each(objects: Sequence[Any], t_start: Any, t_stop: Any, copy: boo
     stamps = [obj._stamps() for obj in objects]
     by_unit = {unit: parse_window(t_start, t_stop, unit) for unit in {unit for _, unit in stamps}}
     windows = [by_unit[unit] for _, unit in stamps]
-    found = slicing.find_window_in_each([times for times, _ in stamps], windows)
+    found = time_windows.find_window_in_each([times for times, _ in stamps], windows)
     return [
         obj._cut(rows, window, unit, copy)
         for obj, rows, window, (_, unit) in zip(objects, found, windows, stamps, strict=True)

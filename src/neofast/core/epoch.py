@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import deriving
+from neofast._core.objects import array_instances
 from neofast.core.arraydict import join_arrays
 from neofast.core.base import MergeError
 from neofast.core.labelled import LabelledTimes, prepare_labelled_times
@@ -54,7 +54,7 @@ class Epoch(LabelledTimes):
         **annotations: Any,
     ) -> Self:
         values, unit = prepare_labelled_times(times, units, "epoch times")
-        self = deriving.assemble(cls, values, {"_dimensionality": unit.dims})
+        self = array_instances.assemble(cls, values, {"_dimensionality": unit.dims})
         self.set_durations(durations)
         self.set_labels(labels)
         return self

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import deriving
+from neofast._core.objects import array_instances
 from neofast.core.epoch import Epoch
 from neofast.core.labelled import LabelledTimes, prepare_labelled_times
 from neofast.core.units import parse_unit
@@ -45,7 +45,7 @@ class Event(LabelledTimes):
         **annotations: Any,
     ) -> Self:
         values, unit = prepare_labelled_times(times, units, "event times")
-        self = deriving.assemble(cls, values, {"_dimensionality": unit.dims})
+        self = array_instances.assemble(cls, values, {"_dimensionality": unit.dims})
         self.set_labels(labels)
         return self
 

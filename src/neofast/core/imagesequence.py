@@ -10,7 +10,7 @@ import quantities as pq
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import masking
+from neofast._core.objects import region_masks
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import intersect_annotations, same_value
 from neofast.core.base import MergeError
@@ -228,5 +228,5 @@ def _means(pixels: ndarray, spans: ndarray, ends: ndarray) -> ndarray:
         means = _means(pixels.real, spans, ends).astype(np.complex64 if size == 8 else np.complex128)
         means.imag = _means(pixels.imag, spans, ends)
         return means
-    means = masking.region_means(pixels.astype(np.float64) if kind == "f" and size > 8 else pixels, spans, ends)
+    means = region_masks.region_means(pixels.astype(np.float64) if kind == "f" and size > 8 else pixels, spans, ends)
     return means.astype(np.float32) if kind == "f" and size < 8 else means

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import deriving
+from neofast._core.objects import array_instances
 from neofast.core.base import MergeError
 from neofast.core.basesignal import BaseSignal, prepare_signal
 from neofast.core.timestamps import prepare_times
@@ -59,7 +59,7 @@ class IrregularlySampledSignal(BaseSignal):
         stamps, time_unit = prepare_times(times, time_units, None, copy_times, "sample times")
         if len(stamps) != len(samples):
             raise ValueError(f"there are {len(stamps)} times but {len(samples)} samples")
-        self = deriving.assemble(cls, samples, {"_dimensionality": unit.dims})
+        self = array_instances.assemble(cls, samples, {"_dimensionality": unit.dims})
         self.times = with_unit(stamps if stamps.dtype.kind == "f" else stamps.astype(np.float64), time_unit)
         return self
 

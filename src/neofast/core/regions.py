@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core import masking
+from neofast._core.objects import region_masks
 from neofast.core.base import BaseNeo
 from neofast.core.imagesequence import ImageSequence
 from neofast.core.objectlist import kind_of
@@ -109,7 +109,7 @@ class CircularRegionOfInterest(_Shape):
 
     def _spans(self, window: tuple[int, int, int, int]) -> np.ndarray:
         x, y, radius = _in_pixels(self.x, self.y, self.radius)
-        return masking.circle_spans(x, y, radius, window)
+        return region_masks.circle_spans(x, y, radius, window)
 
 
 class RectangularRegionOfInterest(_Shape):
@@ -142,7 +142,7 @@ class RectangularRegionOfInterest(_Shape):
         return bool(left <= x < right and top <= y < bottom)
 
     def _spans(self, window: tuple[int, int, int, int]) -> np.ndarray:
-        return masking.rectangle_spans(*self._edges(), window)
+        return region_masks.rectangle_spans(*self._edges(), window)
 
 
 class PolygonRegionOfInterest(_Shape):
@@ -168,7 +168,7 @@ class PolygonRegionOfInterest(_Shape):
 
     def polygon_ray_casting(self, bounding_points: Sequence[Any], bounding_box_positions: Sequence[Any]) -> list[Any]:
         """Return those of the (x, y) positions that lie in the polygon with vertices `bounding_points`."""
-        inside = masking.in_polygon(_as_points(bounding_points), _as_points(bounding_box_positions))
+        inside = region_masks.in_polygon(_as_points(bounding_points), _as_points(bounding_box_positions))
         return [bounding_box_positions[index] for index in np.flatnonzero(inside).tolist()]
 
     def pixels_in_region(self) -> list[Any]:
@@ -176,7 +176,7 @@ class PolygonRegionOfInterest(_Shape):
         return list(map(tuple, super().pixels_in_region()))
 
     def _spans(self, window: tuple[int, int, int, int]) -> np.ndarray:
-        return masking.polygon_spans(_as_points(self.vertices), window)
+        return region_masks.polygon_spans(_as_points(self.vertices), window)
 
 
 def _is_movie(candidate: Any) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import deriving
+from neofast._core.objects import array_instances
 from neofast.core.basesignal import BaseSignal
 from neofast.core.units import (
     HERTZ,
@@ -127,7 +127,7 @@ class RegularSignal(BaseSignal):
         return new
 
     def _cut_samples(self, first: int, end: int, copy: bool) -> Self:
-        new = deriving.select(self, slice(first, end), copy)
+        new = array_instances.select(self, slice(first, end), copy)
         if first:
             new._t_start = (self._time_of(first), self._t_start[1])
         return new

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import resampling as kernel
-from neofast._core import slicing
+from neofast._core.objects import interpolation as kernel
+from neofast._core.objects import time_windows
 from neofast._support.extras import require
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import copy_annotations
@@ -89,7 +89,7 @@ def _in_order(signal: IrregularlySampledSignal) -> tuple[ndarray, ndarray]:
     times, samples = np.ascontiguousarray(signal.times.view(ndarray), np.float64), signal.view(ndarray)
     if samples.ndim != 2 or times.shape != samples.shape[:1]:
         raise ValueError(f"a signal of shape {samples.shape} cannot have times of shape {times.shape}")
-    if not len(times) or (slicing.is_sorted(times) and np.isfinite(times[[0, -1]]).all()):
+    if not len(times) or (time_windows.is_sorted(times) and np.isfinite(times[[0, -1]]).all()):
         return times, samples
     order = np.argsort(times, kind="stable")
     order = order[np.isfinite(times[order])]

@@ -7,7 +7,7 @@ import quantities as pq
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import deriving, slicing
+from neofast._core.objects import array_instances, time_windows
 from neofast.core import trainmerging
 from neofast.core.annotations import copy_value
 from neofast.core.base import BaseNeo, MergeError
@@ -107,7 +107,7 @@ class SpikeTrain(TimeStamps):
             dtype = FLOAT64
         values, unit = prepare_times(times, units, dtype, bool(copy), "spike times")
         start, stop = fit_bounds(values, unit, t_start, t_stop)
-        self = deriving.assemble(cls, values, {"_dimensionality": unit.dims, "_t_start": start, "_t_stop": stop})
+        self = array_instances.assemble(cls, values, {"_dimensionality": unit.dims, "_t_start": start, "_t_stop": stop})
         if sampling_rate is not _ONE_HERTZ:
             self.sampling_rate = sampling_rate
         if left_sweep is not None:
@@ -167,7 +167,7 @@ class SpikeTrain(TimeStamps):
 
     def _enclose(self, start: float, stop: float) -> None:
         """Set the bounds after a calculation, moving them out to any spike that rounding has left beyond them."""
-        first, last = slicing.extent(self)
+        first, last = time_windows.extent(self)
         self._set_bounds(min(start, first), max(stop, last), unit_of(self))
 
     def _bounds_in(self, unit: Unit) -> tuple[float, float]:
@@ -230,8 +230,8 @@ class SpikeTrain(TimeStamps):
         first, last = float(first), float(last)
         if window[2] > last or window[3] < first:
             raise missed_train(window, first, last, unit)
-        piece = deriving.select(self, rows, copy)
-        start, stop = slicing.clip_window(piece, window, first, last)
+        piece = array_instances.select(self, rows, copy)
+        start, stop = time_windows.clip_window(piece, window, first, last)
         if self.dtype is FLOAT64:
             piece._t_start, piece._t_stop = (start, unit), (stop, unit)
         else:
@@ -253,7 +253,7 @@ class SpikeTrain(TimeStamps):
         edges = windows.in_unit(unit)
         if (edges[:2] != edges[2:]).any():  # a converted edge is searched for a little beyond the bound that it gives
             for piece in pieces:
-                least, greatest = slicing.extent(piece)
+                least, greatest = time_windows.extent(piece)
                 if least < float(piece._t_start[0]) or greatest > float(piece._t_stop[0]):
                     piece._enclose(*piece._bounds_in(unit))
         return pieces

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import grouping
+from neofast._core.objects import id_groups
 from neofast.core.annotations import check_annotations, copy_annotations
 from neofast.core.objectlist import ObjectList
 from neofast.core.spiketrain import SpikeTrain
@@ -98,7 +98,7 @@ class SpikeTrainList(ObjectList):
             raise ValueError("all_channel_ids must name each unit once")
         check_annotations(annotations)
         groups = _find_groups(ids, wanted)
-        grouped, edges = grouping.split(times, groups, count)
+        grouped, edges = id_groups.split(times, groups, count)
         start, stop = fit_bounds(grouped[: edges[count]], unit, t_start, t_stop)
 
         dealt = {key: value for key, value in annotations.items() if _has_entry_for_each(value, count)}
@@ -142,7 +142,7 @@ class SpikeTrainList(ObjectList):
         times = np.concatenate([magnitude_in(train, unit) for train in trains])
         ids = np.asarray(self._train_ids())
         if self._groups is not None and self._is_as_split():
-            return ids[self._groups], with_unit(grouping.weave(times, self._groups, len(trains)), unit)
+            return ids[self._groups], with_unit(id_groups.weave(times, self._groups, len(trains)), unit)
         return ids.repeat([len(train) for train in trains]), with_unit(times, unit)
 
     @property
@@ -187,7 +187,7 @@ def _find_groups(ids: ndarray, wanted: list[Any]) -> ndarray:
     kinds = {ids.dtype.kind, names.dtype.kind}
     are_exact_numbers = kinds <= set("biuf") and np.uint64 not in (ids.dtype.type, names.dtype.type)
     if are_exact_numbers or (len(kinds) == 1 and kinds != {"O"}) or not (ids.size and wanted):
-        return grouping.find_groups(ids, names)
+        return id_groups.find_groups(ids, names)
     # NumPy would round these, or turn numbers into text, to compare them.
     given = ids.tolist()
     if "O" not in kinds and not any(_sort_of(name) is _sort_of(given[0]) for name in wanted):

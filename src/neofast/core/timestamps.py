@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import ordering
+from neofast._core.objects import time_order
 from neofast.core.arrayhooks import without_metadata
 from neofast.core.dataobject import DataObject, prepare_samples
 from neofast.core.units import Unit, magnitude_in, require_time, unit_of, with_unit
@@ -82,7 +82,7 @@ class TimeStamps(DataObject):
             raise ValueError(f"cannot sort a read-only {type(self).__name__} in place")
         arrays = self._array_annotations
         described = bool(arrays) or any(getattr(self, name) is not None for name in self._row_attrs)
-        rows = ordering.sort_in_place(times, described)
+        rows = time_order.sort_in_place(times, described)
         if rows is not None:
             moved = self._derive(times, rows)
             for name in self._row_attrs:

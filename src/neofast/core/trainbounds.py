@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import slicing
+from neofast._core.objects import time_windows
 from neofast.core.units import (
     CONVERSION_ERROR,
     ZERO_SECONDS,
@@ -47,7 +47,7 @@ def _parse_bound(bound: Any, unit: Unit) -> tuple[float, float]:
 
 def fit_bounds(times: ndarray, unit: Unit, t_start: Any, t_stop: Any) -> tuple[Scalar, Scalar]:
     """Return a train's bounds in the unit of its times, having checked that they enclose those."""
-    first, last = slicing.extent(times)
+    first, last = time_windows.extent(times)
     dtype = times.dtype
     start, stop = 0.0 if t_start is ZERO_SECONDS else number_in(t_start, unit), number_in(t_stop, unit)
     if dtype is FLOAT64 and start is not None and stop is not None and start <= first <= last <= stop:
@@ -87,7 +87,7 @@ def bounds_of_cuts(
     outside = (edges[2] > last) | (edges[3] < first)
     if outside.any():
         raise missed_train(windows[outside.argmax()], first, last, unit)
-    periods: Any = [slicing.clip_window(_NO_SPIKES, window, first, last) for window in windows]
+    periods: Any = [time_windows.clip_window(_NO_SPIKES, window, first, last) for window in windows]
     if zeros is not None:  # rounded as the times are, which keeps the order
         periods = (np.array(periods, dtype).reshape(-1, 2) - zeros.astype(dtype)[:, np.newaxis]).tolist()
     if dtype != FLOAT64:

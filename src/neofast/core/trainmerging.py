@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import deriving, merging
+from neofast._core.objects import array_instances, time_merge
 from neofast.core.annotations import same_value
 from neofast.core.arraydict import join_array_annotations, join_arrays
 from neofast.core.base import MergeError
@@ -22,13 +22,15 @@ def merged(first: Any, others: Sequence[Any]) -> Any:
     unit = unit_of(first)
     arrays = join_array_annotations([train._array_annotations for train in trains], list(map(len, trains)))
     waveforms = None if first.waveforms is None else _join_waveforms(trains)
-    times, order = merging.merge([magnitude_in(train, unit) for train in trains], bool(arrays) or waveforms is not None)
+    times, order = time_merge.merge(
+        [magnitude_in(train, unit) for train in trains], bool(arrays) or waveforms is not None
+    )
     new = first._derive(times, None)
     new._describe_merge(trains)
     if arrays:
-        new._own_array_annotations({key: deriving.take_rows(array, order) for key, array in arrays.items()})
+        new._own_array_annotations({key: array_instances.take_rows(array, order) for key, array in arrays.items()})
     if waveforms is not None:
-        new.waveforms = deriving.take_rows(waveforms, order)
+        new.waveforms = array_instances.take_rows(waveforms, order)
     start, stop = first._bounds_in(unit)
     if len(times):
         start, stop = min(start, float(times[0])), max(stop, float(times[-1]))

@@ -13,7 +13,7 @@ import quantities as pq
 from quantities import Quantity, UnitQuantity
 from quantities.dimensionality import Dimensionality
 
-from neofast._core.measuring import UnitReader
+from neofast._core.objects.unit_reader import UnitReader
 from neofast.core.pickling import rebuild_quantity, rebuild_unit
 
 # The relative error that a change of unit may bring: the roundings of the number, the factor and their product.

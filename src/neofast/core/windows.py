@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from quantities import Quantity
 
-from neofast._core import slicing
+from neofast._core.objects import time_windows
 from neofast.core.arrayhooks import without_metadata
 from neofast.core.units import CONVERSION_ERROR, SECOND, Unit, number_in, split_quantity, unit_of
 
@@ -107,12 +107,12 @@ def _reusable(edges: Any) -> Any:
 
 def find_rows(times: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[Any]:
     """Return a slice or an index array for each window, which picks its times in their own order."""
-    found = slicing.find_sorted_windows(times, lows, highs)
+    found = time_windows.find_sorted_windows(times, lows, highs)
     if found is not None:
         return found
     if len(lows) < 32:  # a sort costs more than this many scans
-        return [slicing.find_window(times, low, high) for low, high in zip(lows, highs, strict=True)]
+        return [time_windows.find_window(times, low, high) for low, high in zip(lows, highs, strict=True)]
     order = np.argsort(times)[: np.count_nonzero(times == times)]  # NaN sorts last, and is in no window
-    spans = slicing.find_sorted_windows(times[order], lows, highs)
+    spans = time_windows.find_sorted_windows(times[order], lows, highs)
     assert spans is not None
     return [np.sort(order[span]) for span in spans]

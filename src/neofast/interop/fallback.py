@@ -132,7 +132,7 @@ def _is_mearec(path: Path) -> bool:
 def _of_a_newer_neo(path: Path) -> _Found:
     """Look for an extension that nobody here claims among the formats that Neo has gained since this was written."""
     from neofast.interop.real_neo import import_neo
-    from neofast.io.catalogue import IO_MODULES
+    from neofast.io.registry import IO_MODULES
 
     try:
         classes = import_neo("io", "this format").iolist

@@ -45,7 +45,7 @@ def normalize_times_array(times: Any, units: Any = None, dtype: Any = None, copy
 
 
 def _by_extension() -> dict[str, list[Any]]:
-    from neofast.io.catalogue import io_classes
+    from neofast.io.registry import io_classes
 
     table: dict[str, list[Any]] = {}
     for cls in io_classes():

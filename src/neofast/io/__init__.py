@@ -3,7 +3,7 @@
 from typing import Any
 
 from neofast._support.lazy import lazy_names
-from neofast.io.catalogue import IO_MODULES, get_io, io_classes, list_candidate_ios
+from neofast.io.registry import IO_MODULES, get_io, io_classes, list_candidate_ios
 
 _HOMES = {
     **IO_MODULES,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.mapping import PrivateMap
+from neofast._core.runtime.file_maps import PrivateMap
 from neofast._support.access import access_mode
 from neofast._support.extras import require
 from neofast.rawio.engine.files import PathLike, as_file, read_records

@@ -3,7 +3,7 @@
 from typing import Any
 
 from neofast._support.lazy import lazy_names
-from neofast.rawio.catalogue import FORMATS, get_rawio, raw_classes
+from neofast.rawio.registry import FORMATS, get_rawio, raw_classes
 
 _TERMS = (
     "BlockData",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from neofast._core.decoding import Scale
+from neofast._core.formats.decoder import Scale
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.logs import class_logger
 from neofast.rawio.annotating import minimal_annotations

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import (
     BlockData,

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
-from neofast._core.packets import walk_plexon
+from neofast._core.formats.packet_scans import walk_plexon
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import (
     BlockData,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from neofast._core.mapping import MappedFile
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.description import Stream
 from neofast.rawio.engine.files import peek, read_bytes
 from neofast.rawio.engine.text import decode_text

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.decoding import Scale
+from neofast._core.formats.decoder import Scale
 from neofast.rawio.description import EventData, SegmentData, SignalData
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.source import Channels, Source

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neofast._core.decoding import Scale
+from neofast._core.formats.decoder import Scale
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import side_by_side

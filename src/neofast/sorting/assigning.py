@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import detecting
+from neofast._core.sorting import peak_search
 from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.source import Source
 from neofast.sorting.templates import Template, artifact_ceiling, build_bank
@@ -65,7 +65,7 @@ class Assigner:
         """Take what `match` gave for the next chunk into the sums, and return the spikes that count."""
         spikes = self._without_doubles(spikes)
         rows = np.searchsorted(self.unit_ids, spikes.units).astype(np.int64)
-        detecting.sum_windows(
+        peak_search.sum_windows(
             samples, spikes.samples - (start - self._front.margin + self._front.before), rows, self.sums
         )
         return spikes

@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 from numpy import ndarray
 
-from neofast._core import detecting
+from neofast._core.sorting import peak_search
 from neofast.core.epoch import Epoch
 from neofast.core.spiketrain import SpikeTrain
 from neofast.sorting.arguments import SIGNS, check_choice, numbers_in, positive, seconds
@@ -165,7 +165,7 @@ def detect_spikes(
         block = source.read_padded(start - margin, stop + margin)
         traces = to_noise_units.apply(block)
         heights = _teager_heights(traces, lag, gains, SIGNS[sign]) if method == "teager" else traces
-        at, on = detecting.find_peaks(heights, margin, len(block) - margin, threshold, SIGNS[sign], neighbours, reach)
+        at, on = peak_search.find_peaks(heights, margin, len(block) - margin, threshold, SIGNS[sign], neighbours, reach)
         bad = find_artifacts(traces, crowd, ceiling, guard)
         edges.append(start + np.flatnonzero(np.diff(bad[margin:-margin], prepend=False, append=False)))
         at, on = at[~bad[at]], on[~bad[at]]
@@ -174,7 +174,7 @@ def detect_spikes(
         amplitudes.append(block[at, on])
         if waveforms:
             shifts = peak_shifts(traces, at, on)
-            cuts.append(detecting.cut_waveforms(traces, at - before, shifts, on, neighbours, before + after))
+            cuts.append(peak_search.cut_waveforms(traces, at - before, shifts, on, neighbours, before + after))
 
     found, on = np.concatenate(samples), np.concatenate(channels)
     train = SpikeTrain(

@@ -7,7 +7,8 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core import detecting, filtering
+from neofast._core.signals import trace_filters
+from neofast._core.sorting import peak_search
 from neofast.sorting.geometry import neighbour_table
 from neofast.sorting.peaks import widen
 from neofast.sorting.source import Source, spread
@@ -30,7 +31,7 @@ class Mixing(NamedTuple):
 
     def apply(self, samples: ndarray) -> ndarray:
         """Turn samples shaped (sample, channel) into traces shaped (output, sample)."""
-        return filtering.mix(samples, self.sources, self.weights)
+        return trace_filters.mix(samples, self.sources, self.weights)
 
 
 class Noise(NamedTuple):
@@ -120,7 +121,7 @@ def noise_levels(signal: Any) -> Quantity:
 
 def _quiet_samples(traces: ndarray, rate: float) -> ndarray:
     """Return which samples of traces in noise units lie over a millisecond from any spike; all if too few do."""
-    quiet = ~widen(detecting.count_crossings(traces, 4.5) > 0, round(1e-3 * rate))
+    quiet = ~widen(peak_search.count_crossings(traces, 4.5) > 0, round(1e-3 * rate))
     return quiet if quiet.sum() >= max(len(quiet) // 20, 40 * len(traces)) else np.ones_like(quiet)
 
 

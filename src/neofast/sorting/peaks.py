@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import detecting
+from neofast._core.sorting import peak_search
 
 ARTIFACT_GUARD = 2e-3  # s
 _SPIKE_REACH = 250.0  # µm
@@ -31,9 +31,9 @@ def find_artifacts(traces: ndarray, crowd: int, ceiling: float | None, guard: in
     """Return which samples lie within `guard` of one where too many channels are loud, or one is above the ceiling."""
     bad = np.zeros(traces.shape[1], bool)
     if crowd < len(traces):
-        bad |= detecting.count_crossings(traces, _CROWD_THRESHOLD) > crowd
+        bad |= peak_search.count_crossings(traces, _CROWD_THRESHOLD) > crowd
     if ceiling is not None:
-        bad |= detecting.count_crossings(traces, ceiling) > 0
+        bad |= peak_search.count_crossings(traces, ceiling) > 0
     return widen(bad, guard) if bad.any() else bad
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import detecting
+from neofast._core.sorting import peak_search
 from neofast._support.errors import NeoReadWriteError
 from neofast.sorting.assigning import SpikeTable
 from neofast.sorting.frontend import one_blas_thread
@@ -170,7 +170,7 @@ def _write_waveforms(sorting: Sorting, folder: Path, recording: bool, progress: 
             first, last = np.searchsorted(spikes.samples, (start, stop))
             starts = spikes.samples[first:last] - (start - margin + front.before)
             shifts = np.zeros(len(starts), np.float32)
-            cuts = detecting.cut_waveforms(as_is.apply(block), starts, shifts, owners[first:last], table, front.span)
+            cuts = peak_search.cut_waveforms(as_is.apply(block), starts, shifts, owners[first:last], table, front.span)
             features.write((cuts @ basis).transpose(0, 2, 1).tobytes())
             subset.write(cuts[shown[(first <= shown) & (shown < last)] - first].transpose(0, 2, 1).tobytes())
             if recording:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import filtering
+from neofast._core.signals import trace_filters
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseProxy
 from neofast.core.view import ChannelView
@@ -61,7 +61,7 @@ class Source:
                 samples = np.array(rows if self._picks is None else rows[:, self._picks], np.float32, order="C")
             else:
                 samples = np.require(self.whole._read(start, stop, self._picks), np.float32, ["C", "W", "A"])
-        if not filtering.all_finite(samples):
+        if not trace_filters.all_finite(samples):
             row, channel = np.argwhere(~np.isfinite(samples))[0]
             raise ValueError(
                 f"channel {self.whole_channels(channel)} is {samples[row, channel]} at sample {start + row}: "

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import filtering
+from neofast._core.signals import trace_filters
 from neofast._support.extras import require
 from neofast.sorting.arguments import numbers_in
 from neofast.sorting.noise import Mixing
@@ -106,7 +106,7 @@ class Filtered:
         first = max(start - self.margin, 0)
         samples = self.before.read(first, min(stop + self.margin, self.length))
         if self.sections is not None:
-            filtering.filter_both_ways(samples, self.sections, self.pad)
+            trace_filters.filter_both_ways(samples, self.sections, self.pad)
         return samples[start - first : stop - first]
 
 
@@ -121,7 +121,7 @@ class Referenced:
         samples = self.before.read(start, stop)
         chosen = samples if self.channels is None else samples.take(self.channels, axis=1)
         if self.reference == "median":
-            filtering.subtract_median(chosen)
+            trace_filters.subtract_median(chosen)
         else:
             chosen -= chosen.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
         if self.channels is not None:

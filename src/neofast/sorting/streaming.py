@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from neofast._core import runtime
+from neofast._core.runtime import cpu
 
 Progress = Callable[[str, int, int], object] | None
 _Item = TypeVar("_Item")
@@ -27,13 +27,13 @@ def reporting(items: Sequence[_Item], stage: str, progress: Progress) -> Iterato
 
 def work_ahead(work: Callable[[_Item], _Result], chunks: Sequence[_Item], channel_count: int) -> Iterator[_Result]:
     """Yield `work(chunk)` for each chunk in order. Chunks of few channels go to a thread each."""
-    threads = min(runtime.get_num_threads(), len(chunks), _MOST_THREADS)
+    threads = min(cpu.get_num_threads(), len(chunks), _MOST_THREADS)
     if threads < 2 or channel_count > _MOST_CHANNELS:
         yield from map(work, chunks)
         return
 
     def alone(chunk: _Item) -> _Result:
-        with runtime.serial():
+        with cpu.serial():
             return work(chunk)
 
     waiting: deque[Future[_Result]] = deque()

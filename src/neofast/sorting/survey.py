@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import detecting
+from neofast._core.sorting import peak_search
 from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.gathering import Collector, Company, Matches, Spikes
 from neofast.sorting.geometry import neighbour_table
@@ -81,8 +81,8 @@ class Survey:
         front, reach = self.front, max(round(_DEAD_TIME * self.front.rate), 1)
         first = min(front.margin + front.span, residual.shape[1] // 2)  # spikes beyond the chunk are not subtracted
         last = residual.shape[1] - first
-        at, on = detecting.find_peaks(residual, first, last, self._threshold, self.sign, self._rivals, reach)
-        around = detecting.cut_waveforms(
+        at, on = peak_search.find_peaks(residual, first, last, self._threshold, self.sign, self._rivals, reach)
+        around = peak_search.cut_waveforms(
             traces, at - front.span, np.zeros(len(at), "f4"), on, self._own, 2 * front.span
         )
         clear = np.abs(residual[on, at]) > _SHADOW * np.abs(around).max(axis=(1, 2))
@@ -93,7 +93,7 @@ class Survey:
         """Return the products of a chunk's peaks, the channels' power in its quarters, and its noise's spectrum."""
         traces, span, width = self._traces(chunk), self.front.span, self._window.stop - self._window.start
         starts, shifts, on = self._find_peaks(traces, traces)
-        shapes = detecting.cut_waveforms(traces, starts + self._window.start, shifts, on, self._own, width)[:, 0]
+        shapes = peak_search.cut_waveforms(traces, starts + self._window.start, shifts, on, self._own, width)[:, 0]
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
         powers = [np.einsum("ij,ij->i", part, part) / part.shape[1] for part in np.array_split(traces, 4, axis=1)]
         pieces = traces[:, self.front.margin :][:, : (traces.shape[1] - self.front.margin) // span * span]
@@ -125,7 +125,7 @@ class Survey:
 
     def _features(self, traces: ndarray, starts: ndarray, shifts: ndarray, homes: ndarray) -> ndarray:
         width = len(self._basis)
-        cuts = detecting.cut_waveforms(traces, starts + self._window.start, shifts, homes, self.slots, width)
+        cuts = peak_search.cut_waveforms(traces, starts + self._window.start, shifts, homes, self.slots, width)
         return (cuts.reshape(-1, width) @ self._basis).reshape(*cuts.shape[:2], self._basis.shape[1])
 
     def _collect(self, collector: Collector, chunk: int, traces: ndarray, peaks: _Peaks) -> None:
@@ -173,7 +173,7 @@ class Survey:
             spreads.append(spread_left)
             starts, owners = spikes["start"].astype(np.int64), spikes["template"].astype(np.int64)
             shifts, sizes = spikes["shift"].copy(), spikes["amplitude"]
-            detecting.sum_waveforms(residual, starts, shifts, owners, footprints, sums)
+            peak_search.sum_waveforms(residual, starts, shifts, owners, footprints, sums)
             company.add(starts, owners)
             counts += np.bincount(owners, minlength=count)
             amplitudes += np.bincount(owners, sizes, count)
@@ -210,5 +210,5 @@ class Survey:
         )
         for chunk, traces in self._each_chunk(stage, lambda traces: traces):
             here = chunks == chunk
-            detecting.sum_waveforms(traces, starts[here], shifts[here], owners[here], footprints, sums)
+            peak_search.sum_waveforms(traces, starts[here], shifts[here], owners[here], footprints, sums)
         return sums / counts[:, None, None].astype(np.float32)

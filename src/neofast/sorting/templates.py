@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import matching
+from neofast._core.sorting import template_match
 
 # In units of the noise's variance along a template:
 _COST = 20.0  # the squared error that a spike must explain
@@ -134,7 +134,7 @@ def artifact_ceiling(templates: Sequence[Template]) -> float:
     return max(4 * max(float(np.abs(template.waveform).max()) for template in templates), 30.0)
 
 
-def build_bank(templates: Sequence[Template]) -> matching.Bank:
+def build_bank(templates: Sequence[Template]) -> template_match.Bank:
     """Prepare templates for matching."""
     energies = np.array([template.energy for template in templates])
     variances = np.array([template.variance for template in templates])
@@ -147,7 +147,7 @@ def build_bank(templates: Sequence[Template]) -> matching.Bank:
         felt |= others == index
         partners.append(others[felt])
         correlations.append(products[felt].astype(np.float32))
-    return matching.Bank(
+    return template_match.Bank(
         [template.channels for template in templates],
         [template.waveform for template in templates],
         partners,

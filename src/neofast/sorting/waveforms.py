@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
-from neofast._core import detecting
+from neofast._core.sorting import peak_search
 from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.noise import Mixing
 from neofast.sorting.source import Source
@@ -18,7 +18,7 @@ def mean_waveforms(source: Source, front: FrontEnd, trains: Sequence[ndarray]) -
     order = np.argsort(samples, kind="stable")
     sums = np.zeros((len(trains), front.span, source.channel_count))
     for rows, block, starts in front.filtered(source).read_around(samples[order], front.before, front.after):
-        detecting.sum_windows(block, starts, owners[order[rows]], sums)
+        peak_search.sum_windows(block, starts, owners[order[rows]], sums)
     return (sums / np.maximum(counts, 1)[:, None, None]).astype(np.float32)
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core import runtime
-from neofast._core.decoding import Scale
+from neofast._core.formats.decoder import Scale
+from neofast._core.runtime import cpu
 from neofast._support.extras import require
 from neofast.rawio.engine.source import Source
 from neofast.rawio.indexes import check_channels
@@ -35,7 +35,7 @@ class Samples:
         start, stop = _bounds(wanted)
         out = np.empty((stop - start, self.shape[1] if channels is None else len(channels)), self.dtype)
         scale = self.scaling and Scale(self.scaling[0][chosen], self.scaling[1][chosen])
-        with runtime.serial():
+        with cpu.serial():
             self.source.read(start, channels, out, scale)
         out = out[:: wanted.step]
         return out[_ALL if isinstance(rows, slice) else 0, 0 if isinstance(columns, int | np.integer) else ...]

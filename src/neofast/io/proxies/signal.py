@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import quantities as pq
 
-from neofast._core.decoding import Scale
-from neofast._core.recycling import new_result
+from neofast._core.formats.decoder import Scale
+from neofast._core.runtime.result_memory import new_result
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import copy_annotations
 from neofast.core.arraydict import take_entries

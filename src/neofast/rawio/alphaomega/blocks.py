@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
-from neofast._core.walking import follow_lengths
+from neofast._core.formats.block_chains import follow_lengths
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.engine.files import PathLike, as_file, read_bytes, read_fields, read_records
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.text import decode_field

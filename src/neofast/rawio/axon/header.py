@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.axon import fields
 from neofast.rawio.engine.files import as_dicts, read_bytes, read_fields, read_records
 from neofast.rawio.engine.reports import report_cut

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.axon import fields
 from neofast.rawio.axon.header import BLOCK, Info, read_header, read_trailing
 from neofast.rawio.axon.protocol import EPISODIC, commanded

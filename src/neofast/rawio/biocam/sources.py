@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.unblanking import place_ranges
+from neofast._core.formats.sparse_frames import place_ranges
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.hdf5 import dataset_source
 from neofast.rawio.engine.layout import Layout

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
-from neofast._core.packets import walk_blackrock
+from neofast._core.formats.packet_scans import walk_blackrock
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.blackrock.clock import BASE_RATE, read_date
 from neofast.rawio.description import SignalData, Stream
 from neofast.rawio.engine.chains import in_blocks

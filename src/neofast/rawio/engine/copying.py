@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from neofast._core.decoding import Decoder, Scale
-from neofast._core.parts import Part
+from neofast._core.formats.byte_layouts import Part
+from neofast._core.formats.decoder import Decoder, Scale
 from neofast.rawio.engine.files import PIECE_BYTES, read_spans
 from neofast.rawio.engine.source import Channels
 

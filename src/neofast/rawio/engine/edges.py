@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from neofast._core.scanning import find_changes
+from neofast._core.formats.word_scans import find_changes
 from neofast.rawio.description import EventData, Later
 from neofast.rawio.engine.source import Source
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from neofast._core.mapping import MappedFile, open_file
+from neofast._core.runtime.file_maps import MappedFile, open_file
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.rawio.engine.reports import report_cut
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.decoding import SAMPLE_TYPES, Decoder, Scale
-from neofast._core.parts import Part
+from neofast._core.formats.byte_layouts import Part
+from neofast._core.formats.decoder import SAMPLE_TYPES, Decoder, Scale
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
 from neofast.rawio.engine.files import PIECE_BYTES, File, as_file

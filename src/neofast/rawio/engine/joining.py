@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from neofast._core.decoding import Scale
+from neofast._core.formats.decoder import Scale
 from neofast.rawio.engine.layout import Layouts
 from neofast.rawio.engine.source import Channels, ChunkedSource, Source
 

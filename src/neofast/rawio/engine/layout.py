@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from neofast._core.decoding import SAMPLE_TYPES, Decoder, Scale
-from neofast._core.parts import Part
+from neofast._core.formats.byte_layouts import Part
+from neofast._core.formats.decoder import SAMPLE_TYPES, Decoder, Scale
 from neofast._support.access import access_mode
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.copying import read_copied

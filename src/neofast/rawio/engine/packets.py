@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.engine.files import read_spans
 
 _PIECE_BYTES = 512 << 10  # stays in the second-level cache

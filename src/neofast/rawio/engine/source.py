@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.decoding import SAMPLE_TYPES, Decoder, Scale
-from neofast._core.parts import Part
-from neofast._core.recycling import new_result
+from neofast._core.formats.byte_layouts import Part
+from neofast._core.formats.decoder import SAMPLE_TYPES, Decoder, Scale
+from neofast._core.runtime.result_memory import new_result
 from neofast.rawio.engine.files import PIECE_BYTES
 
 Channels = np.ndarray | None  # contiguous int64 indexes, or None for all

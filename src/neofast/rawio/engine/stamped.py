@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from neofast._core.grouping import split
-from neofast._core.mapping import MappedFile
-from neofast._core.numbering import number_keys
+from neofast._core.objects.id_groups import split
+from neofast._core.objects.key_numbers import number_keys
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.description import Clock, EventChannel, Later, Recording, SegmentData, SpikeChannel
 from neofast.rawio.engine.files import PIECE_BYTES, whole_records
 from neofast.rawio.engine.layout import column

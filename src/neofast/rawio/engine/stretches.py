@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neofast._core.decoding import Scale
+from neofast._core.formats.decoder import Scale
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import NOTICEABLE_SECONDS, split_at_gaps
 from neofast.rawio.engine.reports import report

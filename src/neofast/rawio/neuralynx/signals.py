@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neofast._core.packets import find_neuralynx_runs
+from neofast._core.formats.packet_scans import find_neuralynx_runs
 from neofast.rawio.description import Stream
 from neofast.rawio.engine.files import read_records, whole_records
 from neofast.rawio.engine.joining import side_by_side

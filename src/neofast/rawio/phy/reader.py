@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.grouping import find_groups, split
+from neofast._core.objects.id_groups import find_groups, split
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, Later, Recording, SegmentData, SpikeChannel, SpikeData

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
-from neofast._core.walking import follow_links
+from neofast._core.formats.block_chains import follow_links
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import read_bytes, read_fields, read_records
 from neofast.rawio.engine.layout import Layout

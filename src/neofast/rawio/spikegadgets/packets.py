@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
+from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.engine.files import read_bytes, whole_records
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.records import gather

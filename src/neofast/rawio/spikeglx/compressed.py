@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core import runtime
-from neofast._core.decoding import Scale
-from neofast._core.mapping import MappedFile
-from neofast._core.scanning import sum_along_rows
+from neofast._core.formats.decoder import Scale
+from neofast._core.formats.word_scans import sum_along_rows
+from neofast._core.runtime import cpu
+from neofast._core.runtime.file_maps import MappedFile
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.files import read_records
 from neofast.rawio.engine.reports import report_cut
@@ -118,7 +118,7 @@ class CompressedSource(Source):
             if high - low < end - begin or out.shape[2] < self.n_channels:
                 _keep((id(self), chunk), rows)
 
-        _run_all(fill, sorted(windows_in), min(runtime.get_num_threads(), len(windows_in) - len(ready)))
+        _run_all(fill, sorted(windows_in), min(cpu.get_num_threads(), len(windows_in) - len(ready)))
 
     def _inflate(self, chunk: int) -> np.ndarray:
         """Return a chunk's rows. It is always inflated to its end, where its checksum stands."""
@@ -166,7 +166,7 @@ def _run_all(job: Callable[[int], None], items: list[int], n_threads: int) -> No
 
     def work() -> None:
         try:
-            with runtime.serial():
+            with cpu.serial():
                 for item in waiting:
                     if errors:
                         return

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neofast._core.mapping import MappedFile
+from neofast._core.runtime.file_maps import MappedFile
 from neofast._support.errors import MissingFileError
 from neofast.rawio.engine.chains import BlockChain
 from neofast.rawio.engine.files import any_case, as_file, list_files, read_bytes, read_records, whole_records

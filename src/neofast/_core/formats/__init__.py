@@ -1,0 +1,1 @@
+"""Kernels that scan files and decode their samples."""

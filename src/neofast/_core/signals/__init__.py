@@ -1,0 +1,1 @@
+"""Kernels that filter and summarise samples."""
