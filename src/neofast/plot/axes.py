@@ -1,0 +1,42 @@
+"""Axes and labels, as all the figures make them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from neofast._support.extras import require
+
+_MAX_LABELS = 24
+
+
+def axes_or_new(ax: Any) -> Any:
+    """Return `ax`, or the axes of a new figure."""
+    return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+
+
+def literal(text: Any) -> str:
+    """Matplotlib would read the part of a name between dollar signs as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def unit_text(quantity: Any) -> str:
+    """Return the name of a quantity's unit, for a label."""
+    text = quantity.units.dimensionality.string
+    return {"dimensionless": "a.u.", "uV": "µV", "uA": "µA"}.get(text, text)
+
+
+def stack(ax: Any, values: np.ndarray, names: Any, unit: str) -> np.ndarray:
+    """Label channels (the last axis) drawn one above another, and return what to add to each."""
+    if values.shape[-1] == 1:
+        ax.set_ylabel(f"Amplitude ({unit})")
+        return np.zeros(1)
+    lanes = values.reshape(-1, values.shape[-1])
+    low, high = np.fmin.reduce(lanes), np.fmax.reduce(lanes)
+    spans = (high - low)[np.isfinite(high - low)]
+    spacing = float(f"{np.percentile(spans, 90):.2g}") if spans.any() else 1.0
+    places = np.arange(len(low)) * (spacing or float(spans.max()))
+    every = math.ceil(len(places) / _MAX_LABELS)
+    ax.set_yticks(places[::every], [literal(name) for name in names[::every]])
+    ax.set_ylabel(f"Channel ({places[1]:g} {unit} apart)")
+    return places - np.ma.median(np.ma.masked_invalid(lanes), axis=0).filled(0)
