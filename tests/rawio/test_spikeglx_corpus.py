@@ -153,6 +153,7 @@ def test_gains_and_positions_agree_with_ibl_neuropixel(completed):
 
 def test_positions_agree_with_probeinterface(corpus, completed):
     probeinterface = pytest.importorskip("probeinterface")
+    utils = pytest.importorskip("spikeinterface.extractors.neuropixels_utils")
     recorded = [path for case in cases(corpus, True) for path in sorted(case.rglob("*.ap.meta"))[:1]]
     for path in recorded + [path for _, path in completed if not path.name.endswith((".nidq.meta", ".lf.meta"))]:
         arrays = open_shortened(path, load_channel_location=True).read_segment(lazy=True).analogsignals[0]
@@ -164,6 +165,9 @@ def test_positions_agree_with_probeinterface(corpus, completed):
         assert_allclose(arrays["y"].rescale("um").magnitude, located[:, 1])
         assert np.ptp(arrays["x"].magnitude - located[:, 0]) == 0
         assert_array_equal(arrays["shank"], 0 if probe.shank_ids is None else probe.shank_ids.astype(int))
+        shifts = utils.get_neuropixels_sample_shifts_from_probe(probe)
+        is_aligned = b"catGTCmdline" in path.read_bytes()  # which SpikeInterface does not notice
+        assert_allclose(arrays["inter_sample_shift"], 0 * shifts if is_aligned else shifts, err_msg=str(path))
 
 
 def test_lf_channels_lie_where_the_ap_channels_do(corpus):

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
-import quantities as pq
 
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData, Stream
@@ -14,9 +13,9 @@ from neofast.rawio.engine.files import PathLike, as_file, list_files, peek
 from neofast.rawio.engine.gaps import check_tolerance, split_at_gaps
 from neofast.rawio.engine.layout import MAX_CHANNELS
 from neofast.rawio.spikegadgets.packets import Packets, find_packets, read_configuration
+from neofast.rawio.spikegadgets.probes import NEUROPIXELS, probe_annotations
 
 _CHIP_CHANNELS = 32
-_NEUROPIXELS = ("neuropixels1", "neuropixels2")
 
 
 class _Electrode(NamedTuple):
@@ -109,18 +108,15 @@ class SpikeGadgetsRawIO(DescribedRawIO):
             self.logger.warning("%s gives no spikeScalingToUv for some channels: they have no unit", self.source_name())
         unlisted = _Electrode(Element("", id=""), Element(""))
         rows = [(number, *electrodes.get(number, unlisted)) for number in order]
-        arrays: dict[str, Any] = {}
-        if spikes.get("device") in _NEUROPIXELS:
+        if spikes.get("device") in NEUROPIXELS:
             names = [f"probe{channel.get('spikeSortingGroup', '0')}_chan{number}" for number, _, channel in rows]
             ids = [f"hwChan{number}" for number in order]
-            for key, attribute in (("x", "coord_ml"), ("y", "coord_dv")):
-                if all(attribute in channel.attrib for _, _, channel in rows):
-                    arrays[key] = pq.Quantity([float(channel.attrib[attribute]) for _, _, channel in rows], pq.um)
         else:
             names, ids = [f"trode{trode.get('id', '')}chan{number}" for number, trode, _ in rows], list(map(str, order))
         units = ["" if text is None else "uV" for text in texts]
         gains = [1.0 if text is None else float(text) for text in texts]
-        return Stream("trodes", "trodes", rate, names, units, gains, 0.0, ids, "", {}, arrays)
+        notes, arrays = probe_annotations(spikes, rows, total, None if None in texts else gains)
+        return Stream("trodes", "trodes", rate, names, units, gains, 0.0, ids, "", notes, arrays)
 
 
 def _child(root: Element, tag: str) -> Element:
@@ -142,7 +138,7 @@ def _electrodes(spikes: Element, total: int) -> dict[int, _Electrode]:
 def _stored_order(spikes: Element, total: int) -> list[int]:
     """Return the hardware channels in the order of a packet. Intan chips take turns, channel by channel."""
     device = spikes.get("device", "intan")
-    if device in _NEUROPIXELS:
+    if device in NEUROPIXELS:
         return list(range(total))
     if device != "intan":
         raise ValueError(f"the order of channels is not known for the device {device!r}")

@@ -4,47 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neofast.rawio.neuropixels import Probe
 from neofast.rawio.spikeglx.header import Header
 from neofast.rawio.spikeglx.meta import Meta, count, number
-from neofast.rawio.spikeglx.probes import Readout
-
-
-class _Grid(NamedTuple):
-    columns: int
-    x_pitch: float
-    y_pitch: float
-    even_x: float  # of the first column, in even rows
-    odd_x: float
-    shank_pitch: float = 0.0
-
-
-# Headers from before 2023, and most LF headers, give rows and columns only.
-_PARTS = {
-    _Grid(2, 32, 20, 27, 11): "3A PRB_1_2_0480_2 PRB_1_4_0480_1 PRB_1_4_0480_1_C NP1000 NP1001 "
-    "NP1010 NP1011 NP1012 NP1013 NP1014",
-    _Grid(2, 32, 20, 27, 27): "NP1015 NP1016 NP1017",
-    _Grid(2, 87, 20, 27, 11): "NP1020 NP1021 NP1030 NP1031",
-    _Grid(2, 103, 20, 11, 11): "NP1022 NP1032 NP1033",
-    _Grid(8, 6, 6, 14, 14): "NP1100",
-    _Grid(8, 6, 6, 15.5, 15.5): "NP1110",
-    _Grid(2, 48, 20, 11, 11): "NP1300",
-    _Grid(2, 32, 15, 27, 27, 250): "PRB2_1_2_0640_0 PRB2_4_2_0640_0 NP2000 NP2003 NP2004 "
-    "NP2010 NP2013 NP2014 NP2020 NP2021",
-}
-_GRIDS = {part: grid for grid, parts in _PARTS.items() for part in parts.split()}
+from neofast.rawio.spikeglx.probes import Readout, find_probe
 
 
 class Sites(NamedTuple):
-    """The places of channels. `margin` is the x of the probe's leftmost column."""
+    """The places of channels. `margin` is the x of the probe's leftmost column; `used` is the map's flag, if any."""
 
     x: np.ndarray
     y: np.ndarray
     shank: np.ndarray
     margin: float
+    used: np.ndarray | None = None
 
     def pick(self, rows: list[int]) -> "Sites":
         """Return the places of some of the channels."""
-        return Sites(self.x[rows], self.y[rows], self.shank[rows], self.margin)
+        used = None if self.used is None else self.used[rows]
+        return Sites(self.x[rows], self.y[rows], self.shank[rows], self.margin, used)
 
 
 def electrode_numbers(header: Header) -> list[int]:
@@ -57,30 +35,26 @@ def find_sites(header: Header) -> Sites | None:
     meta, channels = header.meta, electrode_numbers(header)
     if not channels:
         return None
-    grid = _grid(meta)
+    probe = find_probe(meta)
     if (places := _map_rows(meta, "snsGeomMap", channels)) is not None:
         heading = meta.table("snsGeomMap")[0]
         pitch = number(heading[2] if len(heading) > 2 else "", "the shank pitch in snsGeomMap")
-        shank, x, y = places.T
-        margin = min(grid.even_x, grid.odd_x) if grid else float(x.min())
-        return Sites(x + shank * pitch, y.copy(), shank.astype(np.int64), margin)
-    if grid is None:
+        shank, x, y = places.T[:3]
+        x, y = x + shank * pitch, y.copy()
+        margin = probe.margin if probe else float(places[:, 1].min())
+    elif probe is None:
         return None
-    if (places := _map_rows(meta, "snsShankMap", channels)) is None:
-        places = _from_readout(Readout(meta), channels, grid)
-    if places is None:
-        return None
-    shank, column, row = places.T
-    x = shank * grid.shank_pitch + column * grid.x_pitch + np.where(row % 2, grid.odd_x, grid.even_x)
-    return Sites(x, row * grid.y_pitch, shank.astype(np.int64), min(grid.even_x, grid.odd_x))
-
-
-def _grid(meta: Meta) -> _Grid | None:
-    return _GRIDS.get(meta.get("imDatPrb_pn") or ("3A" if "imProbeOpt" in meta else ""))
+    else:
+        if (places := _map_rows(meta, "snsShankMap", channels)) is None:
+            places = _from_readout(Readout(meta), channels, probe)
+        if places is None:
+            return None
+        (x, y), margin = probe.places(*places.T[:3]), probe.margin
+    return Sites(x, y, places[:, 0].astype(np.int64), margin, places[:, 3] != 0 if places.shape[1] > 3 else None)
 
 
 def _map_rows(meta: Meta, key: str, channels: list[int]) -> np.ndarray | None:
-    """Return the first three numbers in each channel's row of a map."""
+    """Return each channel's row of a map: three numbers, and the flag that says whether the channel is in use."""
     rows = meta.table(key)[1]
     if not rows:
         return None
@@ -89,15 +63,15 @@ def _map_rows(meta: Meta, key: str, channels: list[int]) -> np.ndarray | None:
             raise ValueError(f"{key} has {len(rows)} rows for {len(channels)} channels")
         rows = [rows[channel] for channel in channels]  # a tool dropped channels and left the map whole
     try:
-        places = np.array([row.split(":")[:3] for row in rows], np.float64)
+        places = np.array([row.split(":")[:4] for row in rows], np.float64)
     except ValueError:
         places = np.empty((0, 0))
-    if places.shape[1] != 3 or not (np.abs(places) < 1e9).all():
+    if places.shape[1] < 3 or not (np.abs(places) < 1e9).all():
         raise ValueError(f"{key} has a row that does not begin with three numbers")
     return places
 
 
-def _from_readout(readout: Readout, channels: list[int], grid: _Grid) -> np.ndarray | None:
+def _from_readout(readout: Readout, channels: list[int], probe: Probe) -> np.ndarray | None:
     """Return shank, column and row from the electrodes that the channels were switched to."""
     if readout.gain_in_heading or not readout.rows or len(readout.rows[0]) < 4:
         return None
@@ -113,4 +87,4 @@ def _from_readout(readout: Readout, channels: list[int], grid: _Grid) -> np.ndar
     else:  # channel, [shank,] bank, reference, electrode
         electrode = field(-1)
     shank = field(1) if len(rows[0]) == 5 and not readout.gain_in_rows else np.zeros(len(rows))
-    return np.column_stack([shank, electrode % grid.columns, electrode // grid.columns])
+    return np.column_stack([shank, electrode % probe.columns, electrode // probe.columns])

@@ -52,6 +52,7 @@ class Header:
     lines: list[Line]
     first_sample: int | None
     stated_bytes: int
+    half_range: float = 32768.0  # samples run from minus this to one less than it
 
 
 def read_header(path: Path) -> Header:
@@ -84,6 +85,11 @@ def _interpret(path: Path, meta: Meta) -> Header:
         names = list(mapped.values())
     else:
         names = [mapped.get(index, f"{kind}{n}") for index, kind, n in zip(indexes, kinds, numbers, strict=True)]
+    if name == "imec":
+        gains, half_range = microvolts_per_bit(meta, kinds, numbers, path)
+    else:
+        half_range = meta.positive(f"{device.prefix}MaxInt", 32768)
+        gains = _volts_per_bit(meta, device, kinds, half_range)
     return Header(
         path,
         meta,
@@ -93,10 +99,11 @@ def _interpret(path: Path, meta: Meta) -> Header:
         names,
         kinds,
         numbers,
-        microvolts_per_bit(meta, kinds, numbers, path) if name == "imec" else _volts_per_bit(meta, device, kinds),
+        gains,
         _lines(meta, name, kinds, numbers),
         meta.count("firstSample") if meta.get("firstSample") else None,
         meta.count("fileSizeBytes", 0),
+        half_range,
     )
 
 
@@ -146,8 +153,8 @@ def _numbers_within_kinds(kinds: list[str], indexes: list[int], firsts: dict[str
     return numbers
 
 
-def _volts_per_bit(meta: Meta, device: _Device, kinds: list[str]) -> np.ndarray:
-    step = meta.positive(f"{device.prefix}AiRangeMax") / meta.positive(f"{device.prefix}MaxInt", 32768)
+def _volts_per_bit(meta: Meta, device: _Device, kinds: list[str], half_range: float) -> np.ndarray:
+    step = meta.positive(f"{device.prefix}AiRangeMax") / half_range
     gains = {kind: meta.positive(f"ni{kind}Gain") if kind in ("MN", "MA") else 1.0 for kind in set(kinds)}
     return step / np.array([gains[kind] for kind in kinds])
 

@@ -1,16 +1,34 @@
-"""The gains of a Neuropixels probe's channels. They come from the header, so new part numbers need no change here."""
+"""Which probe a header describes, and its gains. These come from the header, so new part numbers need no change."""
 
 from pathlib import Path
 
 import numpy as np
 
 from neofast.rawio.engine.reports import report
+from neofast.rawio.neuropixels import PROBES, Probe
 from neofast.rawio.spikeglx.meta import Meta, positive
 
 # Gain and largest sample by probe type, for headers written before SpikeGLX stated them.
 _FIXED = {"21": (80.0, 8192), "24": (80.0, 8192), "2003": (100.0, 2048), "2013": (100.0, 2048), "2020": (100.0, 2048)}
 _LARGEST_OF_10_BITS = 512
 _GAIN_FIELD = {"AP": 3, "LF": 4}  # in a row of the readout table, or in its heading if all channels share the gain
+_OLD_TYPES = {"0": "NP1000", "21": "NP2000", "24": "NP2010"}  # later types are named after a part number
+
+
+def part_number(meta: Meta) -> str:
+    """Return the probe's part number, or "" if the header has none. The prototypes are "3A"."""
+    return meta.get("imDatPrb_pn") or ("3A" if "imProbeOpt" in meta else "")
+
+
+def probe_of_type(meta: Meta) -> Probe | None:
+    """Return a probe with the same electronics. Its electrodes may lie elsewhere."""
+    code = meta.get("imDatPrb_type", "")
+    return PROBES.get(_OLD_TYPES.get(code, f"NP{code}"))
+
+
+def find_probe(meta: Meta) -> Probe | None:
+    """Return the design of the probe, if it is known."""
+    return PROBES.get(part_number(meta))
 
 
 class Readout:
@@ -35,8 +53,8 @@ class Readout:
             raise ValueError(f"imroTbl has no whole row for channel {error.args[0]}") from None
 
 
-def microvolts_per_bit(meta: Meta, kinds: list[str], numbers: list[int], path: Path) -> np.ndarray:
-    """Return each column's scale. Sync words get a gain of one, as in Neo."""
+def microvolts_per_bit(meta: Meta, kinds: list[str], numbers: list[int], path: Path) -> tuple[np.ndarray, float]:
+    """Return each column's scale, and half the converter's steps. Sync words get a gain of one, as in Neo."""
     readout = Readout(meta)
     if readout.gain_in_rows:
         n_electrodes = len(kinds) - kinds.count("SY")  # sync words come last
@@ -48,10 +66,11 @@ def microvolts_per_bit(meta: Meta, kinds: list[str], numbers: list[int], path: P
         shared = {kind: _shared_gain(meta, readout, kind, path) for kind in dict.fromkeys(kinds)}
         gains = [shared[kind] for kind in kinds]
     if readout.gain_in_rows or readout.gain_in_heading:
-        largest: float | None = _LARGEST_OF_10_BITS
+        usual: float | None = _LARGEST_OF_10_BITS
     else:
-        largest = _FIXED[readout.probe_type][1] if readout.probe_type in _FIXED else None
-    return 1e6 * meta.positive("imAiRangeMax") / meta.positive("imMaxInt", largest) / np.array(gains)
+        usual = _FIXED[readout.probe_type][1] if readout.probe_type in _FIXED else None
+    half_range = meta.positive("imMaxInt", usual)
+    return 1e6 * meta.positive("imAiRangeMax") / half_range / np.array(gains), half_range
 
 
 def _shared_gain(meta: Meta, readout: Readout, kind: str, path: Path) -> float:

@@ -7,20 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import quantities as pq
 
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.edges import DigitalWord
-from neofast.rawio.engine.files import PathLike, any_case, as_file, has_extension, list_files
+from neofast.rawio.engine.files import PathLike, as_file, has_extension, list_files
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.source import Source
+from neofast.rawio.spikeglx.channels import channel_annotations, probe_annotations
 from neofast.rawio.spikeglx.compressed import CompressedSource
 from neofast.rawio.spikeglx.finding import EXTENSIONS, StreamFile, companions, find_files, is_header
-from neofast.rawio.spikeglx.geometry import Sites, electrode_numbers, find_sites
-from neofast.rawio.spikeglx.header import Header, read_header
 
 # Under install_as_neo, programs import the last two from the module of the reader.
 from neofast.rawio.spikeglx.summaries import extract_stream_info, read_meta_file, summarise  # noqa: F401
@@ -31,7 +29,8 @@ class SpikeGLXRawIO(DescribedRawIO):
 
     Each gate and trigger is a segment. Streams ("imec0.ap", "imec0.lf", "nidq", "obx0") come fastest first, followed
     by their sync words ("imec0.ap-SYNC"). Digital lines are events. Times count from the start of acquisition.
-    Probe channels have the array annotations `x`, `y` and `shank` where the header tells them.
+    Probe channels have the array annotations `x`, `y`, `shank`, `inter_sample_shift`, `saturation` and `used`, where
+    the header tells them.
 
     Parameters
     ----------
@@ -120,23 +119,12 @@ class SpikeGLXRawIO(DescribedRawIO):
         header = file.header
         for index, (stream, columns) in enumerate(parts):
             if stream.buffer_id == file.stream:
-                arrays = self._positions(file) if header.kinds[columns[0]] in ("AP", "LF") else {}
+                on_probe = header.kinds[columns[0]] in ("AP", "LF")
+                notes = probe_annotations(header) if on_probe else {}
+                arrays = channel_annotations(header, file.band, self.load_channel_location) if on_probe else {}
                 segment.signals[index] = SignalData(
-                    samples.pick(columns), first / header.rate, {}, arrays, header.rate, header.gains[columns]
+                    samples.pick(columns), first / header.rate, notes, arrays, header.rate, header.gains[columns]
                 )
-
-    def _positions(self, file: StreamFile) -> dict[str, Any]:
-        try:
-            sites = find_sites(file.header) or _sites_of_ap_band(file.header)
-        except ValueError as error:
-            report("positions", f"{file.header.path} gives no channel positions: {error}")
-            return {}
-        if sites is None:
-            return {}
-        arrays = {"x": pq.Quantity(sites.x, pq.um), "y": pq.Quantity(sites.y, pq.um), "shank": sites.shank}
-        if self.load_channel_location and file.band == "ap":
-            arrays |= {"channel_location_0": sites.x - sites.margin, "channel_location_1": sites.y.copy()}
-        return arrays
 
 
 def _first_of_each_stream(files: list[StreamFile]) -> dict[str, StreamFile]:
@@ -204,16 +192,3 @@ def _add_events(segment: Any, channels: list[EventChannel], file: StreamFile, sa
             segment.events[index] = word.events(
                 line.bit, line.name, first, channels[index].clock.rate / file.header.rate
             )
-
-
-def _sites_of_ap_band(header: Header) -> Sites | None:
-    """Return the places of LF channels from the AP header beside theirs, which has the map that they lack."""
-    if not header.path.name.lower().endswith(".lf.meta"):
-        return None
-    try:
-        other = read_header(any_case(header.path.with_name(header.path.name[: -len("lf.meta")] + "ap.meta")))
-    except NeoReadWriteError:
-        return None
-    sites, wanted = find_sites(other), electrode_numbers(header)
-    rows = {channel: row for row, channel in enumerate(electrode_numbers(other))}
-    return sites.pick([rows[channel] for channel in wanted]) if sites and set(wanted) <= set(rows) else None
