@@ -31,7 +31,7 @@ def convert(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("extension", ["h5", "nix", "nwb", "mat", "pkl"])
 def test_a_window_of_some_channels(convert, extension):
-    assert convert(f"in.raw out.{extension} --channels 3,0-1 --start 0.01 --stop 0.03")[0] == 0
+    assert convert(f"in.raw out.{extension} --channels 3,0-1 --start 0.01 --stop 0.03 --verify")[0] == 0
     [proxy] = get_io(f"out.{extension}").read_segment(lazy=True).analogsignals
     assert_array_equal(proxy.load().magnitude, COUNTS[10:30, [3, 0, 1]] * 0.5)
     assert (proxy.t_start, proxy.sampling_rate) == (0.01 * pq.s, 1 * pq.kHz)
@@ -40,7 +40,7 @@ def test_a_window_of_some_channels(convert, extension):
 
 
 def test_raw_binary_keeps_the_counts_and_says_how_to_read_them(convert):
-    status, said = convert("in.raw out.bin --channels 1-2")
+    status, said = convert("in.raw out.bin --channels 1-2 --verify")
     assert status == 0
     assert all(line in said for line in ("dtype: int16", "channels: 2", "rate: 1000.0 Hz", "gain: 0.5 "))
     assert_array_equal(np.fromfile("out.bin", "i2").reshape(-1, 2), COUNTS[:, 1:3])
@@ -85,7 +85,10 @@ def test_a_window_cuts_everything_and_groups_follow(convert):
         ("in.raw out.h5 --start 5", "lasts from 0.0 s to 0.1 s"),
         ("full.h5 out.h5 --stream 0 --channels 7", "channels are 0-2"),
         ("in.raw out.h5 --segment 1", "only 1"),
-        ("in.raw out.h5 --gain 2", "raw binary output only"),
+        ("in.raw out.h5 --gain 0", "other than 0"),
+        ("in.raw out.bin --compression gzip", "does not apply to raw binary"),
+        ("in.raw out.h5 --metadata a.yaml", "NWB output only"),
+        ("in.raw out.h5 --start 0.01 --stop 0.0101", "no samples"),
         ("in.raw out.bin --dtype int8", "do not fit"),
         ("in.raw out.bin --dtype word", "not word"),
         ("full.h5 out.bin", "--segment"),

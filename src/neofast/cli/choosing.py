@@ -47,9 +47,9 @@ def choose(blocks: list[Any], arguments: argparse.Namespace) -> list[Any]:
         blocks = [blocks[check_index(arguments.block, len(blocks), "--block")]]
     if window == _ALL_TIME and (arguments.segment, arguments.stream, arguments.channels) == (None, None, None):
         return blocks
-    spans = [_span(segment) for block in blocks for segment in block.segments]
     wanted, present = arguments.stream or (), _stream_names(blocks)
     streams = {_stream(word, present) for word in wanted} or set(present)
+    spans = [] if window == _ALL_TIME else _spans(blocks, streams)
     if arguments.channels is not None:
         if not present:
             raise ValueError("--channels applies to regularly sampled signals, and the recording has none")
@@ -57,9 +57,13 @@ def choose(blocks: list[Any], arguments: argparse.Namespace) -> list[Any]:
             report("channels", "--channels does not apply to irregular signals, which keep all of theirs")
     for block in blocks:
         _cut_block(block, arguments, streams, window)
-    if window != _ALL_TIME and not any(block.segments for block in blocks):
+    left = (obj for block in blocks for segment in block.segments for obj in segment.data_children)
+    if window != _ALL_TIME and not any(obj.shape[0] for obj in left):
         first, last = min((span[0] for span in spans), default=0), max((span[1] for span in spans), default=0)
-        raise ValueError(f"nothing lies between --start and --stop: the recording lasts from {first} s to {last} s")
+        raise ValueError(
+            "no samples, spikes or events lie between --start and --stop: "
+            f"the recording lasts from {round(first, 9)} s to {round(last, 9)} s"
+        )
     return blocks
 
 
@@ -80,6 +84,19 @@ def _stream(word: str, present: list[tuple[Any, int]]) -> tuple[Any, int]:
         return present[int(word)]
     listed = ", ".join(f"{place}: {name}" for place, (name, _) in enumerate(present)) or "none"
     raise ValueError(f"there is no stream {word!r}; the streams are {listed}")
+
+
+def _spans(blocks: list[Any], streams: set[Any]) -> list[Window]:
+    """Return when the chosen signals were recorded. A Segment may begin long before them."""
+    segments = [segment for block in blocks for segment in block.segments]
+    signals = [
+        signal
+        for segment in segments
+        for signal, key in zip(segment.analogsignals, _stream_keys(segment), strict=True)
+        if key in streams
+    ]
+    bounds = [(float(signal.t_start.rescale("s")), float(signal.t_stop.rescale("s"))) for signal in signals]
+    return bounds or [_span(segment) for segment in segments]
 
 
 def _span(segment: Any) -> Window:

@@ -28,6 +28,10 @@ class Samples:
         if self.gains is not None:
             self.gains, self.offsets, self.dtype = None, None, self.signal._loaded_dtype
 
+    def scaling(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each channel's gain and offset, also where the samples are the values."""
+        return (np.ones(self.shape[1]), np.zeros(self.shape[1])) if self.gains is None else (self.gains, self.offsets)
+
     def pieces(self, enlarged: int = 1) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (first sample, rows) in order, in pieces of about `enlarged` times the usual size."""
         length, width = self.shape
