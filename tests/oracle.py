@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 ASPECTS = {"names", "ids", "gains", "bounds", "starts", "signals", "spikes", "waveforms", "events", "labels"}
 
+from neofast.rawio.tabulating import distinct
+
 
 @contextlib.contextmanager
 def quietly():
@@ -38,7 +40,8 @@ def assert_agrees_with_neo(ours, theirs, except_for=()):
     for table in (table for aspect in wanted & set(tables) for table in tables[aspect]):
         assert len(ours.header[table]) == len(theirs.header[table]), table
         for field in (field for field in ("name", "id") if f"{field}s" in wanted and len(ours.header[table])):
-            assert ours.header[table][field].tolist() == theirs.header[table][field].tolist(), (table, field)
+            own, other = ours.header[table][field].tolist(), theirs.header[table][field].tolist()
+            assert own == other or (field == "id" and own == distinct(other)), (table, field)  # Neo repeats some
     if {"signals", "gains"} <= wanted and len(ours.header["signal_channels"]):
         for field in ("gain", "offset"):
             assert_allclose(ours.header["signal_channels"][field], theirs.header["signal_channels"][field], rtol=1e-6)

@@ -40,6 +40,7 @@ def add_annotations(recording: Recording, tree: dict[str, Any]) -> None:
 def _annotate_segment(recording: Recording, segment: SegmentData, notes: dict[str, Any]) -> None:
     _annotate(notes, segment.annotations)
     for stream, signal, entry in zip(recording.streams, segment.signals, notes["signals"], strict=True):
+        entry["name"] = stream.name  # the header's names are made to differ
         for part in (stream,) if signal is None else (stream, signal):
             entry.update(part.annotations)
             entry["__array_annotations__"].update(part.array_annotations)

@@ -1,6 +1,5 @@
 """Neo's low-level reader interface: header tables, and raw numbers by index."""
 
-import functools
 import logging
 import operator
 import pickle
@@ -11,9 +10,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from neofast._core.formats.decoder import Scale
+from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.logs import class_logger
 from neofast.rawio.annotating import minimal_annotations
+from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.source import Channels, Source, decode_array
 from neofast.rawio.hooks import HookSource
 from neofast.rawio.indexes import check_channels, check_index, check_window
@@ -66,7 +67,7 @@ class BaseRawIO:
         self._index_streams()
         self.is_header_parsed = True
 
-    @functools.cached_property
+    @cached_property
     def _stream_rows(self) -> list[np.ndarray]:
         ids = self.header["signal_channels"]["stream_id"]
         return [np.flatnonzero(ids == stream_id) for stream_id in self.header["signal_streams"]["id"]]
@@ -77,6 +78,8 @@ class BaseRawIO:
         for stream, rows in zip(self.header["signal_streams"], self._stream_rows, strict=True):
             if len({*zip(channels["sampling_rate"][rows].tolist(), channels["dtype"][rows].tolist(), strict=True)}) > 1:
                 raise NeoReadWriteError(f"the channels of stream {stream['name']} differ in rate or sample type")
+            if len(set(channels["id"][rows].tolist())) < len(rows):  # its own methods may look them up, so they stay
+                report("ids", f"channels of stream {stream['name']} share an id: pick them by index, never by id")
 
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self) | {"_pickle_version": _PICKLE_VERSION}
@@ -184,8 +187,8 @@ class BaseRawIO:
     def _find_channels(self, stream_index: int, field: str, wanted: Any) -> np.ndarray:
         known, wanted = self._field(stream_index, field).tolist(), [wanted] if isinstance(wanted, str) else list(wanted)
         places = {text: position for position, text in enumerate(known)}
-        if len(places) < len(known):
-            raise ValueError(f"channels cannot be picked by {field}: two in this stream have the same")
+        if len(places) < len(known) and (shared := [text for text in wanted if known.count(text) > 1]):
+            raise ValueError(f"channels of this stream have the same {field}, {shared[0]!r}: pick them by index")
         if unknown := [text for text in wanted if text not in places]:
             raise ValueError(f"no channel of this stream has the {field} {unknown[0]!r}")
         return np.array([places[text] for text in wanted], np.int64)

@@ -2,17 +2,19 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from neofast.rawio.description import EventData, Recording, SegmentData, SpikeData, Stream
+from neofast.rawio.description import EventChannel, EventData, Recording, SegmentData, SpikeData, Stream
 from neofast.rawio.engine.layout import MAX_CHANNELS
+from neofast.rawio.engine.reports import report
 from neofast.rawio.sweeps import Sweeps
 from neofast.rawio.tables import make_table
 
 MAX_ENTRIES = 2_000_000  # segments times streams and channels of spikes and events
+_NO_IDS = ("", "unknown")
 _LOWEST_RATE, _HIGHEST_RATE = 1e-30, 1e30
 
 
@@ -47,6 +49,32 @@ def _per_channel_list(values: Any, stream: Stream, what: str) -> list[float]:
     return per_channel(values, stream, what).tolist()
 
 
+def distinct(keys: list[str]) -> list[str]:
+    """Return the keys with "#2", "#3" and so on added to those that repeat an earlier one."""
+    taken = set(keys)
+    if len(taken) == len(keys):
+        return keys
+    counts: dict[str, int] = {}
+    found = []
+    for key in keys:
+        count = counts.get(key, 0) + 1
+        while count > 1 and f"{key}#{count}" in taken:
+            count += 1
+        counts[key] = count
+        found.append(key if count == 1 else f"{key}#{count}")
+        taken.add(found[-1])
+    return found
+
+
+def _channel_ids(stream: Stream) -> list[str]:
+    """Return ids that differ, since programs such as SpikeInterface pick channels by them."""
+    given = list(map(str, range(len(stream.channel_names)) if stream.channel_ids is None else stream.channel_ids))
+    if (ids := distinct(given)) != given:
+        old, new = next(pair for pair in zip(given, ids, strict=True) if pair[0] != pair[1])
+        report("ids", f"channels of stream {stream.name!r} share ids, so the later ones get others: {old!r} is {new!r}")
+    return ids
+
+
 def _channel_rows(stream: Stream, dtype: str, buffer_id: str) -> Iterator[tuple[Any, ...]]:
     count = len(stream.channel_names)
     if not 0 < count <= MAX_CHANNELS:
@@ -54,7 +82,7 @@ def _channel_rows(stream: Stream, dtype: str, buffer_id: str) -> Iterator[tuple[
     _check_rate(stream.rate, f"stream {stream.name!r}")
     return zip(
         stream.channel_names,
-        map(str, range(count) if stream.channel_ids is None else stream.channel_ids),
+        _channel_ids(stream),
         [stream.rate] * count,
         [dtype] * count,
         [stream.units] * count if isinstance(stream.units, str) else stream.units,
@@ -89,6 +117,7 @@ def make_header(recording: Recording) -> dict[str, Any]:
     buffers: dict[str, str] = {}
     streams = []
     channels: list[tuple[Any, ...]] = []
+    names = distinct([stream.name for stream in recording.streams])
     for index, stream in enumerate(recording.streams):
         dtypes = {signal.source.dtype for segment in segments if (signal := segment.signals[index])}
         types = set(map(_type_name, dtypes))
@@ -97,7 +126,7 @@ def make_header(recording: Recording) -> dict[str, Any]:
         buffer_id = stream.id if stream.buffer_id is None else stream.buffer_id
         if buffer_id:
             buffers.setdefault(buffer_id, recording.buffer_names.get(buffer_id, stream.name))
-        streams.append((stream.name, stream.id, buffer_id))
+        streams.append((names[index], stream.id, buffer_id))
         channels.extend(_channel_rows(stream, types.pop() if types else "int16", buffer_id))
     spikes = [
         (unit.name, unit.id, unit.wf_units, unit.wf_gain, unit.wf_offset, unit.wf_left_sweep, unit.wf_sampling_rate)
@@ -108,10 +137,17 @@ def make_header(recording: Recording) -> dict[str, Any]:
         "signal_streams": streams,
         "signal_channels": channels,
         "spike_channels": spikes,
-        "event_channels": [(channel.name, channel.id, channel.kind) for channel in recording.event_channels],
+        "event_channels": _event_rows(recording.event_channels),
     }
     counts = {"nb_block": len(recording.blocks), "nb_segment": lengths}
     return counts | {kind: make_table(kind, rows) for kind, rows in tables.items()}
+
+
+def _event_rows(channels: Sequence[EventChannel]) -> list[tuple[str, str, str]]:
+    """Formats that have no ids keep Neo's placeholders. Those that have must not repeat one."""
+    ids = distinct([channel.id for channel in channels])
+    pairs = zip(channels, ids, strict=True)
+    return [(channel.name, channel.id if channel.id in _NO_IDS else key, channel.kind) for channel, key in pairs]
 
 
 def _complete(segments: list[SegmentData], recording: Recording) -> None:
