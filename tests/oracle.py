@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-ASPECTS = {"names", "ids", "gains", "bounds", "starts", "signals", "spikes", "waveforms", "events", "labels"}
-
 from neofast.rawio.tabulating import distinct
+
+ASPECTS = {"names", "ids", "gains", "bounds", "starts", "signals", "spikes", "waveforms", "events", "labels"}
 
 
 @contextlib.contextmanager
