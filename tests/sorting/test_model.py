@@ -1,3 +1,6 @@
+import pickle
+from pathlib import Path
+
 import numpy as np
 import pytest
 import quantities as pq
@@ -50,6 +53,18 @@ def test_version_1_keeps_opening(tmp_path):
     (train,) = SortModel.load(tmp_path / "model.npz").assign(as_signal(samples)).spiketrains
     assert (train.annotations["unit_id"], train.magnitude.tolist()) == (7, [0.025])
     assert train.array_annotations["amplitude"] == pytest.approx([1], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["model-1.npz", "model-1.pickle"])
+def test_a_model_of_release_1_finds_the_spikes_that_it_did(name):
+    """Release 1 wrote these files. Never write them anew."""
+    path = Path(__file__).with_name(name)
+    model = SortModel.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
+    spikes = model.assign(simulate(12, seconds=4).signal)._state.spikes
+    with np.load(path.with_name("model-1-spikes.npz")) as expected:
+        np.testing.assert_array_equal(spikes.samples, expected["samples"])
+        np.testing.assert_array_equal(spikes.units, expected["units"])
+        np.testing.assert_allclose(spikes.amplitudes, expected["amplitudes"], atol=1e-4)
 
 
 def test_new_spikes_go_to_the_same_neurons_in_any_units():

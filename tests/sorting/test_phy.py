@@ -28,7 +28,40 @@ def test_phylib_reads_what_was_sorted(tmp_path, recording):
         window = np.arange(80) - (40 if recording else 30)
         expected = filtered[model.spike_samples[shown].astype(int)[:, None] + window, best]
         np.testing.assert_allclose(model.get_waveforms(shown, np.array([best]))[:, :, 0], expected, atol=1e-3)
+        template = model.get_template(unit_id)
+        assert template.template[:, 0].argmin() == -window[0]
     model.close()
+
+
+def test_phylib_finds_depths_and_shanks(tmp_path):
+    signal, _ = simulate(6, seconds=3, depths=(25,), peaks=(150,))
+    signal.array_annotations["shank"] = np.repeat(["a", "b"], 4)
+    write_phy(sort_spikes(signal), tmp_path)
+    model = load_model(tmp_path / "params.py")
+    assert np.median(model.get_depths()) == pytest.approx(25, abs=5)
+    assert np.isfinite(model.get_depths()).all()
+    assert model.channel_shanks.tolist() == [0, 0, 0, 0, 1, 1, 1, 1]
+    model.close()
+
+
+def test_the_part_of_a_longer_signal_keeps_its_times(tmp_path):
+    signal = example().signal
+    part = sorted_example().model.assign(signal[30_000:100_000])
+    write_phy(part, tmp_path)
+    for given in signal, signal[30_000:100_000], signal[20_000:]:
+        found = read_phy(tmp_path, given).spiketrains[0]
+        np.testing.assert_allclose(found.magnitude, part.spiketrains[0].magnitude, atol=1e-9, rtol=0)
+    with pytest.warns(UserWarning, match="sorted from 101.5 s to 105 s"):
+        read_phy(tmp_path, signal[40_000:])
+    (tmp_path / "neofast_part.npz").unlink()
+    assert samples_of(read_phy(tmp_path, signal).spiketrains) == samples_of(part.spiketrains)
+
+
+def test_clusters_that_were_removed_stay_away(tmp_path):
+    write_phy(sorted_example(), tmp_path)
+    (tmp_path / "cluster_group.tsv").write_bytes(b"cluster_id\tgroup\n0\tnoise\n1\tnoise\n2\tgood\n")
+    (tmp_path / "cluster_removed.tsv").write_bytes(b"cluster_id\tremoved\n1\t1\n2\t1\n")
+    assert labels_of(read_phy(tmp_path, example().signal)) == {0: "noise", 2: "good", 3: "unsorted"}
 
 
 def test_curation_in_phy_comes_back(tmp_path):
@@ -66,7 +99,8 @@ def test_a_round_trip_keeps_everything(tmp_path):
 
 def test_an_empty_sorting_makes_the_round_trip(tmp_path):
     signal = as_signal(np.zeros((100, 2)))
-    write_phy(sort_spikes(signal), tmp_path)
+    with pytest.warns(UserWarning, match="no spikes, so Phy will not open"):
+        write_phy(sort_spikes(signal), tmp_path)
     assert read_phy(tmp_path, signal).unit_ids == []
 
 

@@ -11,8 +11,9 @@ _HOMES = {
     "sort_spikes": "sorter",
     "Sorting": "result",
     "SortModel": "model",
+    "quality_metrics": "quality",
     "write_phy": "phy",
-    "read_phy": "phy",
+    "read_phy": "phy_reading",
 }
 
 __all__ = list(_HOMES)

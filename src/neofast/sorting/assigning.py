@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import quantities as pq
 from numpy import ndarray
 
 from neofast._core.sorting import peak_search
+from neofast.core.spiketrain import SpikeTrain
 from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.source import Source
 from neofast.sorting.templates import Template, artifact_ceiling, build_bank
@@ -34,6 +36,21 @@ class SpikeTable(NamedTuple):
         order = np.argsort(self.units, kind="stable")
         ranked = self.units[order]
         return [order[np.searchsorted(ranked, unit) : np.searchsorted(ranked, unit, "right")] for unit in unit_ids]
+
+
+def make_train(source: Source, unit_id: int, spikes: SpikeTable, start: int, stop: int) -> SpikeTrain:
+    """Return one unit's spikes as a train that lasts from one sample to another."""
+    annotations: dict[str, ndarray] = {"sample_index": spikes.samples, "amplitude": spikes.amplitudes}
+    return SpikeTrain(
+        source.t_start + spikes.samples / source.rate,
+        units="s",
+        t_start=source.t_start + start / source.rate,
+        t_stop=source.t_start + stop / source.rate,
+        sampling_rate=source.rate * pq.Hz,
+        name=f"unit {unit_id}",
+        array_annotations=annotations,
+        unit_id=unit_id,
+    )
 
 
 class Assigner:

@@ -1,13 +1,11 @@
 """The preprocessing that a sort fixes once and then applies to every signal that it assigns."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
-from neofast._support.extras import require
 from neofast.sorting.geometry import find_distances
 from neofast.sorting.noise import Mixing, fit_whitening, measure_noise, sample_traces, warn_of_offsets
 from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts, spike_reach
@@ -71,15 +69,9 @@ class FrontEnd:
         return traces
 
 
-def one_blas_thread() -> Any:
-    """Return a context in which BLAS runs alone: our matrices are small, and its threads could change the rounding."""
-    require("scipy.linalg", "sorting")  # only libraries that are loaded can be limited
-    return _blas_controller().limit(limits=1, user_api="blas")
-
-
-@functools.cache
-def _blas_controller() -> Any:
-    return require("threadpoolctl", "sorting").ThreadpoolController()
+def filter_signal(source: Source, band: Band) -> Source:
+    """Return a signal in a band, and no more."""
+    return _filtered(source, source, band, None, np.ones(source.channel_count, bool))
 
 
 def _filtered(source: Source, raw: Step, band: Band, reference: str | None, live: ndarray) -> Source:

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import quantities as pq
-from numpy import ndarray
 
 from neofast.core.spiketrain import SpikeTrain
 from neofast.sorting import modelfile
-from neofast.sorting.assigning import NO_UNIT, Arrivals, Assigner, SpikeTable
-from neofast.sorting.frontend import FrontEnd, one_blas_thread
+from neofast.sorting.assigning import NO_UNIT, Arrivals, Assigner, SpikeTable, make_train
+from neofast.sorting.frontend import FrontEnd
+from neofast.sorting.passes import one_blas_thread
+from neofast.sorting.result import Sorting, Unit
 from neofast.sorting.source import CHUNK, Source
 from neofast.sorting.streaming import Progress, reporting, work_ahead
 from neofast.sorting.templates import Template
-
-if TYPE_CHECKING:
-    from neofast.sorting.result import Sorting
 
 _RATE_TOLERANCE = 5e-3  # calibrated rates differ a little between sessions
 
@@ -88,8 +85,6 @@ class SortModel:
         Sorting
             With the model's unit numbers. A neuron that does not fire has an empty train.
         """
-        from neofast.sorting.result import Sorting, Unit  # a Sorting makes models in turn
-
         source = Source(signal)
         assigner, filtered = self._assigner(source), self._front.filtered(source)
         chunks = source.chunks()
@@ -100,6 +95,9 @@ class SortModel:
         for unit_id, total, rows in zip(self.unit_ids, assigner.sums, spikes.rows_by_unit(self.unit_ids), strict=True):
             units[unit_id] = Unit((total / max(len(rows), 1)).astype(np.float32), self._templates_of(unit_id))
         return Sorting(source, self, spikes, units)
+
+    def _with(self, templates: Sequence[Template], owners: Any) -> SortModel:
+        return SortModel(self._front, templates, owners)
 
     def _templates_of(self, unit_id: int) -> tuple[Template, ...]:
         return tuple(self._templates[index] for index in np.flatnonzero(self._owners == unit_id))
@@ -153,18 +151,3 @@ def _check_continues(first: Source, length: int, source: Source) -> None:
     expected = first.t_start + length / first.rate
     if abs(source.t_start - expected) * first.rate > 0.5:
         raise ValueError(f"a chunk starts at {source.t_start} s, but the one before it stopped at {expected} s")
-
-
-def make_train(source: Source, unit_id: int, spikes: SpikeTable, start: int, stop: int) -> SpikeTrain:
-    """Return one unit's spikes as a train that lasts from one sample to another."""
-    annotations: dict[str, ndarray] = {"sample_index": spikes.samples, "amplitude": spikes.amplitudes}
-    return SpikeTrain(
-        source.t_start + spikes.samples / source.rate,
-        units="s",
-        t_start=source.t_start + start / source.rate,
-        t_stop=source.t_start + stop / source.rate,
-        sampling_rate=source.rate * pq.Hz,
-        name=f"unit {unit_id}",
-        array_annotations=annotations,
-        unit_id=unit_id,
-    )

@@ -1,9 +1,9 @@
-"""Folders for Phy, the program for curation by eye: writing one, and reading the curated sorting back."""
+"""`write_phy`: a folder for Phy, the program for curation by eye."""
 
-import csv
+import functools
 import os
 import shutil
-from dataclasses import replace
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +11,24 @@ import numpy as np
 from numpy import ndarray
 
 from neofast._core.sorting import peak_search
-from neofast._support.errors import NeoReadWriteError
-from neofast.sorting.assigning import SpikeTable
-from neofast.sorting.frontend import one_blas_thread
-from neofast.sorting.model import SortModel
-from neofast.sorting.noise import scaling
-from neofast.sorting.result import UNSORTED, Sorting, Unit
+from neofast._support.paths import as_path
+from neofast.rawio.engine.layout import Layout
+from neofast.sorting.measuring import Measurements
+from neofast.sorting.passes import check_client, one_blas_thread
+from neofast.sorting.phy_reading import MODEL_FILE, PART_FILE, PART_VERSION
+from neofast.sorting.quality import tabulate, write_column, write_columns
+from neofast.sorting.result import Sorting
 from neofast.sorting.source import Source, spread
-from neofast.sorting.streaming import Progress, reporting
+from neofast.sorting.streaming import Progress
 
-MODEL_FILE = "neofast_model.npz"
 _RECORDING_FILE = "recording.dat"
-_SHOWN_WAVEFORMS = 100  # of each unit, when there is no recording to take them from
-_COMPONENTS = 3
+_RAW_SUFFIXES = (".dat", ".bin", ".raw")  # Phy opens no others
+_SHOWN_WAVEFORMS = 100  # of each unit, when there is no filtered recording to take them from
 
 
 def check_target(folder: str | os.PathLike[str], overwrite: bool) -> Path:
     """Return the real path of a folder that may be written, or raise the reason why not."""
-    target = Path(os.path.realpath(folder))
+    target = Path(os.path.realpath(as_path(folder)))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {folder}: the folder {target.parent} does not exist")
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
@@ -47,9 +47,12 @@ def write_phy(
     *,
     recording: bool = False,
     overwrite: bool = False,
+    client: Any = None,
     progress: Progress = None,
 ) -> None:
-    """Write a folder that `phy template-gui params.py` opens and that `read_phy` reads. This reads the signal again.
+    """Write a folder that `phy template-gui params.py` opens and that `read_phy` reads.
+
+    This reads the signal again, and adds the columns of `quality_metrics`.
 
     Parameters
     ----------
@@ -57,20 +60,27 @@ def write_phy(
     folder : path
         New or empty. It is filled only once all is written.
     recording : bool
-        Also write the filtered signal as float32, so that Phy can show traces and any spike's waveform. Otherwise it
-        shows 100 waveforms of each unit.
+        Also write the filtered signal as float32, so that Phy can show any spike's waveform. Otherwise it shows 100
+        waveforms of each unit, and traces if the signal lies in a plain binary file.
     overwrite : bool
         Replace an earlier sorting in the folder, with its curation. Files that belong to neither are kept.
+    client : dask.distributed.Client, optional
+        Read the signal on its workers.
     progress : callable, optional
         Called as `progress(stage, done, total)`.
     """
     target = check_target(folder, overwrite)
+    check_client(client)
+    spikes, source = sorting._state.spikes, sorting._source
+    if not len(spikes.samples):
+        warnings.warn(f"the sorting has no spikes, so Phy will not open {folder}; read_phy does", stacklevel=2)
     partial = target.with_name(f".{target.name[:40]}.{os.urandom(4).hex()}.partial")
     partial.mkdir()
     try:
-        _write_tables(sorting, partial, recording)
         with one_blas_thread():
-            _write_waveforms(sorting, partial, recording, progress)
+            measured = _write_waveforms(sorting, partial, recording, progress, client)
+        write_columns(partial, tabulate(sorting.unit_ids, spikes, measured, source.rate, source.length))
+        _write_tables(sorting, partial, recording)
         if target.is_dir():
             _move_into(partial, target)
         else:
@@ -83,7 +93,7 @@ def _move_into(partial: Path, target: Path) -> None:
     """Put the new files in place of an earlier sorting, and of what Phy has noted about its clusters."""
     params = target / "params.py"
     stale = [*target.glob("cluster_*.tsv"), *target.glob("_phy_spikes_subset.*.npy")]
-    if params.is_file() and _RECORDING_FILE.encode() in params.read_bytes():
+    if params.is_file() and repr(_RECORDING_FILE).encode() in params.read_bytes():
         stale.append(target / _RECORDING_FILE)
     for path in partial.iterdir():
         shutil.move(path, target / path.name)
@@ -91,10 +101,6 @@ def _move_into(partial: Path, target: Path) -> None:
     for path in stale:
         path.unlink(missing_ok=True)
     shutil.rmtree(target / ".phy", ignore_errors=True)
-
-
-def _template_rows(sorting: Sorting) -> ndarray:
-    return np.searchsorted(sorting.unit_ids, sorting._state.spikes.units).astype(np.int64)
 
 
 def _doubled_if_single(array: ndarray, axis: int) -> ndarray:
@@ -109,28 +115,29 @@ def _drawn_positions(positions: ndarray) -> ndarray:
     return np.column_stack([np.zeros(len(positions)), 20.0 * np.arange(len(positions))])
 
 
+def _raw_file(source: Source) -> tuple[dict[str, Any], ndarray] | None:
+    """Return the settings with which Phy reads the signal from its own file, and the channels' columns there."""
+    layout = getattr(source.whole, "_source", None)
+    if not isinstance(layout, Layout) or not layout.stored.isnative or (plain := layout.buffer_description()) is None:
+        return None
+    if (path := Path(plain["file_path"])).suffix not in _RAW_SUFFIXES:
+        return None
+    settings = {"dat_path": [path.absolute().as_posix()], "n_channels_dat": plain["shape"][1], "dtype": plain["dtype"]}
+    columns = layout.channel_offsets[source.whole_channels(np.arange(source.channel_count))] // layout.stored.itemsize
+    return settings | {"offset": plain["file_offset"], "hp_filtered": False}, columns
+
+
+def _centred(means: ndarray, before: int) -> ndarray:
+    """Return waveforms with their peaks in the middle, where Phy has a spike that it cuts from the recording."""
+    span = means.shape[1]
+    return np.pad(means, ((0, 0), (span, span), (0, 0)))[:, span + before - span // 2 :][:, :span]
+
+
 def _write_tables(sorting: Sorting, folder: Path, recording: bool) -> None:
     source, front, spikes = sorting._source, sorting._front, sorting._state.spikes
-    units = [sorting._state.units[unit_id] for unit_id in sorting.unit_ids]
-    means = np.array([unit.mean for unit in units], np.float32).reshape(-1, front.span, source.channel_count)
-    means = _doubled_if_single(means * np.float32(sorting._gain), 0)  # the folder is in the units of its model
+    means = _doubled_if_single(sorting._means() * np.float32(sorting._gain), 0)  # in the units of the model
     flat = means.reshape(len(means), front.span * source.channel_count)
     flat = flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30)
-    arrays = {
-        "spike_times": spikes.samples.astype(np.uint64),
-        "spike_clusters": spikes.units,
-        "spike_templates": _template_rows(sorting).astype(np.uint32),
-        "amplitudes": spikes.amplitudes,
-        "templates": means,
-        "similar_templates": flat @ flat.T,
-        "channel_map": np.arange(source.channel_count, dtype=np.int32),
-        "channel_positions": _drawn_positions(front.positions),
-        "whitening_mat": np.eye(source.channel_count),  # the templates are not whitened
-        "whitening_mat_inv": np.eye(source.channel_count),
-    }
-    for name, array in arrays.items():
-        np.save(folder / f"{name}.npy", array)
-    sorting.model.save(folder / MODEL_FILE)
     settings = {
         "dat_path": [_RECORDING_FILE] if recording else [],
         "n_channels_dat": source.channel_count,
@@ -139,45 +146,84 @@ def _write_tables(sorting: Sorting, folder: Path, recording: bool) -> None:
         "sample_rate": source.rate,
         "hp_filtered": True,
     }
-    (folder / "params.py").write_text("".join(f"{name} = {value!r}\n" for name, value in settings.items()))
-    for column, annotation in ("group", "label"), ("snr", "snr"), ("violations", "refractory_violations"):
-        with open(folder / f"cluster_{column}.tsv", "w", newline="", encoding="utf-8") as file:
-            rows = [(group.annotations["unit_id"], group.annotations[annotation]) for group in sorting.groups]
-            csv.writer(file, delimiter="\t", lineterminator="\n").writerows([("cluster_id", column), *rows])
+    raw, columns = (not recording and _raw_file(source)) or ({}, np.arange(source.channel_count))
+    _, shanks = np.unique(source.array_annotations.get("shank", np.zeros(source.channel_count)), return_inverse=True)
+    arrays = {
+        "spike_times": spikes.samples.astype(np.uint64),
+        "spike_clusters": spikes.units,
+        "spike_templates": sorting._spike_rows().astype(np.uint32),
+        "amplitudes": spikes.amplitudes,
+        "templates": _centred(means, front.before) if recording else means,
+        "similar_templates": flat @ flat.T,
+        "channel_map": columns.astype(np.int32),
+        "channel_positions": _drawn_positions(front.positions),
+        "channel_shanks": shanks.astype(np.int32),
+        "whitening_mat": np.eye(source.channel_count),  # the templates are not whitened
+        "whitening_mat_inv": np.eye(source.channel_count),
+    }
+    for name, array in arrays.items():
+        np.save(folder / f"{name}.npy", array)
+    sorting.model.save(folder / MODEL_FILE)
+    np.savez(
+        folder / PART_FILE,
+        version=PART_VERSION,
+        t_start=source.t_start,
+        length=source.length,
+        displacements=np.empty((0, 0)),
+        means=means if recording else means[:0],
+    )
+    (folder / "params.py").write_text(
+        "".join(f"{key} = {value!a}\n" for key, value in (settings | raw).items()), "ascii"
+    )
+    for column, annotation in ("group", "label"), ("violations", "refractory_violations"):
+        write_column(folder, column, sorting.unit_ids, [group.annotations[annotation] for group in sorting.groups])
 
 
-def _write_waveforms(sorting: Sorting, folder: Path, recording: bool, progress: Progress) -> None:
-    """Stream the signal once, for every spike's features and for the recording or some waveforms."""
-    source, front, spikes = sorting._source, sorting._front, sorting._state.spikes
-    units = [sorting._state.units[unit_id] for unit_id in sorting.unit_ids]
-    table, owners = sorting._near_channels(units), _template_rows(sorting)
-    table = _doubled_if_single(_filled(table, source.channel_count), 1)
-    basis = _basis([unit.mean[:, row[0]] for unit, row in zip(units, table, strict=True)], front.span)
-    picks = [rows[spread(len(rows), _SHOWN_WAVEFORMS)] for rows in spikes.rows_by_unit(sorting.unit_ids)]
-    shown = np.sort(np.concatenate([np.empty(0, np.int64), *picks]))
+def _cut(
+    table: ndarray,
+    basis: ndarray,
+    gain: np.float32,
+    shown: ndarray | None,
+    block: ndarray,
+    traces: ndarray,
+    starts: ndarray,
+    rows: ndarray,
+) -> tuple[ndarray, ndarray]:
+    """Return the features of a chunk's spikes, and the waveforms that are shown or else all its samples."""
+    cuts = peak_search.cut_waveforms(traces, starts, np.zeros(len(starts), np.float32), rows, table, len(basis))
+    return (cuts @ basis * gain).transpose(0, 2, 1), gain * (block if shown is None else cuts[shown].transpose(0, 2, 1))
+
+
+def _write_waveforms(sorting: Sorting, folder: Path, recording: bool, progress: Progress, client: Any) -> Measurements:
+    """Stream the signal once: for the measurements, every spike's features, and the recording or some waveforms."""
+    measurer, owners = sorting._measurer(), sorting._spike_rows()
+    table = sorting._near_channels(sorting._state.units[unit_id] for unit_id in sorting.unit_ids)
+    table = _doubled_if_single(_filled(table, sorting._source.channel_count), 1)
+    (span, components), width = measurer.basis.shape, table.shape[1]
+    shown = np.zeros(len(owners), bool)
+    for rows in sorting._state.spikes.rows_by_unit(sorting.unit_ids):
+        shown[rows[spread(len(rows), _SHOWN_WAVEFORMS)]] = True
     np.save(folder / "pc_feature_ind.npy", _doubled_if_single(table, 0).astype(np.uint32))
-    np.save(folder / "_phy_spikes_subset.spikes.npy", shown)
-    np.save(folder / "_phy_spikes_subset.channels.npy", table[owners[shown]])
-    filtered, as_is, margin = front.filtered(source), scaling(np.ones(source.channel_count)), front.span
+    # Phy prefers the few waveforms to the recording, so only one of them is written.
+    if not recording:
+        np.save(folder / "_phy_spikes_subset.spikes.npy", np.flatnonzero(shown))
+        np.save(folder / "_phy_spikes_subset.channels.npy", table[owners[shown]])
     with (
-        _begin_array(folder / "pc_features.npy", (len(owners), _COMPONENTS, table.shape[1])) as features,
-        _begin_array(folder / "_phy_spikes_subset.waveforms.npy", (len(shown), front.span, table.shape[1])) as subset,
-        open(folder / _RECORDING_FILE, "wb") as samples,
+        _begin_array(folder / "pc_features.npy", (len(owners), components, width)) as features,
+        open(folder / _RECORDING_FILE, "wb")
+        if recording
+        else _begin_array(folder / "_phy_spikes_subset.waveforms.npy", (int(shown.sum()), span, width)) as samples,
     ):
-        for start, stop in reporting(source.chunks(), "exporting", progress):
-            block = filtered.read_padded(start - margin, stop + margin)
-            block *= np.float32(sorting._gain)
-            first, last = np.searchsorted(spikes.samples, (start, stop))
-            starts = spikes.samples[first:last] - (start - margin + front.before)
-            shifts = np.zeros(len(starts), np.float32)
-            cuts = peak_search.cut_waveforms(as_is.apply(block), starts, shifts, owners[first:last], table, front.span)
-            features.write((cuts @ basis).transpose(0, 2, 1).tobytes())
-            subset.write(cuts[shown[(first <= shown) & (shown < last)] - first].transpose(0, 2, 1).tobytes())
-            if recording:
-                samples.write(block[margin:-margin].data)
-    # Phy prefers the few waveforms to the recording, so only one of them stays.
-    for path in folder.glob("_phy_spikes_subset.*" if recording else _RECORDING_FILE):
-        path.unlink()
+        cut = functools.partial(_cut, table, measurer.basis, np.float32(sorting._gain))
+
+        def keep(found: tuple[ndarray, ndarray]) -> None:
+            features.write(found[0].tobytes())
+            samples.write(found[1].tobytes())
+
+        def extra(here: slice) -> Any:
+            return functools.partial(cut, None if recording else shown[here])
+
+        return sorting._measure(progress, client, measurer, extra=extra, keep=keep)
 
 
 def _filled(table: ndarray, channel_count: int) -> ndarray:
@@ -187,72 +233,8 @@ def _filled(table: ndarray, channel_count: int) -> ndarray:
     return table
 
 
-def _basis(waveforms: list[ndarray], span: int) -> ndarray:
-    """Return the main components of waveforms, shaped (sample, component)."""
-    shapes = np.array([waveform / (np.linalg.norm(waveform) + 1e-30) for waveform in waveforms]).reshape(-1, span)
-    slopes = np.asarray(np.gradient(shapes, axis=1))  # a few units alone would not give enough components
-    bends = np.asarray(np.gradient(slopes, axis=1))
-    _, vectors = np.linalg.eigh(shapes.T @ shapes + 0.1 * (slopes.T @ slopes + bends.T @ bends))
-    return np.ascontiguousarray(vectors[:, ::-1][:, :_COMPONENTS], np.float32)
-
-
 def _begin_array(path: Path, shape: tuple[int, ...]) -> Any:
     """Open a .npy file of float32 whose values are yet to be written."""
     file = open(path, "wb")  # noqa: SIM115
     np.lib.format.write_array_header_1_0(file, {"descr": np.dtype("f4").str, "fortran_order": False, "shape": shape})
     return file
-
-
-def read_phy(folder: str | os.PathLike[str], signal: Any) -> Sorting:
-    """Read a folder that `write_phy` or `neofast sort` wrote, with the merges, splits and labels saved in Phy.
-
-    Parameters
-    ----------
-    folder : path
-    signal : AnalogSignal, proxy or ChannelView
-        The signal that was sorted. It gives the clock, and the waveforms of units that were split.
-
-    Returns
-    -------
-    Sorting
-        With Phy's cluster numbers, and a model that assigns new spikes to the curated units.
-    """
-    folder, source = Path(folder), Source(signal)
-    if not (folder / MODEL_FILE).is_file():
-        raise NeoReadWriteError(f"{folder} has no {MODEL_FILE}: open the folders of other sorters with io.PhyIO")
-    model = SortModel.load(folder / MODEL_FILE)
-    gain = np.float32(model._gain_for(source))
-    try:
-        samples, rows, clusters, amplitudes = (
-            np.load(folder / f"{name}.npy").reshape(-1)
-            for name in ("spike_times", "spike_templates", "spike_clusters", "amplitudes")
-        )
-        means, labels = np.load(folder / "templates.npy"), _read_labels(folder / "cluster_group.tsv")
-        means = means[: len(model.unit_ids)] / gain
-        if not len(samples) == len(rows) == len(clusters) == len(amplitudes):
-            raise ValueError("its files disagree on the number of spikes")
-        if means.shape != (len(model.unit_ids), model._front.span, source.channel_count):
-            raise ValueError("its templates are not those of its model")
-        if clusters.size and not 0 <= clusters.min() <= clusters.max() < 2**31:
-            raise ValueError("a cluster's number is negative or too large")
-        owners = np.array(model.unit_ids, np.int32)[rows]
-    except (OSError, ValueError, IndexError, EOFError, csv.Error) as error:
-        raise NeoReadWriteError(f"cannot read the sorting in {folder}: {error}") from error
-    if samples.size and samples.max() >= source.length:
-        raise ValueError(f"{folder} has spikes beyond the end of the signal, so it comes from another one")
-    units = {
-        unit_id: Unit(mean, model._templates_of(unit_id)) for unit_id, mean in zip(model.unit_ids, means, strict=True)
-    }
-    sorting = Sorting(source, model, SpikeTable(samples.astype(np.int64), owners, amplitudes), units)
-    state = sorting._regrouped(clusters.astype(np.int32))
-    labelled = {unit_id: replace(unit, label=labels.get(unit_id) or UNSORTED) for unit_id, unit in state.units.items()}
-    sorting._state = state._replace(units=labelled)
-    return sorting
-
-
-def _read_labels(path: Path) -> dict[int, str]:
-    if not path.exists():
-        return {}
-    with open(path, newline="", encoding="utf-8-sig") as file:
-        rows = [row for row in csv.reader(file, delimiter="\t") if row]
-    return {int(row[0]): row[1] for row in rows[1:]}

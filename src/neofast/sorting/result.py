@@ -1,8 +1,10 @@
 """`Sorting`: the neurons that a sort found, and their curation."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import quantities as pq
@@ -12,19 +14,22 @@ from neofast.core.group import Group
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.view import ChannelView
 from neofast.sorting.arguments import positive
-from neofast.sorting.assigning import NO_UNIT, SpikeTable
+from neofast.sorting.assigning import NO_UNIT, SpikeTable, make_train
 from neofast.sorting.clustering import halve
-from neofast.sorting.frontend import one_blas_thread
 from neofast.sorting.geometry import find_distances, neighbour_table
-from neofast.sorting.model import SortModel, make_train
+from neofast.sorting.measuring import NEAR, Measurements, Measurer
+from neofast.sorting.passes import one_blas_thread
 from neofast.sorting.source import Source, spread
+from neofast.sorting.streaming import Progress
 from neofast.sorting.templates import Template, denoise, find_peak, likenesses
 from neofast.sorting.waveforms import cut_at, mean_waveforms
+
+if TYPE_CHECKING:
+    from neofast.sorting.model import SortModel
 
 _REFRACTORY_PERIOD = 1.5e-3  # s
 _MOST_DELAY = 0.3e-3  # s
 _MOST_AVERAGED = 1000  # spikes, for a unit whose waveform has to be read again
-_NEAR = (100.0, 12)  # radius in µm and number of the channels that describe a unit's single spikes
 UNSORTED = "unsorted"
 
 
@@ -63,6 +68,7 @@ class Sorting:
 
     def __init__(self, source: Source, model: SortModel, spikes: SpikeTable, units: Mapping[int, Unit]) -> None:
         self._source, self._front, self._gain = source, model._front, model._gain_for(source)
+        self._origin = model
         self._state = _State(spikes, dict(units), model._templates_of(NO_UNIT), max(units, default=-1) + 1)
         self._history: list[_State] = []
         self._made: tuple[_State, list[SpikeTrain], list[Group]] | None = None
@@ -95,7 +101,7 @@ class Sorting:
         """What assigns new spikes to the neurons as they now stand."""
         owned = [(template, unit_id) for unit_id in self.unit_ids for template in self._state.units[unit_id].templates]
         owned += [(template, NO_UNIT) for template in self._state.ownerless]
-        return SortModel(self._front, [template for template, _ in owned], [owner for _, owner in owned])
+        return self._origin._with([template for template, _ in owned], [owner for _, owner in owned])
 
     def _objects(self) -> tuple[list[SpikeTrain], list[Group]]:
         if self._made is None or self._made[0] is not self._state:
@@ -112,8 +118,28 @@ class Sorting:
 
     def _near_channels(self, units: Iterable[Unit]) -> ndarray:
         """Return a table of the channels around each unit's best one."""
-        table = neighbour_table(find_distances(self._source, self._front.positions), *_NEAR)
+        table = neighbour_table(find_distances(self._source, self._front.positions), *NEAR)
         return table[[self._best_channel(unit) for unit in units]]
+
+    def _means(self) -> ndarray:
+        means = np.array([self._state.units[unit_id].mean for unit_id in self.unit_ids], np.float32)
+        return means.reshape(-1, self._front.span, self._source.channel_count)
+
+    def _measurer(self) -> Measurer:
+        source, front = self._source, self._front
+        best = np.array([self._best_channel(self._state.units[unit_id]) for unit_id in self.unit_ids], np.int64)
+        distances = find_distances(source, front.positions)
+        return Measurer(
+            front.filtered(source), self._means(), front.before, front.sign, best, front.positions, distances
+        )
+
+    def _spike_rows(self) -> ndarray:
+        """Return where each spike's unit stands in `unit_ids`."""
+        return np.searchsorted(self.unit_ids, self._state.spikes.units).astype(np.int64)
+
+    def _measure(self, progress: Progress, client: Any, measurer: Measurer | None = None, **more: Any) -> Measurements:
+        samples, levels = self._state.spikes.samples, self._front.levels / self._gain
+        return (measurer or self._measurer()).run(samples, self._spike_rows(), levels, progress, client, **more)
 
     def _group(self, train: SpikeTrain) -> Group:
         source, front, unit_id = self._source, self._front, train.annotations["unit_id"]
@@ -158,7 +184,8 @@ class Sorting:
                 unread[unit_id] = rows[spread(len(rows), _MOST_AVERAGED)]
             else:
                 units[unit_id] = _joined([old.units[origin] for origin in shares], list(shares.values()))
-        means = mean_waveforms(self._source, self._front, [spikes.samples[rows] for rows in unread.values()])
+        front, trains = self._front, [spikes.samples[rows] for rows in unread.values()]
+        means = mean_waveforms(front.filtered(self._source), trains, front.before, front.after)
         for (unit_id, rows), mean in zip(unread.items(), means, strict=True):
             parent = old.units[int(np.bincount(old.spikes.units[rows]).argmax())]
             units[unit_id] = Unit(mean, (self._template(mean, len(rows), parent),))

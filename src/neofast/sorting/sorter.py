@@ -9,9 +9,10 @@ import quantities as pq
 from neofast.sorting.arguments import SIGNS, check_choice, positive, seconds
 from neofast.sorting.assigning import NO_UNIT
 from neofast.sorting.clustering import FEWEST_SPIKES, Divider
-from neofast.sorting.frontend import fit_front_end, one_blas_thread
+from neofast.sorting.frontend import fit_front_end
 from neofast.sorting.geometry import find_distances, find_positions
 from neofast.sorting.model import SortModel
+from neofast.sorting.passes import one_blas_thread
 from neofast.sorting.preprocessing import REFERENCES, SPIKE_BAND
 from neofast.sorting.result import Sorting
 from neofast.sorting.source import Source

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
 
 from neofast._core.sorting import template_match
+from neofast._support.cached import cached_property
 
 # In units of the noise's variance along a template:
 _COST = 20.0  # the squared error that a spike must explain

@@ -11,13 +11,13 @@ from neofast.sorting.noise import Mixing
 from neofast.sorting.source import Source
 
 
-def mean_waveforms(source: Source, front: FrontEnd, trains: Sequence[ndarray]) -> ndarray:
-    """Return the filtered mean around each array of samples, shaped (array, sample, channel)."""
+def mean_waveforms(filtered: Source, trains: Sequence[ndarray], before: int, after: int) -> ndarray:
+    """Return the mean around each array of samples, shaped (array, sample, channel)."""
     counts = np.array([len(train) for train in trains], np.int64)
     samples, owners = np.concatenate([np.empty(0, np.int64), *trains]), np.repeat(np.arange(len(trains)), counts)
     order = np.argsort(samples, kind="stable")
-    sums = np.zeros((len(trains), front.span, source.channel_count))
-    for rows, block, starts in front.filtered(source).read_around(samples[order], front.before, front.after):
+    sums = np.zeros((len(trains), before + after, filtered.channel_count))
+    for rows, block, starts in filtered.read_around(samples[order], before, after):
         peak_search.sum_windows(block, starts, owners[order[rows]], sums)
     return (sums / np.maximum(counts, 1)[:, None, None]).astype(np.float32)
 
