@@ -40,8 +40,10 @@ def test_a_gap_is_reported_split_closed_or_filled(tmp_path):
         assert raw_segments(OpenEphysIO(tmp_path)) == [(0, [before]), (2.058, [after])]
     assert raw_segments(OpenEphysIO(tmp_path, gap_tolerance_ms=10)) == [(0, [before + after])]
     assert raw_segments(OpenEphysIO(tmp_path, fill_gap_value=-7)) == [(0, [before + [-7] * 10 + after])]
-    with pytest.raises(ValueError, match="not both"):
-        OpenEphysIO(tmp_path, fill_gap_value=0, gap_tolerance_ms=1)
+    assert raw_segments(OpenEphysIO(tmp_path, None, 0, gap_tolerance_ms=10)) == [(0, [before + [0] * 10 + after])]
+    assert raw_segments(OpenEphysIO(tmp_path, None, 0, gap_tolerance_ms=9)) == [(0, [before]), (2.058, [after])]
+    lane = OpenEphysIO(tmp_path, fill_gap_value=np.nan).get_analogsignal_chunk()[:, 0]
+    assert_array_equal(lane, before + [np.nan] * 10 + after)
 
 
 def test_channels_are_lined_up_by_their_timestamps(tmp_path):

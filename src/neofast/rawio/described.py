@@ -1,19 +1,26 @@
 """The reader interface, answered from a format's description of its recording."""
 
-import functools
+import math
+import operator
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.annotating import add_annotations, minimal_annotations
 from neofast.rawio.base import BaseRawIO
 from neofast.rawio.description import Clock, EventData, Later, Recording, SpikeData
+from neofast.rawio.engine.filling import check_fill
+from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.reports import parsing, report
+from neofast.rawio.engine.sampletimes import EvenTimes
 from neofast.rawio.engine.source import Constant, Source
 from neofast.rawio.indexes import check_index
+from neofast.rawio.stitching import close_borders, fill_gaps, hold_nan, one_after_another
 from neofast.rawio.tabulating import make_header, per_channel
 
 _NOTHING = {"spikes": SpikeData(np.empty(0, np.int64)), "events": EventData(np.empty(0, np.int64))}
@@ -28,6 +35,8 @@ class DescribedRawIO(BaseRawIO):
     rawmode = "one-file"
     filename: Any
     dirname: Any
+    gap_tolerance_ms: float | None = None
+    fill_gap_value: float | None = None
 
     def describe(self) -> Recording:
         """Parse the headers, and say what the recording holds and where."""
@@ -42,15 +51,42 @@ class DescribedRawIO(BaseRawIO):
     def _parse_header(self) -> None:
         with self._parsing():
             self._recording = self.describe()
+            if self.fill_gap_value is not None and math.isnan(self.fill_gap_value):
+                hold_nan(self._recording)
             self.header = make_header(self._recording)
+            if self.fill_gap_value is not None:
+                fill_gaps(self._recording, self.fill_gap_value, self.gap_tolerance_ms, self.source_name())
+                self.header = make_header(self._recording)
         self.logger.info("opened %s: %s segment(s)", self.source_name(), sum(self.header["nb_segment"]))
+
+    def _set_gaps(self, gap_tolerance_ms: float | None, fill_gap_value: float | None) -> None:
+        self.gap_tolerance_ms, self.fill_gap_value = check_tolerance(gap_tolerance_ms), check_fill(fill_gap_value)
+
+    @property
+    def _gap_tolerance(self) -> float | None:
+        """The tolerance by which `describe` splits. Gaps that are to be filled must all be left open."""
+        return self.gap_tolerance_ms if self.fill_gap_value is None else 0.0
+
+    def _join_files(self, recordings: Sequence[Recording], paths: Sequence[Any]) -> Recording:
+        """Return as one the recordings, of one block each, of files that were written one after another."""
+        if len(recordings) == 1:
+            return recordings[0]
+        borders, count = {}, 0
+        for recording, path in zip(recordings, paths, strict=True):
+            make_header(recording)
+            borders[count] = path
+            count += len(recording.blocks[0].segments)
+        whole = one_after_another(recordings, paths)
+        if self.fill_gap_value is None:
+            close_borders(whole, borders, self.gap_tolerance_ms)
+        return whole
 
     def _index_streams(self) -> None:
         """A described stream has one rate and type, so there is nothing to check: forget the last header's."""
         for cached in ("raw_annotations", "_rescaled_streams", "_stream_rows"):
             vars(self).pop(cached, None)
 
-    @functools.cached_property
+    @cached_property
     def raw_annotations(self) -> Any:
         """The annotations of each block, segment and object. With many segments they cost more than the header."""
         if self.header is None:
@@ -117,7 +153,7 @@ class DescribedRawIO(BaseRawIO):
         selection = (channel_indexes, channel_names, channel_ids)
         return super().rescale_signal_raw_to_float(raw_signal, dtype, stream_index, *selection)
 
-    @functools.cached_property
+    @cached_property
     def _rescaled_streams(self) -> set[int]:
         """The streams that have other gains or offsets than the header's in some segment."""
         return {
@@ -136,6 +172,42 @@ class DescribedRawIO(BaseRawIO):
     def _get_signal_t_start(self, block_index: int, seg_index: int, stream_index: int) -> float:
         segment = self._segment(block_index, seg_index)
         return float((segment.signals[stream_index] or segment).t_start)
+
+    def get_signal_timestamps(
+        self,
+        block_index: int = 0,
+        seg_index: int = 0,
+        i_start: int | None = None,
+        i_stop: int | None = None,
+        stream_index: int | None = None,
+    ) -> np.ndarray:
+        """Return the time of each sample as the file stores it, with its drift and any gaps that were closed.
+
+        Where a format stamps blocks of samples, those in a block follow its stamp at the sampling rate. Where it has
+        no stamps, all follow the signal's start.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        i_start, i_stop : int, optional
+            The samples, as for `get_analogsignal_chunk`. By default all.
+        stream_index : int, optional
+            Needed if there are several streams.
+
+        Returns
+        -------
+        ndarray
+            Seconds as float64, on the clock of the segment's spikes and events.
+        """
+        place = self._signal_at(block_index, seg_index, stream_index)
+        signal, size = self._segment(*place[:2]).signals[place[2]], self._get_signal_size(*place)
+        start = 0 if i_start is None else operator.index(i_start)
+        stop = size if i_stop is None else operator.index(i_stop)
+        if not 0 <= start <= stop <= size:
+            raise IndexError(f"samples {start} to {stop} do not run forwards within the {size} recorded")
+        times = signal and signal.timestamps
+        times = times or EvenTimes(self._get_signal_t_start(*place), self._calibration(*place)[0], size)
+        return times.fetch(start, stop)[:, 0]
 
     def has_buffer_description_api(self) -> bool:
         """Tell whether `get_analogsignal_buffer_description` can describe the signals."""

@@ -67,7 +67,8 @@ class Stream:
 class SignalData:
     """A stream's samples in one segment, whose `source` is a Layout.
 
-    `rate`, `gains` and `offsets` are for segments that differ from the stream.
+    `rate`, `gains` and `offsets` are for segments that differ from the stream. `timestamps` is for formats that store
+    the time of each sample.
     """
 
     source: Any
@@ -77,6 +78,7 @@ class SignalData:
     rate: float | None = None
     gains: ArrayLike | None = None
     offsets: ArrayLike | None = None
+    timestamps: Any = None
 
     def __post_init__(self) -> None:
         if isinstance(self.source, Layout):
@@ -180,6 +182,8 @@ class SegmentData:
     t_start: float | None = None
     t_stop: float | None = None
     annotations: dict[str, Any] = field(default_factory=dict)
+
+    _restarts = False  # whether its clock is another than that of the segment before
 
 
 @dataclass

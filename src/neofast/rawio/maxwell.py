@@ -13,7 +13,7 @@ from neofast._support.extras import require
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SignalData, Stream
 from neofast.rawio.engine.files import PathLike
-from neofast.rawio.engine.gaps import Span, check_tolerance, probe_runs, spans_of_runs
+from neofast.rawio.engine.gaps import Span, probe_runs, spans_of_runs
 from neofast.rawio.engine.hdf5 import DatasetSource, dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.reports import report
@@ -48,6 +48,8 @@ class MaxwellRawIO(DescribedRawIO):
         its own streams, such as "well000/rec0001".
     gap_tolerance_ms : float, optional
         Gaps up to this long are closed, and longer ones start a new segment. By default each gap does, with a warning.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     """
 
     name = "Maxwell"
@@ -55,10 +57,15 @@ class MaxwellRawIO(DescribedRawIO):
     extensions = ["h5"]
 
     def __init__(
-        self, filename: PathLike = "", rec_name: str | None = None, gap_tolerance_ms: float | None = None
+        self,
+        filename: PathLike = "",
+        rec_name: str | None = None,
+        gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
     ) -> None:
         super().__init__()
-        self.filename, self.rec_name, self.gap_tolerance_ms = filename, rec_name, check_tolerance(gap_tolerance_ms)
+        self.filename, self.rec_name = filename, rec_name
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -138,7 +145,7 @@ class MaxwellRawIO(DescribedRawIO):
             # Lost frames only ever lengthen the span, and each further probe would inflate a chunk.
             if count <= _CHECKED_FRAMES or last - first != count - 1:
                 starts, ticks = probe_runs(frames, thorough=_CHECKED_FRAMES)
-        tolerance = self.gap_tolerance_ms
+        tolerance = self._gap_tolerance
         spans = spans_of_runs(starts, ticks - ticks[0], samples.n_samples, stream.rate, tolerance, self.filename)
         return _Well(stream, samples, spans, first)
 

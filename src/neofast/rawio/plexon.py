@@ -25,7 +25,6 @@ from neofast.rawio.description import (
 )
 from neofast.rawio.engine.chains import BlockChain, in_blocks
 from neofast.rawio.engine.files import PathLike, as_file, peek, read_bytes, read_fields, read_records
-from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.joining import side_by_side
 from neofast.rawio.engine.packets import walk_packets
 from neofast.rawio.engine.records import Waveforms
@@ -234,6 +233,8 @@ class PlexonRawIO(DescribedRawIO):
         Unused.
     gap_tolerance_ms : float, optional
         Gaps up to this long are closed, and longer ones start a segment. By default each starts one, with a warning.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     """
 
     name = "Plexon"
@@ -241,10 +242,15 @@ class PlexonRawIO(DescribedRawIO):
     extensions = ["plx"]
 
     def __init__(
-        self, filename: PathLike = "", progress_bar: bool = True, gap_tolerance_ms: float | None = None
+        self,
+        filename: PathLike = "",
+        progress_bar: bool = True,
+        gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
     ) -> None:
         super().__init__()
-        self.filename, self.gap_tolerance_ms = filename, check_tolerance(gap_tolerance_ms)
+        self.filename = filename
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -254,7 +260,7 @@ class PlexonRawIO(DescribedRawIO):
     def describe(self) -> Recording:
         plx = _Plx(self.filename)
         self._global_ssampling_rate = plx.header["clock"]  # SpikeInterface reads it under this name
-        streams = plx.streams(self.gap_tolerance_ms)
+        streams = plx.streams(self._gap_tolerance)
         segments = make_segments([stretches for _, stretches in streams]) or [SegmentData()]
         borders = Borders(segments)
         widen(segments[0], 0.0, 0.0)

@@ -1,12 +1,12 @@
 """Streams for formats in which each channel pauses on its own, so that their segments tell which belong together."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from neofast._core.formats.decoder import Scale
+from neofast._support.cached import cached_property
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import side_by_side
@@ -35,7 +35,7 @@ class _Together(Source):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "joined"}
 
-    @functools.cached_property
+    @cached_property
     def joined(self) -> Source:
         return side_by_side([part.source.cut(part.first, part.first + part.length) for part in self.parts])
 

@@ -32,7 +32,6 @@ from neofast.rawio.description import (
 )
 from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import PathLike, any_case, has_extension, list_files, peek
-from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.joining import end_to_end
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.segments import Borders
@@ -53,6 +52,8 @@ class AlphaOmegaRawIO(DescribedRawIO):
         Whether to leave out the channels that have no data.
     gap_tolerance_ms : float, optional
         Gaps up to this long are closed, and longer ones start a new segment. By default all do, with a warning.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     filename : path
         Another name for `dirname`.
     """
@@ -68,13 +69,15 @@ class AlphaOmegaRawIO(DescribedRawIO):
         lsx_files: Sequence[PathLike] | None = None,
         prune_channels: bool = True,
         gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
         *,
         filename: PathLike | None = None,
     ) -> None:
         super().__init__()
         self.dirname = self.filename = Path(dirname if filename is None else filename)
         self._lsx_files = [lsx_files] if isinstance(lsx_files, str | os.PathLike) else lsx_files
-        self._prune_channels, self.gap_tolerance_ms = prune_channels, check_tolerance(gap_tolerance_ms)
+        self._prune_channels = prune_channels
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -161,7 +164,7 @@ class AlphaOmegaRawIO(DescribedRawIO):
         ]
         counts = sample_counts(blocks)
         times, filled = stamps(channel, blocks, logs[0].t_start) / channel.rate, counts > 0
-        path, tolerance = logs[0].file.path, self.gap_tolerance_ms
+        path, tolerance = logs[0].file.path, self._gap_tolerance
         return find_pieces(end_to_end(parts), times[filled], counts[filled], channel.rate, tolerance, path)
 
 

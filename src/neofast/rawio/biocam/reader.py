@@ -12,7 +12,7 @@ from neofast.rawio.biocam.sources import SparseFrames, flat_frames
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.files import PathLike
-from neofast.rawio.engine.gaps import check_tolerance, spans_of_runs
+from neofast.rawio.engine.gaps import spans_of_runs
 from neofast.rawio.engine.hdf5 import dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.joining import Transformed
@@ -35,6 +35,8 @@ class BiocamRawIO(DescribedRawIO):
         By default it is 0 µV, with a warning.
     gap_tolerance_ms : float, optional
         Gaps up to this long are closed, and longer ones start a new segment. By default each gap does, with a warning.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     """
 
     name = "Biocam"
@@ -42,13 +44,17 @@ class BiocamRawIO(DescribedRawIO):
     extensions = ["h5", "brw"]
 
     def __init__(
-        self, filename: PathLike = "", fill_gaps_strategy: str | None = None, gap_tolerance_ms: float | None = None
+        self,
+        filename: PathLike = "",
+        fill_gaps_strategy: str | None = None,
+        gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
     ) -> None:
         super().__init__()
         if fill_gaps_strategy not in (None, "zeros", "synthetic_noise"):
             raise ValueError(f"fill_gaps_strategy must be 'zeros' or 'synthetic_noise', not {fill_gaps_strategy!r}")
         self.filename, self._fill_gaps_strategy = filename, fill_gaps_strategy
-        self.gap_tolerance_ms = check_tolerance(gap_tolerance_ms)
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -78,9 +84,7 @@ class BiocamRawIO(DescribedRawIO):
             streams.append(_stream(label, str(index), rate, *_places(numbers), gain, offset))
             streams[-1].annotations["well"] = name.removeprefix("Well_")
         count = max(source.n_samples for source in sources)
-        spans = spans_of_runs(
-            np.cumsum(lengths) - lengths, toc[:, 0], count, rate, self.gap_tolerance_ms, self.filename
-        )
+        spans = spans_of_runs(np.cumsum(lengths) - lengths, toc[:, 0], count, rate, self._gap_tolerance, self.filename)
         segments = [
             SegmentData(
                 [

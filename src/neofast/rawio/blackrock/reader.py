@@ -13,7 +13,6 @@ from neofast.rawio.blackrock.segments import find_segments
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording
 from neofast.rawio.engine.files import PathLike, list_files, peek
-from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.stamped import deal
 
 _DATA_EXTENSIONS = [*(f"ns{number}" for number in range(1, 10)), "nev"]
@@ -57,6 +56,8 @@ class BlackrockRawIO(DescribedRawIO):
     gap_tolerance_ms : float, optional
         For files with PTP timestamps: gaps up to this long are closed, and longer ones start a segment.
         By default every gap starts one, with a warning.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     """
 
     name = "Blackrock"
@@ -73,12 +74,13 @@ class BlackrockRawIO(DescribedRawIO):
         load_nev: bool = True,
         verbose: bool = False,
         gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
     ) -> None:
         super().__init__()
         if isinstance(nsx_to_load, str) and nsx_to_load not in ("all", "max"):
             raise ValueError(f"nsx_to_load must be a number, a list of them, 'all' or 'max', not {nsx_to_load!r}")
         self.filename, self.nsx_to_load = _stem(filename), nsx_to_load
-        self.gap_tolerance_ms = check_tolerance(gap_tolerance_ms)
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
         self._nsx_override, self._nev_override, self._load_nev = nsx_override, nev_override, load_nev
 
     @classmethod
@@ -117,7 +119,7 @@ class BlackrockRawIO(DescribedRawIO):
         if events is None and not self.nsx_to_load:
             raise MissingFileError(f"cannot read {self.filename}: there is no NSx or NEV file of this name to load")
         gains = events.gains if events else self._gains_alone(files)
-        signals = [nsx.Nsx(files[f"ns{number}"], number, gains, self.gap_tolerance_ms) for number in self.nsx_to_load]
+        signals = [nsx.Nsx(files[f"ns{number}"], number, gains, self._gap_tolerance) for number in self.nsx_to_load]
         segments = find_segments(signals, events)
         date = next((file.date for file in [events, *signals] if file and file.date), None)
         for index, segment in enumerate(segments):

@@ -9,6 +9,7 @@ from neofast._core.formats.decoder import Scale
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import NOTICEABLE_SECONDS, split_at_gaps
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.sampletimes import RunTimes
 from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Channels, Source
 
@@ -107,9 +108,15 @@ def _splice(whole: Source, places: np.ndarray, lengths: np.ndarray) -> Source:
 
 
 def cut_at_gaps(
-    source: Source, runs: Runs, rate: float, gap_tolerance_ms: float | None, path: object, shift: float = 0.0
+    source: Source,
+    runs: Runs,
+    rate: float,
+    gap_tolerance_ms: float | None,
+    path: object,
+    shift: float = 0.0,
+    timestamps: Source | None = None,
 ) -> list[Stretch]:
-    """Split a source where its runs are apart in time. `shift` is added to all times."""
+    """Split a source where its runs are apart in time. `shift` is added to the times of the runs."""
     if not len(runs.lengths):
         return []
     # The file's clock may drift against the rate. That is no gap, so judge each jump from the end of its own run.
@@ -119,6 +126,10 @@ def cut_at_gaps(
     for span in split_at_gaps(steady, runs.lengths, rate, gap_tolerance_ms, path):
         places, lengths, starts, stops = (values[span.runs.start : span.runs.stop] for values in runs)
         signal = SignalData(_splice(source, places, lengths), float(starts[0]) + shift)
+        if timestamps is not None:
+            signal.timestamps = _splice(timestamps, places, lengths)
+        elif len(starts) > 1:
+            signal.timestamps = RunTimes(starts + shift, lengths, rate)
         count, duration = span.stop - span.start, float((stops - starts).sum())
         if duration > 0 and abs(duration * rate - count) >= 1:
             signal.annotations["measured_sampling_rate"] = count / duration

@@ -10,7 +10,6 @@ import numpy as np
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, Recording, SegmentData
 from neofast.rawio.engine.files import PathLike, has_extension, list_files, peek
-from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.reports import report_cut
 from neofast.rawio.engine.segments import Borders, make_segments
 from neofast.rawio.engine.stamped import deal
@@ -64,6 +63,8 @@ class NeuralynxRawIO(DescribedRawIO):
         Without `gap_tolerance_ms`, True stands for a tolerance of 0 and False for a quarter of a record.
     filename, exclude_filename
         Other names for `include_filenames` and `exclude_filenames`.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     """
 
     name = "Neuralynx"
@@ -83,6 +84,7 @@ class NeuralynxRawIO(DescribedRawIO):
         strict_gap_mode: bool | None = None,
         filename: _Names = None,
         exclude_filename: _Names = None,
+        fill_gap_value: float | None = None,
     ) -> None:
         super().__init__()
         if use_cache not in (True, False, None):  # Neo's RawIO takes the names second, and its IO takes this
@@ -92,7 +94,8 @@ class NeuralynxRawIO(DescribedRawIO):
         if not (os.fspath(dirname) or self.include_filenames):
             raise ValueError("dirname must name a folder of Neuralynx files")
         self.dirname, self.keep_original_times = dirname or ".", keep_original_times
-        self.gap_tolerance_ms, self.strict_gap_mode = check_tolerance(gap_tolerance_ms), strict_gap_mode
+        self.strict_gap_mode = strict_gap_mode
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -133,8 +136,8 @@ class NeuralynxRawIO(DescribedRawIO):
         return signals, spikes, events
 
     def _tolerance(self, rate: float) -> float | None:
-        if self.gap_tolerance_ms is not None or self.strict_gap_mode is None:
-            return self.gap_tolerance_ms
+        if self._gap_tolerance is not None or self.strict_gap_mode is None:
+            return self._gap_tolerance
         return 0.0 if self.strict_gap_mode else 1000 * RECORD_SAMPLES / 4 / rate
 
     def describe(self) -> Recording:

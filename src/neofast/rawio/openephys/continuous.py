@@ -1,6 +1,7 @@
 """The .continuous files: one channel each, in records of 1,024 samples."""
 
 import itertools
+import math
 import re
 import struct
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neofast.rawio.engine.files import read_bytes, read_spans, whole_records
+from neofast.rawio.engine.filling import Floats
 from neofast.rawio.engine.gaps import probe_runs, split_at_gaps
 from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import Layout, column
@@ -151,19 +153,20 @@ def split(channels: list[Channel], gap_tolerance_ms: float | None) -> list[Part]
     return parts
 
 
-def fill(channels: list[Channel], value: int) -> list[Part]:
+def fill(channels: list[Channel], value: float) -> list[Part]:
     """Return a stream as one part, in which `value` stands for the samples that were not stored."""
     if all(len(channel.runs) < 2 for channel in channels) or not all(channel.runs for channel in channels):
-        return split(channels, None)
+        return split(channels, 0.0)
     low, high = max(channel.runs[0].tick for channel in channels), min(channel.runs[-1].end for channel in channels)
     if high <= low:
         raise channels[0].error("no time is covered by it and all the other channels")
     lanes = []
     for channel in channels:
         channel.check_order()
+        samples = Floats(channel.samples) if math.isnan(value) else channel.samples
         pieces: list[Source] = []
         for run, later in itertools.zip_longest(channel.runs, channel.runs[1:]):
-            pieces.append(channel.samples.cut(run.first, run.first + run.end - run.tick))
-            pieces += [Constant(value, np.int16, later.tick - run.end, 1)] if later else []
+            pieces.append(samples.cut(run.first, run.first + run.end - run.tick))
+            pieces += [Constant(value, samples.dtype, later.tick - run.end, 1)] if later else []
         lanes.append(end_to_end(pieces).cut(low - channel.runs[0].tick, high - channel.runs[0].tick))
     return [Part(side_by_side(lanes), low / channels[0].rate, high / channels[0].rate, channels[0].recording_at(0))]

@@ -8,7 +8,6 @@ import numpy as np
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Later, Recording, SegmentData, SignalData
 from neofast.rawio.engine.files import PathLike, has_extension, list_files
-from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.segments import Borders, Slot, line_up, rows_by_owner
 from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.openephys.channels import describe_events, describe_streams, describe_units
@@ -26,8 +25,9 @@ class OpenEphysRawIO(DescribedRawIO):
         The folder of the files, or of their record nodes.
     ignore_timestamps_errors : bool, optional
         Has no effect, as in Neo.
-    fill_gap_value : int, optional
-        If given, gaps and pauses are filled with this raw value instead of starting a new segment.
+    fill_gap_value : int or nan, optional
+        Fill gaps and pauses with this raw value, so that each sample keeps its time; with `gap_tolerance_ms`, only up
+        to that.
     gap_tolerance_ms : float, optional
         Gaps up to this long are closed, and longer ones start a new segment. By default each gap does, with a warning.
     """
@@ -41,16 +41,12 @@ class OpenEphysRawIO(DescribedRawIO):
         self,
         dirname: PathLike = "",
         ignore_timestamps_errors: bool | None = None,
-        fill_gap_value: int | None = None,
+        fill_gap_value: float | None = None,
         gap_tolerance_ms: float | None = None,
     ) -> None:
         super().__init__()
-        if fill_gap_value is not None and gap_tolerance_ms is not None:
-            raise ValueError("give fill_gap_value or gap_tolerance_ms, not both")
-        if fill_gap_value is not None and not -32768 <= fill_gap_value <= 32767:
-            raise ValueError(f"fill_gap_value must fit in an int16, and {fill_gap_value} does not")
-        self.dirname, self.gap_tolerance_ms = dirname, check_tolerance(gap_tolerance_ms)
-        self.fill_gap_value = None if fill_gap_value is None else int(fill_gap_value)
+        self.dirname = dirname
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -85,9 +81,9 @@ class OpenEphysRawIO(DescribedRawIO):
         channels: list[EventChannel],
         clock: Clock,
     ) -> Iterator[SegmentData]:
-        filler, tolerance = self.fill_gap_value, self.gap_tolerance_ms
+        filler = self.fill_gap_value if self.gap_tolerance_ms is None else None
         parts = {
-            key: split(group, tolerance) if filler is None else fill(group, filler)
+            key: split(group, self._gap_tolerance) if filler is None else fill(group, filler)
             for key, group in files.streams.items()
         }
         slots = line_up(list(parts.values()))
@@ -122,6 +118,7 @@ class OpenEphysRawIO(DescribedRawIO):
                 [events[channel.name][slot] if channel.name in events else None for channel in channels],
                 annotations=dict(notes),
             )
+            segment._restarts = not slot
             if not any(segment.signals):  # only the spikes themselves tell the bounds
                 segment.spikes = [later and later() for later in spikes]
             yield segment

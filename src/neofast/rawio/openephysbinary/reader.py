@@ -13,7 +13,6 @@ from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Recording, SegmentData, SpikeChannel, Stream
 from neofast.rawio.engine.files import PathLike
-from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.segments import Borders, line_up
 from neofast.rawio.openephysbinary.continuous import Continuous, clock_of, data_path, open_continuous
@@ -43,6 +42,8 @@ class OpenEphysBinaryRawIO(DescribedRawIO):
         The experiments to read, such as "experiment2". By default, all.
     gap_tolerance_ms : float, optional
         Gaps up to this long are closed, and longer ones start a new segment. By default each gap does, with a warning.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     """
 
     name = "Open Ephys binary"
@@ -58,9 +59,11 @@ class OpenEphysBinaryRawIO(DescribedRawIO):
         dirname: PathLike = "",
         experiment_names: str | Sequence[str] | None = None,
         gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
     ) -> None:
         super().__init__()
-        self.dirname, self.gap_tolerance_ms = dirname, check_tolerance(gap_tolerance_ms)
+        self.dirname = dirname
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
         self.experiment_names = [experiment_names] if isinstance(experiment_names, str) else experiment_names
         self.folder_structure: Any = None
 
@@ -114,7 +117,7 @@ class OpenEphysBinaryRawIO(DescribedRawIO):
         for take in takes:
             for entry in take.entries("continuous"):
                 if (path := data_path(take, entry)).is_file():
-                    found = open_continuous(take, entry, path, self.gap_tolerance_ms)
+                    found = open_continuous(take, entry, path, self._gap_tolerance)
                     if contents.signals.setdefault(found.name, found) is not found:
                         raise ValueError(f"its {STRUCTURE} lists {found.name} twice")
                 else:

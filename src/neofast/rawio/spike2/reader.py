@@ -19,7 +19,6 @@ from neofast.rawio.description import (
     Stream,
 )
 from neofast.rawio.engine.files import PathLike, as_file, peek
-from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.records import Waveforms, gather
 from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.text import decode_text
@@ -64,6 +63,8 @@ class Spike2RawIO(DescribedRawIO):
         a sample of each other. The stream starts with its first channel.
     gap_tolerance_ms : float, optional
         Pauses up to this long are closed. By default none is.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     """
 
     name = "Spike2"
@@ -77,11 +78,12 @@ class Spike2RawIO(DescribedRawIO):
         ced_units: bool = True,
         try_signal_grouping: bool = True,
         gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
     ) -> None:
         super().__init__()
         self.filename, self.take_ideal_sampling_rate = filename, take_ideal_sampling_rate
         self.ced_units, self.try_signal_grouping = ced_units, try_signal_grouping
-        self.gap_tolerance_ms = check_tolerance(gap_tolerance_ms)
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -131,7 +133,7 @@ class Spike2RawIO(DescribedRawIO):
         if not channel.rate:
             raise ValueError(f"channel {channel.number} has no sampling interval")
         samples, times = channel.column(_SAMPLE_TYPES[channel.kind]), clock.seconds(channel.blocks["tick"])
-        tolerance = self.gap_tolerance_ms or 0.0  # a jump in time is how this format records a pause: no warning
+        tolerance = self._gap_tolerance or 0.0  # a jump in time is how this format records a pause: no warning
         return find_pieces(samples, times, channel.blocks["count"], channel.rate, tolerance, channel.file.path)
 
     def _group(self, waves: list[Channel], tracks: list[Track], cut_segment: int | None) -> list[list[int]]:

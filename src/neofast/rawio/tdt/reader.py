@@ -21,7 +21,6 @@ from neofast.rawio.description import (
     Stream,
 )
 from neofast.rawio.engine.files import PathLike, any_case, has_extension, list_files, peek
-from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report_cut
 from neofast.rawio.engine.segments import Borders, make_segments, widen
@@ -142,6 +141,8 @@ class TdtRawIO(DescribedRawIO):
         The offline sort, under `sort/` in each block, from which to take units. By default, the online one.
     gap_tolerance_ms : float, optional
         Gaps up to this long are closed, and longer ones start a segment. By default each starts one, with a warning.
+    fill_gap_value : 0 or nan, optional
+        Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
     """
 
     name = "TDT"
@@ -149,9 +150,16 @@ class TdtRawIO(DescribedRawIO):
     extensions = _EXTENSIONS
     rawmode = "one-dir"
 
-    def __init__(self, dirname: PathLike = "", sortname: str = "", gap_tolerance_ms: float | None = None) -> None:
+    def __init__(
+        self,
+        dirname: PathLike = "",
+        sortname: str = "",
+        gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
+    ) -> None:
         super().__init__()
-        self.dirname, self.sortname, self.gap_tolerance_ms = dirname, sortname, check_tolerance(gap_tolerance_ms)
+        self.dirname, self.sortname = dirname, sortname
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -171,7 +179,7 @@ class TdtRawIO(DescribedRawIO):
         if not blocks:
             raise ValueError("there is no .tsq or .sev file in it, and no .tsq file in its folders")
         origin = blocks[0].start
-        streams = [read_streams(block, origin, self.gap_tolerance_ms) for block in blocks]
+        streams = [read_streams(block, origin, self._gap_tolerance) for block in blocks]
         stores = list(dict.fromkeys(store for found in streams for store in found))
         segments: list[SegmentData] = []
         stamped = _Stamped(origin, self.sortname)
