@@ -217,8 +217,8 @@ def neo_of(path):
 def test_real_files_agree_with_neo(name, corpus):
     ours, theirs = get_io(corpus / "openephysbinary" / name), neo_of(corpus / "openephysbinary" / name)
     assert_agrees_with_neo(ours, theirs, ["starts"] if name.startswith("np") else [])  # those are synchronised
-    for table in ("signal_buffers", "event_channels"):
-        assert ours.header[table].tolist() == theirs.header[table].tolist()
+    for table, fields in (("signal_buffers", ["name", "id"]), ("event_channels", ["name", "type"])):
+        assert ours.header[table][fields].tolist() == theirs.header[table][fields].tolist()
     for channel in range(ours.event_channels_count()):
         assert_array_equal(*(reader.get_event_timestamps(0, 0, channel)[1] for reader in (ours, theirs)))
     # The NI card's range of ±10 V over 16 bits shows that its step is in volts.

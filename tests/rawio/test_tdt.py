@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from neofast import NeoReadWriteError
+from neofast import NeoReadWriteError, NeoReadWriteWarning
 from neofast.io import TdtIO, get_io
 from tests.formats import tdt as generated
 from tests.formats.tdt import OFFSET, RATE, SCALAR, BlockWriter, write_sev
@@ -133,7 +133,9 @@ def test_blocks_with_different_stores_and_no_settings(tmp_path):
 @pytest.mark.parametrize("name", ["dataset-0-sev", "dataset-1"])
 def test_corpus_has_neos_tables_and_the_vendors_samples(corpus, name):
     folder = corpus / "tdt" / name
-    ours, theirs = warned_once("cut short", get_io, folder), neo_reader("TdtIO", next(folder.glob("*.Tbk")))
+    with pytest.warns(NeoReadWriteWarning, match="cut short"):
+        ours = get_io(folder)
+    theirs = neo_reader("TdtIO", next(folder.glob("*.Tbk")))
     assert_agrees_with_neo(ours, theirs, ["signals"])
     assert ours.header["signal_streams"].tolist() == theirs.header["signal_streams"].tolist()
     for field in ("name", "id", "units", "gain"):
