@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import neofast
 from neofast import NeoReadWriteError, NeoReadWriteWarning
-from neofast._core.runtime.file_maps import PrivateMap
 from neofast.io import TiffIO
 
 tifffile = pytest.importorskip("tifffile")
@@ -15,21 +14,12 @@ FRAMES = np.arange(6 * 5 * 7, dtype="u2").reshape(6, 5, 7)
 RATE = {"sampling_rate": 2 * pq.Hz}
 
 
-def is_mapped(array):
-    while isinstance(array, np.ndarray):
-        array = array.base
-    return isinstance(array, PrivateMap)
-
-
-@pytest.mark.parametrize(
-    ("options", "mapped"),
-    [({}, True), ({"byteorder": ">"}, True), ({"bigtiff": True}, True), ({"compression": "zlib"}, False)],
-)
-def test_every_page_is_a_frame(tmp_path, options, mapped):
+@pytest.mark.parametrize("options", [{}, {"byteorder": ">"}, {"bigtiff": True}, {"compression": "zlib"}])
+def test_every_page_is_a_frame(tmp_path, options):
     tifffile.imwrite(tmp_path / "a.tif", FRAMES, **options)
     movie = TiffIO(tmp_path / "a.tif", "V", **RATE).read_imagesequence()
     assert_array_equal(movie.magnitude, FRAMES)
-    assert (is_mapped(movie), movie.units) == (mapped, pq.V)
+    assert movie.units == pq.V
     assert (
         movie.signal_from_region(neofast.core.RectangularRegionOfInterest(movie, 2, 0, 1, 1))[0].magnitude[1, 0] == 37
     )
@@ -39,7 +29,7 @@ def test_every_page_is_a_frame(tmp_path, options, mapped):
 
 def test_a_folder_is_read_by_number_and_only_as_far_as_asked(tmp_path):
     for name, frames in (("f1.tif", FRAMES[:2]), ("F2.TIFF", FRAMES[2:3]), ("f10.tif", FRAMES[3:])):
-        tifffile.imwrite(tmp_path / name, frames, photometric="minisblack")
+        tifffile.imwrite(tmp_path / name, frames, photometric="minisblack", byteorder="<>"[len(frames) == 3])
     proxy = neofast.get_io(tmp_path, origin="bottom-left", **RATE).read_imagesequence(lazy=True)
     assert_array_equal(proxy.load().magnitude, FRAMES[:, ::-1])
     (tmp_path / "f1.tif").unlink()

@@ -13,7 +13,7 @@ def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
 
     The path keeps the target's extension, since some libraries choose their format by it.
     """
-    final = Path(os.path.realpath(target))  # write through a link, not over it
+    final = Path(os.path.realpath(os.fsdecode(target)))  # write through a link, not over it
     if not final.parent.is_dir():
         raise FileNotFoundError(f"cannot write {target}: the folder {final.parent} does not exist")
     if final.is_dir():
@@ -21,7 +21,7 @@ def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
     partial = final.with_name(f".{final.stem[:40]}.{os.urandom(4).hex()}.partial{final.suffix}")
     try:
         yield partial
-        with open(partial, "rb") as file:
+        with open(partial, "r+b") as file:  # Windows flushes only what is open for writing
             os.fsync(file.fileno())
         if final.exists():
             shutil.copymode(final, partial)

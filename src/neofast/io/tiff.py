@@ -29,8 +29,8 @@ _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 class TiffIO(ParsedIO):
     """A movie in a multi-page TIFF file, or in a folder of TIFF files in the order of the numbers in their names.
 
-    Every page is a frame, in its stored type. One uncompressed file is memory-mapped, so it must not be shortened while
-    its frames are in use; writing to them never changes it. A proxy reads only the frames of its `time_slice`.
+    Every page is a frame, in its stored type. A proxy (`lazy=True`) reads only the frames of its `time_slice`, which
+    suits a movie that is larger than memory.
 
     Parameters
     ----------
@@ -139,12 +139,9 @@ class _MovieProxy(ImageSequenceProxy):
         numbers, files = super().load(time_slice, strict_slicing), self._files
         first = int(numbers.magnitude.flat[0]) if len(numbers) else 0
         with parsing(files[0].file.path if len(files) == 1 else self.file_origin, "TIFF"):
-            if len(files) == 1 and (mapped := files[0].mapped()) is not None:
-                frames = mapped[first : first + len(numbers)]
-            else:
-                frames, done = np.empty((len(numbers), *files[0].shape), files[0].dtype), 0
-                for file in files:
-                    if wanted := range(len(file))[first : first + len(frames) - done]:
-                        file.read(wanted, frames[done:])
-                    first, done = max(first - len(file), 0), done + len(wanted)
+            frames, done = np.empty((len(numbers), *files[0].shape), files[0].dtype), 0
+            for file in files:
+                if wanted := range(len(file))[first : first + len(frames) - done]:
+                    file.read(wanted, frames[done:])
+                first, done = max(first - len(file), 0), done + len(wanted)
         return numbers._with_samples(frames[:, ::-1] if self._is_flipped else frames)

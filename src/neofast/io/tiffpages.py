@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from neofast._core.runtime.file_maps import PrivateMap
-from neofast._support.access import access_mode
 from neofast._support.extras import require
-from neofast.rawio.engine.files import PathLike, as_file, read_records
+from neofast.rawio.engine.files import PathLike, as_file
+from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
@@ -104,31 +103,17 @@ class Pages:
     def __len__(self) -> int:
         return len(self.offsets)
 
-    def mapped(self) -> np.ndarray | None:
-        """Return all frames as a map of the file, if they are plain and evenly spaced."""
-        if None in self.offsets or access_mode() != "map":
-            return None
-        size, steps = (
-            self.dtype.itemsize,
-            set(np.diff(self.offsets).tolist()) or {math.prod(self.shape) * self.dtype.itemsize},
-        )
-        if len(steps) > 1 or min(steps) < math.prod(self.shape) * size:
-            return None
-        self.file.check()
-        try:
-            buffer: Any = PrivateMap(self.file)
-        except OSError:  # the system will not map it
-            return None
-        strides = (steps.pop(), self.shape[1] * size, size)
-        return np.ndarray((len(self), *self.shape), self.dtype, buffer, self.offsets[0], strides)
-
     def read(self, frames: Sequence[int], out: np.ndarray) -> None:
         """Copy frames into `out`."""
-        self.file.check()
         if None not in self.offsets:
-            for place, frame in enumerate(frames):
-                out[place] = read_records(self.file, self.dtype, self.offsets[frame], out[0].size).reshape(self.shape)
+            rows = out[: len(frames)].reshape(-1, self.shape[1]).view(np.uint8)
+            offsets, width = [self.offsets[frame] for frame in frames], rows.shape[1]
+            layout = Layout(self.file, "u1", len(rows), np.arange(width), width, 0, self.shape[0], 0, offsets)
+            layout.read(0, None, rows, None)
+            if out.dtype != self.dtype:  # the files of a folder differ in byte order
+                out[: len(frames)].byteswap(inplace=True)
             return
+        self.file.check()
         with _opened(self.file.path) as (tiff, _):
             for place, frame in enumerate(frames):
                 page = tiff.pages[self.numbers[frame]]

@@ -1,12 +1,15 @@
 """Walks chains of blocks in which each block tells where the next one is."""
 
-from libc.errno cimport EINTR, errno
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t
-from posix.unistd cimport pread
+
+from neofast._core.runtime.file_maps cimport read_at
 
 import os
 
 import numpy as np
+
+if os.name == "nt":
+    import msvcrt
 
 LINKED_BLOCK = np.dtype([("offset", "i8"), ("tick", "i4"), ("count", "i4")])
 SIZED_BLOCK = np.dtype([
@@ -53,7 +56,7 @@ def follow_links(int descriptor, int32_t link, int32_t unit, int64_t expected):
     cdef LinkedBlock[::1] rows
     cdef int64_t count = 0, got = LINKED_HEADER_BYTES, offset
     cdef int32_t landmark = 0
-    cdef int failure = 0
+    cdef int64_t file = msvcrt.get_osfhandle(descriptor) if os.name == "nt" else descriptor
     if unit < 1:
         raise ValueError(f"a link cannot count {unit} bytes")
     table = np.empty(max(1, min(expected, 1 << 16)), LINKED_BLOCK)
@@ -62,11 +65,8 @@ def follow_links(int descriptor, int32_t link, int32_t unit, int64_t expected):
         with nogil:
             while link > 0 and link != landmark and count < rows.shape[0]:
                 offset = <int64_t>link * unit
-                got = pread(descriptor, header, LINKED_HEADER_BYTES, offset)
-                if got < 0 and errno == EINTR:
-                    continue
+                got = read_at(file, <char*>header, LINKED_HEADER_BYTES, offset)
                 if got < LINKED_HEADER_BYTES:
-                    failure = errno if got < 0 else 0
                     break
                 rows[count] = LinkedBlock(
                     offset + LINKED_HEADER_BYTES, <int32_t>four_bytes(header + 8), two_bytes(header + 18)
@@ -75,8 +75,8 @@ def follow_links(int descriptor, int32_t link, int32_t unit, int64_t expected):
                 if count & (count - 1) == 0:  # Brent's method: any circle comes back to one of these
                     landmark = link
                 link = <int32_t>four_bytes(header + 4)
-        if failure:
-            raise OSError(failure, os.strerror(failure))
+        if got < 0:
+            raise OSError(-got, os.strerror(-got))
         if link <= 0 or got < LINKED_HEADER_BYTES:
             return table[:count], link <= 0
         if link == landmark:

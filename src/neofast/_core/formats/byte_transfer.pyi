@@ -1,1 +1,1 @@
-# This kernel is used from Cython only; see fetching.pxd.
+# This kernel is used from Cython only; see byte_transfer.pxd.

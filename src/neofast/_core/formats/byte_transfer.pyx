@@ -1,11 +1,10 @@
 """Brings the bytes of a planned read to the loops in decode.h, through maps or through plain reads."""
 
 from libc.stdlib cimport free, malloc
-from posix.unistd cimport close, pread
 
 from neofast._core.runtime.file_maps cimport (
-    check_all, copy_bytes, over_budget, page_budget, read_ahead, read_ahead_unmapped, release_all_pages, release_pages,
-    stays_mapped,
+    check_all, close_descriptor, copy_bytes, over_budget, page_budget, read_ahead, read_ahead_unmapped, read_at,
+    release_all_pages, release_pages, stays_mapped,
 )
 from neofast._core.formats.byte_layouts cimport Part, nf_seek
 from neofast._core.runtime.cpu cimport parallel_for
@@ -37,8 +36,7 @@ ctypedef struct Run:
     int64_t held_count, row_span, budget
     bint released
     # For one file that is copied from, tile by tile:
-    int descriptor
-    int64_t nearest, farthest
+    int64_t descriptor, nearest, farthest
 
 
 cdef Run new_run(const Job* job) noexcept:
@@ -63,7 +61,7 @@ cdef int64_t decode_copy(Run* run, int64_t sample, int64_t rows, char* tile, cha
     while nf_seek(&part, sample + rows - 1).offset + run.farthest - first > COPY_BYTES:
         rows //= 2
     cdef int64_t size = nf_seek(&part, sample + rows - 1).offset + run.farthest - first
-    if pread(run.descriptor, copy, size, first) == size:
+    if read_at(run.descriptor, copy, size, first) == size:
         plan.parts, plan.columns.line_count, part.base, part.start = &only, 0, copy, part.start - first
         nf_decode_tile(&plan, sample, rows, tile, target)
     else:
@@ -163,8 +161,7 @@ cdef bint run_mapped(const Job* job, list parts) except -1:
     finally:
         for i in range(run.held_count):
             part = parts[i]
-            part.file.touch(run.held[i].begin, run.held[i].end)
-            part.file.users -= 1
+            part.file.release(run.held[i].begin, run.held[i].end)
         free(run.held)
     if run.released:
         release_all_pages()
@@ -213,7 +210,7 @@ cdef bint copy_tiles(const Job* job, Part part) except -1:
     with nogil:
         read_ahead_unmapped(run.descriptor, end, end + ahead)
         parallel_for(job.window_count * job.length, grain, decode_rows, &run)
-        close(run.descriptor)
+        close_descriptor(run.descriptor)
     return not run.failed
 
 

@@ -1,42 +1,54 @@
 """Read-only file maps that hold no descriptor, are bounded in number, and give their pages back."""
 
 from cpython.buffer cimport PyBuffer_FillInfo
-from libc.errno cimport errno
 from libc.stdlib cimport free, malloc
-from posix.fcntl cimport O_RDONLY, open as open_descriptor
-from posix.mman cimport (
-    MADV_DONTNEED, MADV_WILLNEED, MAP_FAILED, MAP_NORESERVE, MAP_PRIVATE, MAP_SHARED, PROT_READ, PROT_WRITE,
-    madvise, mmap, munmap,
-)
-from posix.stat cimport S_ISREG, stat, struct_stat
-from posix.unistd cimport close, pread
 
 from neofast._core.runtime.cpu cimport parallel_for
 
+import errno
 import os
+import time
 import weakref
 import zlib
 
+from neofast._core.runtime import hdf5_growth
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 
-cdef extern from "<fcntl.h>" nogil:
-    int O_CLOEXEC
+cdef extern from "runtime/platform.h" nogil:
+    ctypedef struct nf_status:
+        int64_t size, inode, modified, changed
+        bint regular
+
+    bint NF_MAPS_PIN_FILES
+    int nf_describe(const char* path, nf_status* status)
+    int64_t nf_open(const char* path)
+    void nf_close(int64_t file)
+    int64_t nf_read_at(int64_t file, char* copy, int64_t count, int64_t offset)
+    char* nf_map(int64_t file, int64_t size, bint writable)
+    void nf_unmap(char* address, int64_t size)
+    void nf_drop_pages(const char* address, int64_t size)
+    void nf_will_touch(const char* address, int64_t size)
+    void nf_will_read(int64_t file, int64_t offset, int64_t size)
+    int64_t nf_page_bytes()
+    int64_t nf_memory_bytes()
 
 cdef extern from "runtime/resident.h" nogil:
     bint nf_over_budget(int64_t touched, int64_t budget)
     void nf_reset_budget()
-    void nf_will_need(int descriptor, int64_t begin, int64_t length)
 
 cdef enum:
     MAX_MAPS = 4096
-    SAMPLED_BYTES = 4096
+    SAMPLED_BYTES = 4096  # at each of five places; pickles depend on both numbers
+    SAMPLED_HDF5_BYTES = 32 << 10  # so as to reach the values between the tables of a small file
+    TICK_NANOSECONDS = 20_000_000  # writes this close together may get the same time
+    COARSE_TICK_NANOSECONDS = 2_000_000_000  # the same where times are whole seconds, as on Lustre and FAT
     REVISIT_BUDGET = 256 << 20  # pages kept for reads that may come back to them
     STREAMING_BUDGET = 32 << 20
     ADVICE_STEP = 2 << 20
     CHECKS_WORTH_A_THREAD = 16
 
-cdef int64_t page_size = os.sysconf("SC_PAGE_SIZE")
-cdef int64_t kept_whole = min(2 << 30, os.sysconf("SC_PHYS_PAGES") * page_size // 8)
+cdef int64_t page_size = nf_page_bytes()
+cdef int64_t kept_whole = min(2 << 30, nf_memory_bytes() // 8)
 cdef dict mapped = {}  # address -> weak reference to its file, oldest first
 cdef object shared = weakref.WeakValueDictionary()
 
@@ -47,9 +59,15 @@ def open_file(path, size=None, fingerprint=None):
     `size` and `fingerprint` are those that it had when another process opened it.
     """
     cdef MappedFile file = MappedFile(path, size)
-    if fingerprint is not None and fingerprint != file.fingerprint():
-        raise NeoReadWriteError(f"{file.path} was replaced by another file since it was opened; open it again")
-    return shared.setdefault((file.path, file.inode, file.modified, file.size), file)
+    key = file.path, file.size, file.inode, file.seen_size, file.seen_modified, file.seen_changed
+    cdef MappedFile known = shared.get(key)
+    if known is None or not known.settled:
+        remember_content(file)
+    if known is None or not (known.settled or known.checksum == file.checksum):
+        known = shared[key] = file
+    if fingerprint is not None and fingerprint != known.checksum:
+        raise changed(file, "was replaced by another file")
+    return known
 
 
 def map_count():
@@ -57,76 +75,145 @@ def map_count():
     return len(mapped)
 
 
-cdef int describe(MappedFile file, struct_stat* status) except -1:
+cdef object unreadable(MappedFile file, int64_t failure):
+    kind = NeoReadWriteError if os.path.lexists(file.path) else MissingFileError
+    return kind(f"cannot read {file.path}: {os.strerror(-failure).lower()}")
+
+
+cdef object changed(MappedFile file, str how):
+    return NeoReadWriteError(f"{file.path} {how} since it was opened; open it again")
+
+
+cdef int describe(MappedFile file, nf_status* status) except -1:
     cdef int failure
     cdef const char* path = file.encoded_path
     with nogil:
-        failure = errno if stat(path, status) else 0
+        failure = nf_describe(path, status)
     if failure:
-        kind = NeoReadWriteError if os.path.lexists(file.path) else MissingFileError
-        raise kind(f"cannot read {file.path}: {os.strerror(failure).lower()}")
-    if not S_ISREG(status.st_mode):
+        raise unreadable(file, failure)
+    if not status.regular:
         raise NeoReadWriteError(f"cannot read {file.path}: it is not a regular file")
+    if status.size < file.size:
+        raise changed(file, f"shrank from {file.size} to {status.size} bytes")
+    return 0
+
+
+cdef inline bint is_as_seen(MappedFile file, const nf_status* status) noexcept:
+    return file.settled and status.size == file.seen_size and status.inode == file.inode \
+        and status.modified == file.seen_modified and status.changed == file.seen_changed
+
+
+cdef bint is_settled(const nf_status* status) except -1:
+    """Whether a write from now on would give the file another time."""
+    tick = TICK_NANOSECONDS if status.changed % 1_000_000_000 else COARSE_TICK_NANOSECONDS
+    return abs(time.time_ns() - status.changed) > tick
+
+
+cdef list sample(MappedFile file, int64_t length):
+    """Return the offset and the bytes of five places, spread over the size that the file had."""
+    cdef list samples = []
+    cdef int64_t descriptor = file.descriptor(), offset, count, got
+    cdef char* copy
+    try:
+        for offset in [file.size * quarter // 4 for quarter in range(4)] + [max(file.size - length, 0)]:
+            count = min(length, file.size - offset)
+            copy = piece = bytearray(count)
+            with nogil:
+                got = nf_read_at(descriptor, copy, count, offset)
+            if got < 0:
+                raise unreadable(file, got)
+            samples.append((offset, piece))
+    finally:
+        nf_close(descriptor)
+    return samples
+
+
+cdef object checksum_of(list samples):
+    return zlib.crc32(b"".join([piece for _, piece in samples]))
+
+
+cdef int remember_content(MappedFile file) except -1:
+    samples = sample(file, SAMPLED_BYTES)
+    file.checksum = checksum_of(samples)
+    if samples[0][1].startswith(hdf5_growth.SIGNATURE):
+        file.hdf5_samples = dict(sample(file, SAMPLED_HDF5_BYTES))
+    return 0
+
+
+cdef int compare_content(MappedFile file, nf_status* status) except -1:
+    """Raise unless a file whose size or times have changed, or cannot be trusted yet, has at most grown."""
+    if status.size <= file.first_size and status.modified != file.first_modified and file.size > 4 * SAMPLED_BYTES:
+        time.sleep(TICK_NANOSECONDS / 1e9)  # an append sets the time first, and the size a moment later
+        describe(file, status)
+        if status.size <= file.first_size:  # the change may lie anywhere, so samples cannot rule it out
+            raise changed(file, "was overwritten or touched")
+    cdef bint settled = is_settled(status)
+    checksum = checksum_of(sample(file, SAMPLED_BYTES))
+    if file.hdf5_samples is not None and status.size > file.first_size:
+        if (now := dict(sample(file, SAMPLED_HDF5_BYTES))) != file.hdf5_samples:
+            if not hdf5_growth.holds_its_values(file.path, file.hdf5_samples, now):
+                raise changed(file, "was overwritten")
+            file.checksum, file.hdf5_samples = checksum, now
+    if checksum != file.checksum:
+        raise changed(file, "was overwritten")
+    file.seen_size, file.seen_modified, file.seen_changed = status.size, status.modified, status.changed
+    file.settled = settled
     return 0
 
 
 cdef class MappedFile:
-    """A file as it was when opened. It is mapped at the first read."""
+    """A file as it was when `open_file` opened it. It is mapped at the first read."""
 
     def __cinit__(self, path, size=None):
-        cdef struct_stat status
+        cdef nf_status status
         self.path = os.path.abspath(os.fsdecode(path))
         if "\0" in self.path:
             raise NeoReadWriteError(f"cannot read {self.path!r}: the name holds a zero byte")
-        self.encoded_path = os.fsencode(self.path)
+        self.encoded_path = (
+            f"{self.path}\0".encode("utf-16-le", "surrogatepass") if os.name == "nt" else os.fsencode(self.path)
+        )
+        self.size = size or 0
         describe(self, &status)
-        self.size = status.st_size if size is None else size
-        self.inode = status.st_ino
-        self.modified = status.st_mtime
+        self.size = status.size if size is None else size
+        self.inode, self.first_size, self.first_modified = status.inode, status.size, status.modified
+        self.seen_size, self.seen_modified, self.seen_changed = status.size, status.modified, status.changed
+        self.settled = is_settled(&status)
 
     def __dealloc__(self):
         self.unmap()
 
     def __reduce__(self):
-        return open_file, (self.path, self.size, self.fingerprint())
+        self.check()
+        return open_file, (self.path, self.size, self.checksum)
 
     def fingerprint(self):
         """Return a checksum of a few places. Unlike an inode, it holds for a copy that was staged to another node."""
-        if self.checksum is None:
-            descriptor = self.open()
-            try:
-                places = [self.size * quarter // 4 for quarter in range(4)] + [max(self.size - SAMPLED_BYTES, 0)]
-                pieces = [os.pread(descriptor, min(SAMPLED_BYTES, self.size - at), at) for at in places]
-            finally:
-                os.close(descriptor)
-            self.checksum = zlib.crc32(b"".join(pieces))
         return self.checksum
 
     cpdef int check(self) except -1:
         """Raise unless the file still holds what it held. Touching a page past its end would kill the process."""
-        cdef struct_stat status
+        cdef nf_status status
         describe(self, &status)
-        if status.st_size < self.size:
-            raise NeoReadWriteError(
-                f"{self.path} shrank from {self.size} to {status.st_size} bytes since it was opened; open it again"
-            )
-        if <int64_t>status.st_ino != self.inode:
-            raise NeoReadWriteError(f"{self.path} was replaced by another file since it was opened; open it again")
-        return 0
+        if status.inode != self.inode:
+            raise changed(self, "was replaced by another file")
+        return 0 if is_as_seen(self, &status) else compare_content(self, &status)
 
-    cdef int descriptor(self) except -1:
-        cdef int opened = open_descriptor(self.encoded_path, O_RDONLY | O_CLOEXEC)
+    cdef int64_t descriptor(self) except -1:
+        cdef int64_t opened
+        cdef const char* path = self.encoded_path
+        with nogil:
+            opened = nf_open(path)
         if opened < 0:
-            raise NeoReadWriteError(f"cannot read {self.path}: {os.strerror(errno).lower()}")
+            raise unreadable(self, opened)
         return opened
 
-    cdef int open(self) except -1:
-        """Return a descriptor, which the caller closes."""
+    cdef int64_t open(self) except -1:
+        """Return a descriptor, which the caller gives to `close_descriptor`."""
         self.check()
         return self.descriptor()
 
     cdef int acquire(self) except -1:
-        """Hold the map of a file just checked, until `users` is lowered. Returns 0 if the system will not map it."""
+        """Hold the map of a file just checked, until `release`. Returns 0 if the system will not map it."""
         if self.address == NULL and not self.map():
             return 0
         self.users += 1
@@ -142,16 +229,16 @@ cdef class MappedFile:
         if not mapped:
             nf_reset_budget()
         reference = weakref.ref(self)
-        if self.address != NULL:  # another thread got in while objects were freed above
+        cdef int64_t descriptor = self.descriptor()
+        if self.address != NULL:  # another thread got in meanwhile
+            nf_close(descriptor)
             return 1
-        cdef int descriptor = self.descriptor()
-        cdef void* address = mmap(NULL, self.size, PROT_READ, MAP_SHARED, descriptor, 0)
-        close(descriptor)
-        if address == MAP_FAILED:
+        self.address = nf_map(descriptor, self.size, False)
+        nf_close(descriptor)
+        if self.address == NULL:
             return 0
-        self.address = <char*>address
         self.touched_from = self.touched_to = 0
-        mapped[<size_t>address] = reference
+        mapped[<size_t>self.address] = reference
         return 1
 
     cdef void unmap(self) noexcept:
@@ -160,46 +247,47 @@ cdef class MappedFile:
             self.address = NULL
             if mapped is not None:
                 mapped.pop(<size_t>address, None)
-            munmap(address, self.size)
+            nf_unmap(address, self.size)
 
-    cdef void touch(self, int64_t begin, int64_t end) noexcept:
-        """Remember that these bytes may be resident."""
+    cdef void release(self, int64_t begin, int64_t end) noexcept:
+        """Let go of the map after a read, and remember that these bytes may be resident."""
         self.touched_from = min(self.touched_from, begin) if self.touched_to else begin
         self.touched_to = max(self.touched_to, end)
+        self.users -= 1
+        if NF_MAPS_PIN_FILES and not self.users:
+            self.unmap()
 
 
-ctypedef struct Expected:
+ctypedef struct Lookup:
     const char* path
-    int64_t size, inode
-    bint found
+    nf_status status
+    int failure
 
 
 cdef void look_up(void* context, int64_t begin, int64_t end) noexcept nogil:
-    cdef Expected* expected = <Expected*>context
-    cdef struct_stat status
+    cdef Lookup* lookups = <Lookup*>context
     cdef int64_t i
     for i in range(begin, end):
-        expected[i].found = stat(expected[i].path, &status) == 0 and status.st_size >= expected[i].size \
-            and <int64_t>status.st_ino == expected[i].inode
+        lookups[i].failure = nf_describe(lookups[i].path, &lookups[i].status)
 
 
 cdef int check_all(set files) except -1:
     """Check MappedFiles in threads, since a recording may have a file for each channel."""
     cdef int64_t count = len(files), i
     cdef MappedFile file
-    cdef Expected* expected = <Expected*>malloc((count + 1) * sizeof(Expected))
-    if expected == NULL:
+    cdef Lookup* lookups = <Lookup*>malloc((count + 1) * sizeof(Lookup))
+    if lookups == NULL:
         raise MemoryError
     try:
         for i, file in enumerate(files):
-            expected[i] = Expected(file.encoded_path, file.size, file.inode, False)
+            lookups[i].path = file.encoded_path
         with nogil:
-            parallel_for(count, CHECKS_WORTH_A_THREAD, look_up, expected)
+            parallel_for(count, CHECKS_WORTH_A_THREAD, look_up, lookups)
         for i, file in enumerate(files):
-            if not expected[i].found:
-                file.check()  # which names the cause
+            if lookups[i].failure or not is_as_seen(file, &lookups[i].status):
+                file.check()
     finally:
-        free(expected)
+        free(lookups)
     return 0
 
 
@@ -224,30 +312,39 @@ cdef bint over_budget(int64_t touched, int64_t budget) noexcept nogil:
 cdef void release_pages(const char* address, int64_t begin, int64_t end) noexcept nogil:
     """Safe while others read them: the pages stay in the system's cache and come back on a touch."""
     begin -= begin % page_size
-    madvise(<void*>(address + begin), end - begin, MADV_DONTNEED)
+    nf_drop_pages(address + begin, end - begin)
 
 
 cdef void read_ahead(const char* address, int64_t begin, int64_t end) noexcept nogil:
     begin -= begin % page_size
     while begin < end:  # the system cuts one piece of advice to the device's read-ahead size
-        madvise(<void*>(address + begin), min(end - begin, <int64_t>ADVICE_STEP), MADV_WILLNEED)
+        nf_will_touch(address + begin, min(end - begin, <int64_t>ADVICE_STEP))
         begin += ADVICE_STEP
 
 
-cdef void read_ahead_unmapped(int descriptor, int64_t begin, int64_t end) noexcept nogil:
+cdef void read_ahead_unmapped(int64_t descriptor, int64_t begin, int64_t end) noexcept nogil:
     while begin < end:
-        nf_will_need(descriptor, begin, min(end - begin, <int64_t>ADVICE_STEP))
+        nf_will_read(descriptor, begin, min(end - begin, <int64_t>ADVICE_STEP))
         begin += ADVICE_STEP
+
+
+cdef int64_t read_at(int64_t descriptor, char* copy, int64_t count, int64_t offset) noexcept nogil:
+    """Return how many bytes were copied, or minus an errno."""
+    return nf_read_at(descriptor, copy, count, offset)
+
+
+cdef void close_descriptor(int64_t descriptor) noexcept nogil:
+    nf_close(descriptor)
 
 
 cdef bint copy_bytes(const char* path, int64_t begin, int64_t end, char* copy, int64_t ahead) noexcept nogil:
     """Copy bytes of a file, and ask for `ahead` more to be cached. Returns False unless all were read."""
-    cdef int descriptor = open_descriptor(path, O_RDONLY | O_CLOEXEC)
+    cdef int64_t descriptor = nf_open(path)
     if descriptor < 0:
         return False
-    cdef bint whole = pread(descriptor, copy, end - begin, begin) == end - begin
+    cdef bint whole = nf_read_at(descriptor, copy, end - begin, begin) == end - begin
     read_ahead_unmapped(descriptor, end, end + ahead)
-    close(descriptor)
+    nf_close(descriptor)
     return whole
 
 
@@ -272,18 +369,15 @@ cdef class PrivateMap:
     cdef Py_ssize_t size
 
     def __cinit__(self, MappedFile file not None):
-        file.check()
-        descriptor = os.open(file.path, os.O_RDONLY)
-        cdef void* address = mmap(NULL, file.size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_NORESERVE, descriptor, 0)
-        cdef int failure = errno
-        os.close(descriptor)
-        if address == MAP_FAILED:
-            raise OSError(failure, os.strerror(failure), file.path)
-        self.address, self.size = <char*>address, file.size
+        cdef int64_t descriptor = file.open()
+        self.address, self.size = nf_map(descriptor, file.size, True), file.size
+        nf_close(descriptor)
+        if self.address == NULL:
+            raise OSError(errno.ENOMEM, "the system will not map it", file.path)
 
     def __dealloc__(self):
         if self.address != NULL:
-            munmap(self.address, self.size)
+            nf_unmap(self.address, self.size)
 
     def __getbuffer__(self, Py_buffer* buffer, int flags):
         PyBuffer_FillInfo(buffer, self, self.address, self.size, False, flags)

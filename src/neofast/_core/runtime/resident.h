@@ -2,29 +2,17 @@
 #ifndef NEOFAST_RESIDENT_H
 #define NEOFAST_RESIDENT_H
 
-#include <fcntl.h>
 #include <stdatomic.h>
 #include <stdint.h>
-#include <stdio.h>
-#include <unistd.h>
+
+#include "runtime/platform.h"
 
 #define NF_LOOK_EVERY ((int64_t)16 << 20)
 
 static _Atomic int64_t nf_unseen, nf_touched, nf_resident_floor = -1;
 
-/* The system maps anything from one page to megabytes at a fault, so ask it. Returns -1 where it does not tell. */
-static int64_t nf_resident_file_bytes(void) {
-    char text[160];
-    long long pages;
-    int descriptor = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
-    if (descriptor < 0) return -1;
-    ssize_t length = read(descriptor, text, sizeof text - 1);
-    close(descriptor);
-    text[length > 0 ? length : 0] = 0;
-    return sscanf(text, "%*s %*s %lld", &pages) == 1 && pages > 0 ? pages * sysconf(_SC_PAGESIZE) : -1;
-}
-
-/* Notes that up to `bytes` were mapped in, and now and then says whether more than `budget` is held. */
+/* Notes that up to `bytes` were mapped in, and now and then says whether more than `budget` is held.
+ * The system maps anything from one page to megabytes at a fault, so it is asked where it tells. */
 static int nf_over_budget(int64_t bytes, int64_t budget) {
     if (atomic_fetch_add(&nf_unseen, bytes) + bytes < NF_LOOK_EVERY) return 0;
     int64_t unseen = atomic_exchange(&nf_unseen, 0), resident = nf_resident_file_bytes();
@@ -37,13 +25,6 @@ static int nf_over_budget(int64_t bytes, int64_t budget) {
 static void nf_reset_budget(void) {
     nf_touched = 0;
     nf_resident_floor = nf_resident_file_bytes();
-}
-
-/* Asks the system to bring bytes of a file into its cache. macOS has no such call. */
-static void nf_will_need(int descriptor, int64_t begin, int64_t length) {
-#ifdef POSIX_FADV_WILLNEED
-    posix_fadvise(descriptor, begin, length, POSIX_FADV_WILLNEED);
-#endif
 }
 
 #endif
