@@ -1,4 +1,8 @@
-numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
+# A cross build names the headers of the target's NumPy in its cross file.
+numpy_include = meson.get_external_property('numpy-include-dir', '')
+if numpy_include == ''
+  numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
+endif
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [
@@ -6,12 +10,14 @@ cython_args = [
   '-X', 'language_level=3,wraparound=False,cdivision=True,binding=False',
   '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
 ]
+as_gcc = cc.get_id() == 'clang-cl' ? '/clang:' : ''
 c_args = [
-  '-isystem', numpy_include,
+  (cc.get_id() == 'clang-cl' ? '/imsvc' : '-isystem') + numpy_include,
   '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
   '-DNPY_TARGET_VERSION=NPY_1_25_API_VERSION',  # that of NumPy 1.26
-  '-ffp-contract=off',  # a fused multiply-add would make results depend on the SIMD level
-  '-fno-math-errno',
+  as_gcc + '-ffp-contract=off',  # a fused multiply-add would make results depend on the SIMD level
+  as_gcc + '-fno-math-errno',
+  as_gcc + '-fsigned-char',  # as on x86
 ]
 
 # One copy of Cython's support code serves all kernels, which halves the time that a build takes.

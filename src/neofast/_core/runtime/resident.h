@@ -16,7 +16,7 @@ static _Atomic int64_t nf_unseen, nf_touched, nf_resident_floor = -1;
 static int nf_over_budget(int64_t bytes, int64_t budget) {
     if (atomic_fetch_add(&nf_unseen, bytes) + bytes < NF_LOOK_EVERY) return 0;
     int64_t unseen = atomic_exchange(&nf_unseen, 0), resident = nf_resident_file_bytes();
-    if (resident < 0) return (nf_touched += unseen) > budget;
+    if (resident < 0) return atomic_fetch_add(&nf_touched, unseen) + unseen > budget;
     if (resident < nf_resident_floor) nf_resident_floor = resident;
     return resident - nf_resident_floor > budget;
 }
