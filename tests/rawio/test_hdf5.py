@@ -9,9 +9,15 @@ h5py = pytest.importorskip("h5py")
 SAMPLES = np.random.default_rng(0).integers(0, 4000, (1000, 70))
 
 
+def source_in(path, transposed=False):
+    with h5py.File(path, "r") as file:
+        return hdf5.dataset_source(file["x"], transposed)
+
+
 def source_of(path, transposed=False, **dataset):
     with h5py.File(path, "w") as file:
-        return hdf5.dataset_source(file.create_dataset("x", **dataset), transposed)
+        file.create_dataset("x", **dataset)
+    return source_in(path, transposed)
 
 
 @pytest.mark.parametrize("dtype", ["<u2", ">i2", "<f8"])
@@ -40,7 +46,7 @@ def test_chunks_that_were_never_written_hold_the_fill_value(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         dataset = file.create_dataset("x", (1000, 70), "u2", chunks=(100, 70), fillvalue=7)
         dataset[:100] = SAMPLES[:100]
-        source = hdf5.dataset_source(dataset)
+    source = source_in(tmp_path / "a.h5")
     assert_array_equal(source.fetch(), np.vstack([SAMPLES[:100], np.full((900, 70), 7)]))
 
 
@@ -53,15 +59,14 @@ def test_numbers_that_use_only_some_of_their_bits(tmp_path, chunks):
         stored.commit(file.id, b"type")
         dataset = file.create_dataset("x", SAMPLES.shape, file["type"], chunks=chunks)
         dataset[:] = SAMPLES
-        source = hdf5.dataset_source(dataset)
+    source = source_in(tmp_path / "a.h5")
     assert_array_equal(source.fetch(), SAMPLES)
 
 
 @pytest.mark.parametrize("compression", [None, "gzip"])
 def test_many_windows_open_the_file_once(tmp_path, monkeypatch, compression):
     values, opened = np.arange(40_000, dtype="i4").reshape(-1, 4), []
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        source = hdf5.dataset_source(file.create_dataset("a", data=values, chunks=(600, 4), compression=compression))
+    source = source_of(tmp_path / "a.h5", data=values, chunks=(600, 4), compression=compression)
     monkeypatch.setattr(hdf5, "open_hdf5", lambda file, real=hdf5.open_hdf5: opened.append(file) or real(file))
     starts, out = np.array([9000, 3, 590]), np.empty((3, 200, 4), "i4")
     source.read_windows(starts, None, out, None)
