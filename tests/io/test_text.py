@@ -44,7 +44,7 @@ def test_text_as_people_save_it(tmp_path, variant):
     (tmp_path / "a.TXT").write_bytes(SAVED_AS[variant])
     signals = neofast.get_io(tmp_path / "a.TXT").read_segment().analogsignals
     assert np.hstack([signal.magnitude for signal in signals]).tolist() == [[1.5, -2], [3, 4.25]]
-    trains = AsciiSpikeTrainIO(tmp_path / "a.TXT").read_segment(t_start=-9 * pq.s).spiketrains
+    trains = AsciiSpikeTrainIO(tmp_path / "a.TXT").read_segment(t_start=-9 * pq.s, trains_in="rows").spiketrains
     assert [train.magnitude.tolist() for train in trains] == [[1.5, -2], [3, 4.25]]
 
 
@@ -94,7 +94,7 @@ def test_names_gaps_and_unused_text_columns(tmp_path):
 )
 def test_which_heading_names_the_columns(tmp_path, text, names, row):
     (tmp_path / "a.csv").write_text(text)
-    signal = read_table(tmp_path / "a.csv")
+    signal = read_table(tmp_path / "a.csv", units="V")
     assert list(signal.array_annotations.get("channel_names", ())) == names
     assert_array_equal(signal.magnitude, [row])
 

@@ -42,7 +42,7 @@ def test_labels(tmp_path):
     assert two == {"id": "2", "cluster_id": 2, "group": "mua", "fr": 1e-5, "note": None, "quality": "good"}
     assert seven == {"id": "7", "cluster_id": 7, "group": "good", "fr": -3, "note": "2 µV", "snr": 2.5}
     (tmp_path / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\ntwo\tgood\n")
-    with pytest.warns(NeoReadWriteWarning, match="cluster_KSLabel.tsv are left out: 'two'"):
+    with pytest.warns(NeoReadWriteWarning, match="line 2 of .*cluster_KSLabel.tsv is left out: 'two'"):
         PhyIO(tmp_path)
 
 

@@ -19,15 +19,17 @@ from neofast.core.irregularsignal import IrregularlySampledSignal
 from neofast.core.segment import Segment
 from neofast.core.units import HERTZ, SECOND, parse_unit, unit_of, with_unit
 from neofast.io.base import require_kind
+from neofast.io.headings import names_and_units
 from neofast.io.parsed import ParsedIO, block_of
 from neofast.io.segmentwriting import common_rate, report_unwritten
 from neofast.io.storing.unittext import parse_text, portable_text
 from neofast.io.streaming import piece_ranges, values_of
-from neofast.io.texttable import RaggedError, first_empty_row, format_row, parse_table, split_lines
 from neofast.io.unitnames import find_unit, with_default_unit
-from neofast.rawio.engine.files import PathLike
+from neofast.rawio.engine.dialects import Text
+from neofast.rawio.engine.files import PathLike, as_file, peek, read_bytes
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.text import read_text
+from neofast.rawio.engine.text import decode_text, read_text
+from neofast.rawio.engine.texttable import RaggedError, Table, format_row, parse_table
 
 _DEFAULTS = {
     **dict.fromkeys(("delimiter", "usecols", "timecolumn")),
@@ -57,7 +59,7 @@ class AsciiSignalIO(ParsedIO):
     sampling_rate, t_start : Quantity or float, optional
         Used if there is no time column. Plain numbers are Hz and seconds. By default 1 Hz and 0 s.
     units, time_units : str or Quantity, optional
-        By default V and s, whatever the headings say.
+        By default what the headings say, as in "Vm (mV)", or else V and s.
     method : str or callable
         `method(filename, usecols)` may do the parsing. Neo's names for its parsers all give ours.
     signal_group_mode : {"split-all", "all-in-one"}, optional
@@ -130,6 +132,13 @@ class AsciiSignalIO(ParsedIO):
             assumed["sampling_rate"] = "1 Hz (sampling_rate or timecolumn)"
         else:
             assumed["time_units"] = "times in s (time_units)"
+        with contextlib.suppress(ValueError, IndexError):  # reading will tell what is wrong
+            table = self._table(decode_text(peek(self.filename, 1 << 18)).rpartition("\n")[0])
+            units = names_and_units(table.headings, table.values.shape[1])[1]
+            if self.timecolumn is not None and units.pop(self.timecolumn) is not None:
+                del assumed["time_units"]
+            if None not in units:
+                del assumed["units"]
         return [text for name, text in assumed.items() if name in self._unsaid]
 
     def _metadata_path(self) -> Path:
@@ -184,50 +193,70 @@ class AsciiSignalIO(ParsedIO):
             )
         if other := self._other_table():
             report("guess", f"{self.filename} is read with the settings of {other}, in {self._metadata_path().name}")
-        if callable(self.method):
-            table, names = np.asarray(self.method(self.filename, self.usecols)), None
-            table = table.reshape(len(table), -1)
-        else:
-            lines = split_lines(read_text(self.filename, limit=None), self.skiprows)
-            try:
-                table, names = parse_table(lines, self.delimiter, self.decimal, self.usecols)
-            except RaggedError as error:
-                raise ValueError(f"{error}; if each line is a spike train, use AsciiSpikeTrainIO") from error
-            if self.timecolumn is None and (number := first_empty_row(lines, len(table))):
-                report(
-                    "lost",
-                    f"line {number} of {self.filename} has only empty cells and is passed over; if it stands for "
-                    "a sample, the later ones come too early: write nan in its cells",
-                )
-        channels, make = np.arange(table.shape[1]), AnalogSignal
+        values, headings = self._read_values()
+        width = values.shape[1]
+        names, stated = names_and_units(headings, width)
+        channels, make = np.arange(width), AnalogSignal
         clock = {"sampling_rate": self.sampling_rate, "t_start": self.t_start}
         if self.timecolumn is not None:
-            if not -table.shape[1] <= self.timecolumn < table.shape[1]:
-                raise ValueError(f"timecolumn is {self.timecolumn}, but it has {table.shape[1]} columns")
-            channels = np.delete(channels, self.timecolumn)
-            make, clock = self._clock_of(table[:, self.timecolumn])
+            if not -width <= self.timecolumn < width:
+                raise ValueError(f"timecolumn is {self.timecolumn}, but it has {width} columns")
+            channels, unit = np.delete(channels, self.timecolumn), stated[self.timecolumn]
+            is_stated = unit is not None and unit.is_time and "time_units" in self._unsaid
+            make, clock = _clock_of(values[:, self.timecolumn], with_unit(1.0, unit) if is_stated else self.time_units)
         segment = Segment(file_origin=os.path.basename(self.filename))
         is_split = self.signal_group_mode == "split-all"
+        lanes = np.ascontiguousarray(values.T) if is_split else None
         for chosen in channels[:, np.newaxis] if is_split else [channels]:
-            signal = make(signal=table.take(chosen, axis=1), units=self.units, name="multichannel", **clock)
+            samples = values.take(chosen, axis=1) if lanes is None else lanes[chosen[0], :, np.newaxis]
+            units = self._units_of([stated[column] for column in chosen.tolist()])
+            signal = make(signal=samples, units=units, name="multichannel", **clock)
             if is_split:
                 signal.name, signal.annotations["channel_index"] = f"Column {chosen[0]}", int(chosen[0])
             else:
                 signal.array_annotate(channel_index=chosen)
             if names:
-                signal.array_annotate(channel_names=np.array(names)[chosen])
+                signal.array_annotate(channel_names=np.array([names[column] for column in chosen.tolist()], str))
             (segment.analogsignals if make is AnalogSignal else segment.irregularlysampledsignals).append(signal)
         return [block_of(segment, file_origin=segment.file_origin)]
 
-    def _clock_of(self, times: np.ndarray) -> tuple[Any, dict[str, Any]]:
-        if not np.isfinite(times).all():
-            raise ValueError(f"row {np.isfinite(times).argmin() + 1} of its data has no time")
-        period = (times[-1] - times[0]) / max(len(times) - 1, 1)
-        # Printed times are rounded, so they may be a little off an even grid.
-        if period > 0 and np.abs(times - times[0] - period * np.arange(len(times))).max() < 0.05 * period:
-            rate = with_unit(1 / float((period * self.time_units).rescale("s")), HERTZ)
-            return AnalogSignal, {"sampling_rate": rate, "t_start": times[0] * self.time_units}
-        return IrregularlySampledSignal, {"times": times * self.time_units}
+    def _table(self, text: str | bytes) -> Table:
+        return parse_table(Text(text, self.skiprows), self.delimiter, self.decimal, self.usecols)
+
+    def _read_values(self) -> tuple[np.ndarray, list[list[str]]]:
+        if callable(self.method):
+            values = np.asarray(self.method(self.filename, self.usecols))
+            return values.reshape(len(values), -1), []
+        try:
+            table = self._table(read_bytes(file := as_file(self.filename), 0, file.size))
+        except RaggedError as error:
+            raise ValueError(f"{error}; if each line is a spike train, use AsciiSpikeTrainIO") from error
+        if self.timecolumn is None and table.empty_line:
+            report(
+                "lost",
+                f"line {table.empty_line} of {self.filename} has only empty cells and is passed over; if it stands "
+                "for a sample, the later ones come too early: write nan in its cells",
+            )
+        if table.counting_line and "skiprows" in self._unsaid:
+            report(
+                "heading",
+                f"line {table.counting_line} of {self.filename} is read as a sample, though it counts from 0 as the "
+                f"headings of pandas do; give skiprows={table.counting_line} to pass over it, or 0 to confirm",
+            )
+        return table.values, table.headings
+
+    def _units_of(self, stated: list[Any]) -> Any:
+        """Return the unit of a signal whose columns' headings state these."""
+        if "units" not in self._unsaid or not any(unit is not None for unit in stated):
+            return self.units
+        if all(unit is stated[0] for unit in stated):
+            return stated[0]
+        report(
+            "units",
+            f"the headings of {self.filename} differ in their units, so all columns are taken to be in V; give units, "
+            "or signal_group_mode='split-all'",
+        )
+        return self.units
 
     def write_segment(self, segment: Segment) -> None:
         """Write the AnalogSignals of a Segment in the unit of the first, with their settings in the JSON file."""
@@ -261,6 +290,17 @@ class AsciiSignalIO(ParsedIO):
     def write_block(self, block: Block) -> None:
         """Write a Block of one Segment."""
         self.write(block)
+
+
+def _clock_of(times: np.ndarray, unit: pq.Quantity) -> tuple[Any, dict[str, Any]]:
+    if not np.isfinite(times).all():
+        raise ValueError(f"row {np.isfinite(times).argmin() + 1} of its data has no time")
+    period = (times[-1] - times[0]) / max(len(times) - 1, 1)
+    # Printed times are rounded, so they may be a little off an even grid.
+    if period > 0 and np.abs(times - times[0] - period * np.arange(len(times))).max() < 0.05 * period:
+        rate = with_unit(1 / float((period * unit).rescale("s")), HERTZ)
+        return AnalogSignal, {"sampling_rate": rate, "t_start": times[0] * unit}
+    return IrregularlySampledSignal, {"times": times * unit}
 
 
 def _is_whole(value: Any) -> bool:

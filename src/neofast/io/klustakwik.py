@@ -19,10 +19,11 @@ from neofast.core.units import SECOND, magnitude_in
 from neofast.io.base import require_kind
 from neofast.io.parsed import ParsedIO, block_of, loaded
 from neofast.io.segmentwriting import report_unwritten
-from neofast.io.texttable import filled, parse_table, split_lines
+from neofast.rawio.engine.dialects import Text
 from neofast.rawio.engine.files import PathLike, any_case
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.text import parse_xml, read_text
+from neofast.rawio.engine.texttable import parse_table
 
 _NAME = re.compile(r"([^.].*)\.(fet|res|clu)\.(\d{1,9})", re.IGNORECASE)
 _USUAL_RATE = 30_000.0
@@ -53,9 +54,11 @@ def _group_files(base: Path) -> dict[int, dict[str, Path]]:
 
 def _read_rows(path: Path, has_count: bool) -> np.ndarray:
     """Return a file's rows, without the count that may stand on its first line."""
-    lines = filled(split_lines(read_text(path, limit=None)))[has_count:]
+    text = Text(read_text(path, limit=None))
+    if has_count and (count := next(text.filled(), None)):
+        text.start_after(count)
     try:
-        rows = parse_table(lines, decimal=".")[0] if lines else np.empty((0, 1))
+        rows = parse_table(text, decimal=".").values if any(text.filled()) else np.empty((0, 1))
     except ValueError as error:
         raise ValueError(f"in {path.name}, {error}") from error
     if not (np.abs(rows[:, -1]) < 2**53).all():
@@ -84,7 +87,7 @@ class KlustaKwikIO(ParsedIO):
 
     def __init__(self, dirname: PathLike, sampling_rate: Any = None) -> None:
         super().__init__(dirname)
-        self.dirname = os.fspath(dirname)
+        self.dirname = os.fsdecode(dirname)
         rate = sampling_rate.rescale("Hz") if hasattr(sampling_rate, "rescale") else sampling_rate
         self.sampling_rate = None if rate is None else float(rate)
 

@@ -21,11 +21,12 @@ from neofast.io.base import require_kind
 from neofast.io.parsed import ParsedIO, block_of, loaded
 from neofast.io.segmentwriting import common_rate, report_unwritten
 from neofast.io.storing.unittext import parse_text, portable_text
-from neofast.io.texttable import filled, format_row, parse_table, split_lines
 from neofast.io.unitnames import find_unit
+from neofast.rawio.engine.dialects import Text
 from neofast.rawio.engine.files import peek
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.text import decode_text, read_text
+from neofast.rawio.engine.texttable import format_row, parse_table
 
 _UNITS = {"spikes": "ms", "v": "mV", "gsyn": "uS"}
 _SETTING = re.compile(r'^"?#\s*(\w+)\s*=(.*)$', re.MULTILINE)
@@ -156,9 +157,9 @@ class PyNNTextIO(_PyNNIO):
     def _load(self) -> tuple[np.ndarray, dict[str, str]]:
         text = read_text(self.filename, limit=None)
         settings = {name: value.strip(' \t;,"') for name, value in _SETTING.findall(text)}
-        lines = [line for line in filled(split_lines(text)) if not line.text.startswith('"#')]
+        body = Text(re.sub('^"#', "#", text, flags=re.MULTILINE) if '"#' in text else text)
         settings |= {key: settings[key].replace(",", ".") for key in ("dt", "t_start", "t_stop") if key in settings}
-        return parse_table(lines)[0] if lines else np.empty((0, 2)), settings
+        return parse_table(body, wide=True).values if any(body.filled()) else np.empty((0, 2)), settings
 
     def _store(self, path: Path, rows: np.ndarray, settings: dict[str, Any]) -> None:
         with open(path, "w", encoding="utf-8") as file:

@@ -1,0 +1,6 @@
+import numpy as np
+
+def count_lines(text: bytes) -> int: ...
+def read_rows(
+    text: bytes, position: int, delimiter: int, decimal: int, places: np.ndarray, out: np.ndarray, row: int
+) -> tuple[int, int]: ...
