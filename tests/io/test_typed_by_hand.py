@@ -59,7 +59,9 @@ def test_the_headings_of_pandas_are_noticed(saved, text):
     assert [len(values(saved(text), skiprows=count)) for count in (0, 1)] == [rows, rows - 1]
 
 
-@pytest.mark.parametrize("heading", ["Time (ms),Vm (mV)", "time_ms,Vm [mV]", "t,v\nms,mV", "t/ms,Vm (millivolts)", "T (MS),VM (MV)"])
+@pytest.mark.parametrize(
+    "heading", ["Time (ms),Vm (mV)", "time_ms,Vm [mV]", "t,v\nms,mV", "t/ms,Vm (millivolts)", "T (MS),VM (MV)"]
+)
 def test_units_come_from_the_headings_unless_given(saved, heading):
     path = saved(f"{heading}\n0,-70.5\n1,-69.5\n")
     (signal,) = signals(path, timecolumn=0)

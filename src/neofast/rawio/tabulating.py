@@ -145,7 +145,7 @@ def make_header(recording: Recording) -> dict[str, Any]:
 
 def _event_rows(channels: Sequence[EventChannel]) -> list[tuple[str, str, str]]:
     """Formats that have no ids keep Neo's placeholders. Those that have must not repeat one."""
-    ids = [channel.id for channel in channels]
+    ids = distinct([channel.id for channel in channels])
     pairs = zip(channels, ids, strict=True)
     return [(channel.name, channel.id if channel.id in _NO_IDS else key, channel.kind) for channel, key in pairs]
 

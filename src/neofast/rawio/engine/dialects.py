@@ -50,7 +50,9 @@ class Text:
     """A file's text, whose lines are made only as they are asked for. The first `skip` are passed over."""
 
     def __init__(self, text: str | bytes, skip: int = 0) -> None:
-        if isinstance(text, str) or not text.isascii() or b"\r" in text or b"\x1a" in text:  # else it need not be copied
+        if (
+            isinstance(text, str) or not text.isascii() or b"\r" in text or b"\x1a" in text
+        ):  # else it need not be copied
             decoded = text if isinstance(text, str) else decode_text(text)
             for odd, plain in _LOOKALIKES.items():
                 decoded = decoded.replace(odd, plain) if odd in decoded else decoded

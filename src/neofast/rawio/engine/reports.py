@@ -1,8 +1,9 @@
-"""What a reader tells the user about a faulty file: one warning for each kind of fault, or one clear error."""
+"""What a reader tells the user about a faulty file: one warning for each problem, or one clear error."""
 
 import contextlib
 import contextvars
 import os
+import re
 import struct
 import sys
 import warnings
@@ -30,10 +31,17 @@ _SYMPTOMS = (
     struct.error,
     zlib.error,
 )
+# What tells two cases of one problem apart: quotations, and words that are paths, file names or hold a number.
+_PARTICULAR = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|(?<!\S)\S*?(?:[\d/\\_]|\.\w)\S*""")
+_PROBLEMS_SHOWN, _CASES_SHOWN = 8, 5
 
 
 def report(topic: str, message: str) -> None:
-    """Warn of a fault. While a recording is being opened, all that share a topic become one warning."""
+    """Warn of a fault.
+
+    While a recording is being opened, those that share a topic and differ only in paths, numbers and quoted names
+    become one warning.
+    """
     collected = _collected.get()
     if collected is None:
         _warn(message)
@@ -70,8 +78,42 @@ def parsing(path: object, format_name: str) -> Iterator[None]:
         raise NeoReadWriteError(f"cannot read {path} as {format_name}: {cause}") from error
     finally:
         _collected.reset(token)
-    for topic, (first, *others) in collected.items():
-        report(topic, f"{first} (and {len(others)} more like this)" if others else first)
+    for topic, messages in collected.items():
+        merged = _merged(list(messages))
+        for message in _by_file(merged) if topic == "cut" else merged:
+            report(topic, message)
+
+
+def _merged(messages: list[str]) -> list[str]:
+    """Return a message for each problem, which names the other parts that have it too."""
+    problems: dict[str, list[str]] = {}
+    for message in messages:
+        problems.setdefault(_PARTICULAR.sub("", message) if len(messages) > 1 else "", []).append(message)
+    merged = []
+    for first, *others in list(problems.values())[:_PROBLEMS_SHOWN]:
+        names = dict.fromkeys(_difference(other, first) for other in others[:_CASES_SHOWN])
+        listed = ", ".join([*names, "..."] if len(others) > _CASES_SHOWN else names)
+        merged.append(f"{first} (and {len(others)} more like this: {listed})" if others else first)
+    if hidden := sum(map(len, list(problems.values())[_PROBLEMS_SHOWN:])):
+        merged[-1] += f" (and {hidden} more problems of this kind)"
+    return merged
+
+
+def _by_file(cuts: list[str]) -> list[str]:
+    """Join what is said of one file, or of files that differ only in extension: a cut, and what it costs."""
+    files: dict[str, list[str]] = {}
+    for message in cuts:
+        subject = message.partition(" is cut short")[0]
+        files.setdefault(os.path.splitext(subject.rpartition(" of ")[2])[0], []).append(message)
+    return ["; ".join(messages) for messages in files.values()]
+
+
+def _difference(message: str, model: str) -> str:
+    """Return the first particular in which a message differs from another, without the folders that they share."""
+    pairs = zip(_PARTICULAR.findall(message), _PARTICULAR.findall(model), strict=False)
+    own, other = next((pair for pair in pairs if pair[0] != pair[1]), (message, ""))
+    shared = os.path.commonprefix([own, other])  # noqa: RUF071
+    return own[max(shared.rfind("/"), shared.rfind("\\")) + 1 :].rstrip(",:;")
 
 
 @contextlib.contextmanager
