@@ -10,6 +10,7 @@ from pathlib import Path
 
 LIST = Path(__file__).with_name("api.txt")
 PACKAGES = ["", ".core", ".core.filters", ".utils", ".io", ".rawio", ".sorting", ".analysis", ".plot", ".legacy"]
+PACKAGES += [".preprocessing"]
 
 
 def signature(function):

@@ -23,7 +23,7 @@ _CORE = (
     "SpikeTrain",
 )
 _HOMES = {
-    **dict.fromkeys(("core", "io", "rawio", "utils", "legacy", "analysis", "sorting", "plot"), ""),
+    **dict.fromkeys(("core", "io", "rawio", "utils", "legacy", "analysis", "preprocessing", "sorting", "plot"), ""),
     **dict.fromkeys(_CORE, "core"),
     "install_as_neo": "interop.as_neo",
     "get_io": "io",

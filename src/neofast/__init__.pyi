@@ -5,6 +5,7 @@ from neofast import core as core
 from neofast import io as io
 from neofast import legacy as legacy
 from neofast import plot as plot
+from neofast import preprocessing as preprocessing
 from neofast import rawio as rawio
 from neofast import sorting as sorting
 from neofast import utils as utils

@@ -30,5 +30,15 @@ def test_channels_are_stacked_and_labelled(ax):
 def test_a_view_is_drawn_and_bad_input_is_named(ax):
     signal = AnalogSignal(np.arange(6.0).reshape(3, 2), "mV", sampling_rate=1 * pq.Hz)
     assert plot.traces(neofast.ChannelView(signal, [1]), ax=ax).lines[0].get_ydata()[::2].tolist() == [1, 3, 5]
-    with pytest.raises(TypeError, match="not SpikeTrain"):
+    with pytest.raises(TypeError, match="not a SpikeTrain"):
         plot.traces(TRAIN, ax=ax)
+
+
+def test_many_channels_are_an_image_in_depth_order(ax):
+    samples = np.zeros((100, 80)) + np.arange(80) * 1000
+    samples[40, 0] -= 7
+    signal = AnalogSignal(samples, "uV", sampling_rate=1 * pq.kHz, array_annotations={"x": np.zeros(80)})
+    signal.array_annotate(y=20.0 * np.arange(80)[::-1])
+    image = plot.traces(signal, points=10, ax=ax).images[0].get_array()
+    assert (image.shape, np.argwhere(image).tolist(), image[79, 4]) == ((80, 10), [[79, 4]], -7)
+    assert ax.get_yticklabels()[1].get_text() == "140"

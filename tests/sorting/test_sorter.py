@@ -126,8 +126,8 @@ def test_other_sampling_rates(rate):
 
 def test_a_proxy_is_read_a_chunk_at_a_time(monkeypatch):
     proxy, lengths = preprocess(example().signal, band=None), []
-    read = proxy._read
-    monkeypatch.setattr(proxy, "_read", lambda start, stop, picks: lengths.append(stop - start) or read(start, stop))
+    compute = proxy._source.compute
+    monkeypatch.setattr(proxy._source, "compute", lambda *place: lengths.append(place[1] - place[0]) or compute(*place))
     assert_finds(example().trains, sort_spikes(proxy, training_duration=3 * pq.s))
     assert max(lengths) < 35_000
 

@@ -9,6 +9,7 @@ from neofast._support.fileless import add_module
 MOVED = {
     "_core.decoding": ("_core.formats.decoder",),
     "_core.mapping": ("_core.runtime.file_maps",),
+    "sorting.steps": ("sorting.released_steps",),
 }
 
 

@@ -12,8 +12,8 @@ from neofast.core.analogsignal import AnalogSignal
 from neofast.core.objectlist import ObjectList, kind_of
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import HERTZ, SECOND, parse_unit, unit_of
-from neofast.io.proxies import AnalogSignalProxy
-from neofast.rawio.engine.source import ArraySource
+from neofast.core.view import ChannelView
+from neofast.io.proxies import AnalogSignalProxy, as_signal_proxy
 
 _LISTS = (list, tuple, ObjectList)
 
@@ -23,7 +23,7 @@ def to_spikeinterface(source: Any, sampling_rate: Any = None, t_start: Any = Non
 
     Parameters
     ----------
-    source : AnalogSignal, its proxy, or a list of those; or a list of SpikeTrains, or of such lists
+    source : AnalogSignal, its proxy, a ChannelView, or a list of those; or a list of SpikeTrains, or of such lists
         Each signal, or each list of trains, becomes a segment. A Recording gives the stored numbers, read on demand,
         and has their gains and offsets. Array annotations become its properties; `x`, `y` (plain numbers are µm) and
         `shank` also make a probe.
@@ -32,12 +32,16 @@ def to_spikeinterface(source: Any, sampling_rate: Any = None, t_start: Any = Non
     t_start : Quantity or float in s, optional
         For trains: the time of frame 0, which should be the start of the recording that they go with.
         By default the earliest `t_start` in each segment.
+
+    Returns
+    -------
+    spikeinterface.BaseRecording or spikeinterface.BaseSorting
     """
     members = list(source) if isinstance(source, _LISTS) else [source]
-    if members and all(issubclass(kind_of(member), AnalogSignal) for member in members):
+    if members and all(issubclass(kind_of(member), AnalogSignal | ChannelView) for member in members):
         if sampling_rate is not None or t_start is not None:
             raise TypeError("sampling_rate and t_start are for spike trains; a signal has its own")
-        return _recording(members)
+        return _recording(list(map(as_signal_proxy, members)))
     segments = [list(member) for member in members] if all(isinstance(m, _LISTS) for m in members) else [members]
     trains = [train for segment in segments for train in segment]
     if not trains or not all(issubclass(kind_of(train), SpikeTrain) for train in trains):
@@ -58,16 +62,8 @@ def _number(value: Any, unit: Any) -> Any:
     return unit_of(value).convert(numbers, unit) if isinstance(value, Quantity) else numbers
 
 
-def _stored(signal: Any) -> tuple[Any, np.ndarray, np.ndarray]:
-    """Return the source of a signal's numbers, and their gains and offsets."""
-    if isinstance(signal, AnalogSignalProxy):
-        return signal._source, signal._gains, signal._offsets
-    samples = (signal if isinstance(signal, AnalogSignal) else signal.load()).view(np.ndarray)
-    return ArraySource(samples), np.ones(samples.shape[1]), np.zeros(samples.shape[1])
-
-
-def _recording(signals: list[Any]) -> Any:
-    sources, gains, offsets = zip(*map(_stored, signals), strict=True)
+def _recording(signals: list[AnalogSignalProxy]) -> Any:
+    sources, gains, offsets = zip(*((one._source, one._gains, one._offsets) for one in signals), strict=True)
     rates = [float(_number(signal.sampling_rate, HERTZ)) for signal in signals]
     shared = {
         "channel count": [source.n_channels for source in sources],
@@ -87,7 +83,11 @@ def _recording(signals: list[Any]) -> Any:
     properties = _channel_properties(arrays) | _scaling(unit_of(signals[0].units), gains[0], offsets[0])
     ids = _unique_or_counted(arrays.get("channel_ids", ()), sources[0].n_channels)
     starts = [float(_number(signal.t_start, SECOND)) for signal in signals]
-    return _with_probe(_extractors().NeofastRecording(list(sources), rates[0], starts, ids, properties), arrays)
+    recording = _extractors().NeofastRecording(list(sources), rates[0], starts, ids, properties)
+    steps = map(str, np.ravel(signals[0].annotations.get("preprocessing", [])))
+    if any(step.startswith("bandpass(") and "low=None" not in step for step in steps):
+        recording.annotate(is_filtered=True)
+    return _with_probe(recording, arrays)
 
 
 def _unique_or_counted(labels: Sequence[Any], count: int) -> np.ndarray:

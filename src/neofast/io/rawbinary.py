@@ -13,9 +13,9 @@ from neofast.core.segment import Segment
 from neofast.core.units import unit_of
 from neofast.io.base import require_kind
 from neofast.io.fromraw import BaseFromRaw
-from neofast.io.proxies import AnalogSignalProxy
+from neofast.io.proxies import AnalogSignalProxy, as_signal_proxy
 from neofast.io.segmentwriting import common_rate, report_unwritten
-from neofast.io.streaming import piece_ranges, values_of
+from neofast.io.streaming import piece_ranges
 from neofast.rawio.engine.files import PathLike
 from neofast.rawio.engine.reports import report
 from neofast.rawio.rawbinary import RawBinarySignalRawIO
@@ -66,7 +66,7 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
         width = sum(signal.shape[1] for signal in signals)
         gains, offsets = (np.broadcast_to(np.asarray(v, float), width) for v in (self.signal_gain, self.signal_offset))
         edges = np.cumsum([0, *(signal.shape[1] for signal in signals)])
-        dtype = np.dtype(self.dtype)
+        dtype, signals = np.dtype(self.dtype), list(map(as_signal_proxy, signals))
         with replacing(self.filename) as partial, open(partial, "wb") as file:
             for start, stop in piece_ranges(signals[0].shape[0] if width else 0, width):
                 parts = [
@@ -78,14 +78,13 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
         self.nb_channel, self.sampling_rate, self.header = width, rate, None
 
 
-def _stored(signal: Any, start: int, stop: int, dtype: np.dtype, gains: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    if isinstance(signal, AnalogSignalProxy):
-        same_scale = np.array_equal(signal._gains, gains) and np.array_equal(signal._offsets, offsets)
-        if same_scale and np.can_cast(signal.dtype, dtype):
-            return signal._source.fetch(start, stop)
-        values = signal._read(start, stop, out=np.empty((stop - start, signal.shape[1])))
-    else:
-        values = values_of(signal, start, stop)
+def _stored(
+    signal: AnalogSignalProxy, start: int, stop: int, dtype: np.dtype, gains: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    same_scale = np.array_equal(signal._gains, gains) and np.array_equal(signal._offsets, offsets)
+    if same_scale and np.can_cast(signal.dtype, dtype):
+        return signal._source.fetch(start, stop)
+    values = signal._read(start, stop, out=np.empty((stop - start, signal.shape[1])) if signal._is_scaled else None)
     with np.errstate(all="ignore"):
         if (gains != 1).any() or offsets.any():
             values = (values - offsets) / gains

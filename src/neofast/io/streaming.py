@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neofast.io.proxies import AnalogSignalProxy
+from neofast.io.proxies import as_signal_proxy
 
 _PIECE_VALUES = 2 << 20
 
@@ -18,4 +18,4 @@ def piece_ranges(length: int, width: int) -> Iterator[tuple[int, int]]:
 
 def values_of(signal: Any, start: int, stop: int) -> np.ndarray:
     """Return the bare values of some samples of an AnalogSignal or its proxy."""
-    return signal._read(start, stop) if isinstance(signal, AnalogSignalProxy) else signal.magnitude[start:stop]
+    return as_signal_proxy(signal)._read(start, stop)

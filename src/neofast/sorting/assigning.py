@@ -9,6 +9,7 @@ from numpy import ndarray
 
 from neofast._core.sorting import peak_search
 from neofast.core.spiketrain import SpikeTrain
+from neofast.preprocessing.steps import FirstStep
 from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.source import Source
 from neofast.sorting.templates import Template, artifact_ceiling, build_bank
@@ -97,19 +98,20 @@ class Assigner:
         return spikes.take(~double[known:])
 
 
-class Arrivals:
+class Arrivals(FirstStep):
     """The samples of a signal that arrives in pieces, kept for as long as they are needed."""
 
-    def __init__(self, rate: float) -> None:
-        self.rate, self.length = rate, 0
+    def __init__(self, channel_count: int) -> None:
+        self.n_channels, self.n_samples = channel_count, 0
         self._pieces: list[tuple[int, ndarray]] = []
 
     def append(self, samples: ndarray) -> None:
-        self._pieces.append((self.length, samples))
-        self.length += len(samples)
+        self._pieces.append((self.n_samples, samples.copy()))
+        self.n_samples += len(samples)
 
     def forget_before(self, sample: int) -> None:
         self._pieces = [(first, piece) for first, piece in self._pieces if first + len(piece) > sample]
 
-    def read(self, start: int, stop: int) -> ndarray:
-        return np.concatenate([piece[max(start - first, 0) : max(stop - first, 0)] for first, piece in self._pieces])
+    def compute(self, start: int, stop: int, channels: ndarray | None = None) -> ndarray:
+        rows = np.concatenate([piece[max(start - first, 0) : max(stop - first, 0)] for first, piece in self._pieces])
+        return rows if channels is None else rows.take(channels, axis=1)

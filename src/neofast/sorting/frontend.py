@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from neofast.preprocessing.filters import Band, filtered
+from neofast.preprocessing.referencing import Referenced
+from neofast.preprocessing.steps import Step
 from neofast.sorting.geometry import find_distances
 from neofast.sorting.noise import Mixing, fit_whitening, measure_noise, sample_traces, warn_of_offsets
 from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts, spike_reach
 from neofast.sorting.preprocessing import WHITENING_PIECES
-from neofast.sorting.processed import ProcessedSignal
 from neofast.sorting.source import Source
-from neofast.sorting.steps import Band, Filtered, Referenced, Step
 
 _ORDER = 3
 _BEFORE, _AFTER = 1.5e-3, 2.5e-3  # s, the reach of a template around its peak
@@ -45,13 +46,13 @@ class FrontEnd:
     def after(self) -> int:
         return self.span - self.before
 
-    def raw_margin(self, raw: Step) -> int:
+    def raw_margin(self, source: Source) -> int:
         """Return the samples that filtering and matching together need on each side of a chunk."""
-        return self.margin + Filtered(raw, self.band, _ORDER).margin
+        return self.margin + filtered(source.step, self.rate, self.band, _ORDER).reach - source.step.reach
 
     def filtered(self, source: Source, raw: Step | None = None) -> Source:
         """Return the signal filtered and referenced. `raw` supplies the samples if the source does not."""
-        return _filtered(source, raw or source, self.band, self.reference, self.levels > 0)
+        return _filtered(source, raw or source.step, self.band, self.reference, self.levels > 0)
 
     def _blank(self, traces: ndarray, crowd: int, ceiling: float | None) -> None:
         bad = find_artifacts(traces, crowd, ceiling, round(ARTIFACT_GUARD * self.rate))
@@ -71,14 +72,14 @@ class FrontEnd:
 
 def filter_signal(source: Source, band: Band) -> Source:
     """Return a signal in a band, and no more."""
-    return _filtered(source, source, band, None, np.ones(source.channel_count, bool))
+    return _filtered(source, source.step, band, None, np.ones(source.channel_count, bool))
 
 
 def _filtered(source: Source, raw: Step, band: Band, reference: str | None, live: ndarray) -> Source:
-    step: Step = Filtered(raw, band, _ORDER)
+    step: Step = filtered(raw, source.rate, band, _ORDER, within_margin=True)
     if reference is not None:
-        step = Referenced(step, reference, None if live.all() else np.flatnonzero(live))
-    return Source(ProcessedSignal(source, step, source.units))
+        step = Referenced(step, reference, [np.flatnonzero(live)])
+    return Source(source.proxy._with_source(step))
 
 
 def fit_front_end(
@@ -87,7 +88,7 @@ def fit_front_end(
     """Measure a signal's noise and settle how it is prepared for matching."""
     distances = find_distances(source, positions)
     live = np.ones(source.channel_count, bool)
-    traces = sample_traces(_filtered(source, source, band, None, live), WHITENING_PIECES)
+    traces = sample_traces(_filtered(source, source.step, band, None, live), WHITENING_PIECES)
     noise = measure_noise(traces)
     live = noise.levels > 0
     if band[0] is None:
@@ -99,7 +100,7 @@ def fit_front_end(
     if live.sum() < 2:
         reference = None
     if reference is not None:
-        traces = sample_traces(_filtered(source, source, band, reference, live), WHITENING_PIECES)
+        traces = sample_traces(_filtered(source, source.step, band, reference, live), WHITENING_PIECES)
         noise = measure_noise(traces)
     before = round(_BEFORE * source.rate)
     return FrontEnd(

@@ -9,6 +9,7 @@ from numpy import ndarray
 
 from neofast._support.errors import NeoReadWriteError
 from neofast.core.view import ChannelView
+from neofast.preprocessing.filters import parse_band
 from neofast.rawio.phy.tables import read_sample_rate
 from neofast.sorting.assigning import SpikeTable
 from neofast.sorting.frontend import filter_signal
@@ -18,7 +19,6 @@ from neofast.sorting.measuring import MOST_COMPARED, Measurements, Measurer, cen
 from neofast.sorting.noise import measure_noise, sample_traces
 from neofast.sorting.phy_reading import read_part
 from neofast.sorting.source import Source, spread
-from neofast.sorting.steps import parse_band
 from neofast.sorting.streaming import Progress
 from neofast.sorting.templates import find_peak
 from neofast.sorting.waveforms import mean_waveforms

@@ -122,20 +122,20 @@ class SortModel:
         for chunk in chunks:
             source = Source(chunk)
             if first is None:
-                first, arrivals, assigner = source, Arrivals(source.rate), self._assigner(source)
-                margin = self._front.raw_margin(arrivals)
-            _check_continues(first, arrivals.length, source)
+                first, arrivals, assigner = source, Arrivals(source.channel_count), self._assigner(source)
+                margin = self._front.raw_margin(source)
+            _check_continues(first, arrivals.n_samples, source)
             arrivals.append(source.read(0, source.length))
-            while done + CHUNK + margin <= arrivals.length:
+            while done + CHUNK + margin <= arrivals.n_samples:
                 yield self._assign_arrived(assigner, first, arrivals, done)
                 done += CHUNK
                 arrivals.forget_before(done - margin)
         if first is not None:
-            for start in range(done, arrivals.length, CHUNK):
+            for start in range(done, arrivals.n_samples, CHUNK):
                 yield self._assign_arrived(assigner, first, arrivals, start)
 
     def _assign_arrived(self, assigner: Assigner, first: Source, arrivals: Arrivals, start: int) -> list[SpikeTrain]:
-        stop = min(start + CHUNK, arrivals.length)
+        stop = min(start + CHUNK, arrivals.n_samples)
         spikes = assigner.accept(start, *assigner.match(self._front.filtered(first, arrivals), start, stop))
         rows = spikes.rows_by_unit(self.unit_ids)
         return [

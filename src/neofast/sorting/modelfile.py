@@ -10,9 +10,9 @@ from numpy import ndarray
 
 from neofast._support.atomic import replacing
 from neofast._support.errors import NeoReadWriteError
+from neofast.preprocessing.filters import parse_band
 from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.noise import Mixing
-from neofast.sorting.steps import parse_band
 from neofast.sorting.templates import Template
 
 _FORMAT, _VERSION = "neofast sort model", 1

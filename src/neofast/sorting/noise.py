@@ -7,8 +7,7 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core.signals import trace_filters
-from neofast._core.sorting import peak_search
+from neofast._core.sorting import peak_search, trace_mixing
 from neofast.sorting.geometry import neighbour_table
 from neofast.sorting.peaks import widen
 from neofast.sorting.source import Source, spread
@@ -31,7 +30,7 @@ class Mixing(NamedTuple):
 
     def apply(self, samples: ndarray) -> ndarray:
         """Turn samples shaped (sample, channel) into traces shaped (output, sample)."""
-        return trace_filters.mix(samples, self.sources, self.weights)
+        return trace_mixing.mix(samples, self.sources, self.weights)
 
 
 class Noise(NamedTuple):

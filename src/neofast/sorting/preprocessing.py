@@ -1,16 +1,21 @@
 """`preprocess`: resampling, filtering, referencing and whitening."""
 
-import operator
 from typing import Any
 
+import numpy as np
 import quantities as pq
 
-from neofast.sorting.arguments import check_choice, positive
+from neofast.preprocessing.arguments import check_choice, positive
+from neofast.preprocessing.filters import filtered, parse_band
+from neofast.preprocessing.geometry import with_positions
+from neofast.preprocessing.mixing import Mixed
+from neofast.preprocessing.referencing import Referenced
+from neofast.preprocessing.resampling import Resampled, resampling_ratio
+from neofast.preprocessing.steps import open_chain
 from neofast.sorting.geometry import find_distances, find_positions
 from neofast.sorting.noise import fit_whitening, measure_noise, sample_traces
-from neofast.sorting.processed import ProcessedSignal
+from neofast.sorting.processed import ProcessedSignal, dense_weights
 from neofast.sorting.source import Source
-from neofast.sorting.steps import Filtered, Mixed, Referenced, Resampled, Step, parse_band
 
 SPIKE_BAND = (300.0, 6000.0)
 REFERENCES = (None, "mean", "median")
@@ -46,8 +51,9 @@ def preprocess(
     sampling_rate : Quantity, optional
         A new rate, reached by polyphase resampling. The result has the nearest rate that is the old one times a
         ratio of whole numbers up to 1000.
-    positions : Quantity, optional
-        For whitening: (channel, 2) positions, if the array annotations `x` and `y` do not give them.
+    positions : Quantity, Probe or path, optional
+        For whitening: (channel, 2) positions, or a probeinterface Probe or its file,
+        if the array annotations `x` and `y` do not give them.
 
     Returns
     -------
@@ -55,23 +61,22 @@ def preprocess(
         A proxy: `load()` gives an AnalogSignal, and `detect_spikes` streams it.
     """
     check_choice(reference, REFERENCES, "reference")
-    if not 1 <= operator.index(order) <= 16:
-        raise ValueError(f"the order of the filter must be 1 to 16, not {order}")
-    source = Source(signal)
-    if reference is not None and source.channel_count < 2:
+    proxy, step = open_chain(with_positions(signal, positions))
+    rate = proxy._clock()[1]
+    if reference is not None and step.n_channels < 2:
         raise ValueError(f"the {reference} of one channel is that channel: a reference would leave nothing of it")
-    step: Step = source
     if sampling_rate is not None:
-        step = Resampled(step, positive(sampling_rate, "sampling_rate", "Hz"))
-    step = Filtered(step, parse_band(band), order)
+        up, down = resampling_ratio(rate, positive(sampling_rate, "sampling_rate", "Hz"))
+        step, rate = Resampled(step, up, down), rate * up / down
+    step = filtered(step, rate, parse_band(band), order)
     if reference is not None:
-        step = Referenced(step, reference)
-    result = ProcessedSignal(source, step, source.units)
+        step = Referenced(step, reference, [np.arange(step.n_channels)])
+    result = ProcessedSignal(proxy, step, proxy.units)
+    result.t_start, result.sampling_rate = proxy._clock()[0] * pq.s, rate * pq.Hz
     if whiten:
-        distances = find_distances(source, find_positions(source, positions))
-        traces = sample_traces(Source(result), WHITENING_PIECES)
-        whitening = fit_whitening(traces, measure_noise(traces), distances, step.rate)
-        result = ProcessedSignal(source, Mixed(step, whitening), 1.0 * pq.dimensionless)
-    if positions is not None:
-        result.array_annotations.update(zip("xy", find_positions(source, positions).T * pq.um, strict=True))
+        source = Source(result)
+        distances = find_distances(source, find_positions(source, None))
+        traces = sample_traces(source, WHITENING_PIECES)
+        whitening = fit_whitening(traces, measure_noise(traces), distances, rate)
+        result = ProcessedSignal(result, Mixed(step, dense_weights(*whitening)), pq.dimensionless)
     return result

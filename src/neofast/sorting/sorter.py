@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from neofast.preprocessing.filters import parse_band
 from neofast.sorting.arguments import SIGNS, check_choice, positive, seconds
 from neofast.sorting.assigning import NO_UNIT
 from neofast.sorting.clustering import FEWEST_SPIKES, Divider
@@ -16,7 +17,6 @@ from neofast.sorting.passes import one_blas_thread
 from neofast.sorting.preprocessing import REFERENCES, SPIKE_BAND
 from neofast.sorting.result import Sorting
 from neofast.sorting.source import Source
-from neofast.sorting.steps import parse_band
 from neofast.sorting.streaming import Progress
 from neofast.sorting.survey import Survey
 from neofast.sorting.training import learn_templates

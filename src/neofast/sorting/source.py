@@ -6,11 +6,8 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from neofast._core.signals import trace_filters
-from neofast.core.analogsignal import AnalogSignal
-from neofast.core.base import BaseProxy
 from neofast.core.view import ChannelView
-from neofast.sorting.arguments import numbers_in, positive
+from neofast.preprocessing.steps import open_chain
 
 CHUNK = 32768
 
@@ -19,31 +16,14 @@ class Source:
     """A signal's clock and channels as plain numbers, and its samples as finite float32."""
 
     def __init__(self, signal: Any) -> None:
-        self._picks: ndarray | None = None
-        annotations = {}
-        if isinstance(signal, ChannelView):
-            annotations = dict(signal.array_annotations)
-            self._picks = np.arange(signal.obj.shape[1])[signal.index]
-            signal = signal.obj
-        is_proxy = isinstance(signal, BaseProxy) and hasattr(signal, "_read")
-        if not (is_proxy or isinstance(signal, AnalogSignal)):
-            raise TypeError(
-                f"this needs an AnalogSignal, a proxy for one or a ChannelView of one, not a {type(signal).__name__}"
-            )
-        if np.dtype(signal.dtype).kind not in "iuf":
-            raise TypeError(f"the samples must be real numbers, not {signal.dtype}")
-        self.whole = signal
-        self.length = int(signal.shape[0])
-        self.channel_count = int(signal.shape[1] if self._picks is None else len(self._picks))
-        if not self.channel_count:
-            raise ValueError("the signal has no channels")
-        self.rate = positive(signal.sampling_rate, "the sampling rate", "Hz")
-        self.t_start = numbers_in(signal.t_start, "s", "t_start").item()
-        self.units = signal.units
-        self.unit_name = self.units.dimensionality.string
-        picks = slice(None) if self._picks is None else self._picks
-        inherited = {name: values[picks] for name, values in signal.array_annotations.items()}
-        self.array_annotations = inherited | annotations
+        self.proxy, self.step = open_chain(signal)
+        self.whole, self._picks = signal, None
+        if isinstance(signal, ChannelView):  # results name the channels of the signal behind it
+            self.whole, self._picks = signal.obj, np.arange(signal.obj.shape[1])[signal.index]
+        self.length, self.channel_count = self.proxy.shape
+        self.t_start, self.rate = self.proxy._clock()
+        self.units, self.unit_name = self.proxy.units, self.proxy.units.dimensionality.string
+        self.array_annotations = dict(self.proxy._arrays())
 
     @property
     def t_stop(self) -> float:
@@ -55,19 +35,9 @@ class Source:
 
     def read(self, start: int, stop: int) -> ndarray:
         """Return a new array shaped (sample, channel)."""
-        with np.errstate(over="ignore"):
-            if isinstance(self.whole, AnalogSignal):
-                rows = self.whole.view(ndarray)[start:stop]
-                samples = np.array(rows if self._picks is None else rows[:, self._picks], np.float32, order="C")
-            else:
-                samples = np.require(self.whole._read(start, stop, self._picks), np.float32, ["C", "W", "A"])
-        if not trace_filters.all_finite(samples):
-            row, channel = np.argwhere(~np.isfinite(samples))[0]
-            raise ValueError(
-                f"channel {self.whole_channels(channel)} is {samples[row, channel]} at sample {start + row}: "
-                "replace NaN and infinite values, or leave the channel out with a ChannelView"
-            )
-        return samples
+        if 0 < stop - start <= self.step.tile_samples(None):
+            return self.step.compute(start, stop)
+        return self.step.fetch(start, stop)
 
     def read_padded(self, start: int, stop: int) -> ndarray:
         """Read as if the signal were zero beyond its ends."""

@@ -35,7 +35,7 @@ class BaseProxy(base.BaseProxy, Versioned):
         self.annotations = annotations
 
     def _arrays(self) -> dict[str, Any]:
-        return self._array_annotations or {}
+        return {} if self._array_annotations is None else self._array_annotations
 
     @property
     def array_annotations(self) -> ArrayDict:

@@ -32,7 +32,7 @@ class _Choice(NamedTuple):
 
 
 class AnalogSignalProxy(BaseProxy):
-    """An AnalogSignal on disk, of which any window and channels can be loaded.
+    """An AnalogSignal on disk, or computed on demand from one, of which any window and channels can be loaded.
 
     Values are float32, or float64 if they are stored so. Times may be Quantities, or plain numbers of seconds.
 
@@ -71,6 +71,7 @@ class AnalogSignalProxy(BaseProxy):
         unit, unit_notes = unit_or_none(units.pop(), rawio.logger)
         self._bind(source if channels is None else source.pick(channels), unit, gains[chosen], offsets[chosen])
         self._t_start, self._sampling_rate = (float(rawio._get_signal_t_start(*place)), SECOND), (rate, HERTZ)
+        self._stream_index = place[2]  # pynapple reads it
         notes = notes_of(rawio, "signals", *place)
         self._take_notes(notes | unit_notes)
         arrays = notes.get("__array_annotations__", {})
@@ -106,6 +107,31 @@ class AnalogSignalProxy(BaseProxy):
         self._loaded_dtype = _FLOATS[source.dtype == np.float64] if self._is_scaled else source.dtype
         self.shape, self.dtype = (source.n_samples, source.n_channels), source.dtype
         self._choices: dict[Any, _Choice] = {}
+
+    def _with_source(self, source: Source, gains: Any = None, offsets: Any = 0.0) -> "AnalogSignalProxy":
+        """Return a proxy of other samples, in no Segment, with this one's clock and copies of its metadata."""
+        twin = AnalogSignalProxy.__new__(AnalogSignalProxy)
+        twin._bind(source, self._unit, gains, offsets)
+        twin._t_start, twin._sampling_rate = self._t_start, self._sampling_rate
+        twin.name, twin.description, twin.file_origin = self.name, self.description, self.file_origin
+        twin.annotations = copy_annotations(self.annotations)
+        twin._array_annotations = take_entries(self._arrays(), ALL)
+        return twin
+
+    def _part(self, start: int, stop: int, channel_indexes: Any = None) -> "AnalogSignalProxy":
+        """Return a proxy of some samples and channels."""
+        channels = check_channels(channel_indexes, self.shape[1])
+        source, chosen = self._source.cut(start, stop), ALL if channels is None else channels
+        gains = self._gains[chosen] if self._is_scaled else None
+        part = self._with_source(source if channels is None else source.pick(channels), gains, self._offsets[chosen])
+        part._array_annotations, part._t_start = take_entries(self._arrays(), chosen), self._time_of(start)
+        return part
+
+    def _time_of(self, sample: int) -> Any:
+        """Return a sample's time as `_t_start` holds one."""
+        origin, unit = self._t_start
+        elapsed = sample / scalar_in(self._sampling_rate, HERTZ)
+        return (float(origin) + scalar_in((elapsed, SECOND), unit), unit) if sample else self._t_start
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_choices": {}}
@@ -216,11 +242,7 @@ class AnalogSignalProxy(BaseProxy):
         signal = AnalogSignal._assemble(
             samples, unit, name, self.description, self.file_origin, copy_annotations(self.annotations), arrays
         )
-        origin, time_unit = signal._t_start = self._t_start
-        signal._sampling_rate = self._sampling_rate
-        if start:
-            elapsed = start / scalar_in(self._sampling_rate, HERTZ)
-            signal._t_start = (float(origin) + scalar_in((elapsed, SECOND), time_unit), time_unit)
+        signal._t_start, signal._sampling_rate = self._time_of(start), self._sampling_rate
         return signal
 
     def _raw_unit(self, chosen: Any) -> Unit:

@@ -1,0 +1,6 @@
+from numpy import ndarray
+
+def sweep(
+    samples: ndarray, sections: ndarray, state: ndarray, taken: ndarray, added: ndarray, backwards: bool = False
+) -> None: ...
+def convolve(samples: ndarray, taps: ndarray) -> None: ...

@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def mix(samples: ndarray, sources: ndarray, weights: ndarray) -> ndarray: ...

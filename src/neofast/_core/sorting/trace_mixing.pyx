@@ -1,0 +1,58 @@
+"""Mixes float32 samples shaped (sample, channel) into the traces that the sorter works on."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free
+
+from neofast._core.runtime.cpu cimport parallel_for, simd_level
+
+cdef extern from "sorting/trace_mixing.h" nogil:
+    const int NF_RUN
+
+    ctypedef struct nf_mixing:
+        const float* samples
+        int64_t length, channels, outputs, terms
+        const int64_t* offsets
+        const float* weights
+        float* out
+        int failed
+
+    float* nf_new_floats(int64_t count)
+    void nf_mix_runs(int level, const nf_mixing* job, float* tile, int64_t begin, int64_t end)
+
+cdef int64_t VALUES_PER_THREAD = 50_000
+
+
+cdef void mix_runs(void* context, int64_t begin, int64_t end) noexcept nogil:
+    cdef nf_mixing* job = <nf_mixing*>context
+    cdef float* tile = nf_new_floats(job.channels * NF_RUN)
+    if tile:
+        nf_mix_runs(simd_level(), job, tile, begin, end)
+    else:
+        job.failed = True
+    free(tile)
+
+
+def mix(const float[:, ::1] samples, const int32_t[:, ::1] sources, const float[:, ::1] weights):
+    """Return traces shaped (output, sample): trace i is the sum of the channels `sources[i]` times `weights[i]`."""
+    if sources.shape[0] != weights.shape[0] or sources.shape[1] != weights.shape[1] or not sources.shape[1]:
+        raise ValueError("each output needs as many weights as sources, and at least one")
+    picks = np.asarray(sources)
+    if picks.size and not (0 <= picks.min() and picks.max() < samples.shape[1]):
+        raise ValueError("a source is not one of the channels")
+    result = np.empty((sources.shape[0], samples.shape[0]), np.float32)
+    if not result.size:
+        return result
+    cdef float[:, ::1] out = result
+    cdef int64_t[:, ::1] offsets = picks.astype(np.int64) * NF_RUN
+    cdef nf_mixing job
+    job.samples, job.length, job.channels = &samples[0, 0], samples.shape[0], samples.shape[1]
+    job.offsets, job.weights = &offsets[0, 0], &weights[0, 0]
+    job.outputs, job.terms = sources.shape[0], sources.shape[1]
+    job.out, job.failed = &out[0, 0], False
+    with nogil:
+        parallel_for((job.length - 1) // NF_RUN + 1, 1 + VALUES_PER_THREAD // (job.channels * NF_RUN), mix_runs, &job)
+    if job.failed:
+        raise MemoryError
+    return result
