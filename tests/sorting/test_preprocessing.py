@@ -155,5 +155,5 @@ def test_it_is_read_like_any_proxy():
     for outside in (3.4, 9), (2, 3.1), (3.2, 3.1):
         with pytest.raises(ValueError, match="not within the recording|cannot start"):
             lazy.load(outside * pq.s)
-    with pytest.raises(ValueError, match="window 1 is not within"):
+    with pytest.raises(ValueError, match="window 1, .* is not within"):
         lazy.load_windows([3, 3.449] * pq.s, 5 * pq.ms)
