@@ -1,7 +1,7 @@
 """Plain reads of the layouts that the decoder cannot fetch itself: samples far apart, or blocks out of order."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from neofast.rawio.engine.layout import Layout
 
 _WORTH_A_CALL = 8 << 10  # a smaller hole between two wanted spans is read through
+_BATCH_BYTES, _MOST_WINDOWS = 24 << 20, 128  # whose blocks all fit among those that are kept
 
 
 def read_copied(
@@ -40,6 +41,41 @@ def read_copied(
                 columns.append(positions[members])
         place = np.argsort(np.concatenate(columns)).astype(np.int64)
         Decoder(parts, layouts[0].stored).read(0, place[order], rows, scale)
+
+
+class RemoteDecoder:
+    """Stands in for the Decoder of layouts behind URLs. The bytes of many windows are asked for together."""
+
+    def __init__(self, layouts: Sequence["Layout"]) -> None:
+        self._layouts = layouts
+
+    def read(self, starts: Any, channels: Channels, out: np.ndarray, scale: Scale | None) -> bool:
+        """Fill one window, or with an array of starts, as many."""
+        if not out.size:
+            return True
+        step = max(1, _BATCH_BYTES // sum(_bytes_per_sample(one, one.n_channels) for one in self._layouts))
+        windows = zip(np.ravel(starts).tolist(), out.reshape(-1, *out.shape[-2:]), strict=True)
+        pieces = [(start + at, rows[at : at + step]) for start, rows in windows for at in range(0, len(rows), step)]
+        count = max(1, min(step // len(pieces[0][1]), _MOST_WINDOWS))
+        for first in range(0, len(pieces), count):
+            batch, edge = pieces[first : first + count], 0
+            for layout in self._layouts:
+                own = slice(None) if channels is None else channels[(channels >= edge)] - edge
+                offsets = layout.channel_offsets[own if isinstance(own, slice) else own[own < layout.n_channels]]
+                edge += layout.n_channels
+                if len(offsets):
+                    file: Any = layout.file
+                    file.prefetch(span for start, rows in batch for span in _spans(layout, offsets, start, len(rows)))
+            for start, rows in batch:
+                read_copied(self._layouts, start, channels, rows, scale)
+        return True
+
+
+def _spans(layout: "Layout", offsets: np.ndarray, start: int, count: int) -> Iterator[tuple[int, int]]:
+    stride, size, spread = layout.sample_stride, layout.stored.itemsize, int(np.ptp(offsets))
+    lanes, extra = ([int(offsets.min())], spread) if spread <= stride else (offsets.tolist(), 0)
+    for begin, length in zip(*(numbers.tolist() for numbers in layout.runs(start, start + count)), strict=True):
+        yield from ((begin + lane, (length - 1) * stride + extra + size) for lane in lanes)
 
 
 def _bytes_per_sample(layout: "Layout", width: int) -> int:

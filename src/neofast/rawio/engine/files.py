@@ -10,6 +10,8 @@ from numpy.typing import DTypeLike
 from neofast._core.runtime.file_maps import MappedFile, open_file
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.urls import Url, as_url, is_url
+from neofast.rawio.engine.urls import without_secrets as without_secrets
 
 PathLike = str | os.PathLike[str]
 File = PathLike | MappedFile
@@ -19,7 +21,27 @@ PIECE_BYTES = 8 << 20  # how much a scan or a copying read holds at once
 
 def as_file(file: File) -> MappedFile:
     """Return the handle of a file, which has its `path` and `size` and holds no descriptor."""
-    return file if isinstance(file, MappedFile) else open_file(file)
+    if isinstance(file, MappedFile):
+        return file
+    if is_url(file):
+        return _remote().open_remote(as_url(str(file)))
+    return file if is_remote(file) else open_file(file)  # type: ignore[return-value]
+
+
+def is_remote(file: Any) -> bool:
+    """Tell whether a handle is that of a file behind a URL."""
+    return hasattr(file, "read_spans")
+
+
+def _remote() -> Any:
+    from neofast.rawio.engine import remote  # its clients are slow to import
+
+    return remote
+
+
+def as_path(path: Any) -> Path:
+    """Return a Path, or for a URL what stands in for one."""
+    return as_url(path) if is_url(path) else Path(os.fsdecode(path))  # type: ignore[return-value]
 
 
 def has_extension(path: PathLike, *extensions: str) -> bool:
@@ -32,6 +54,11 @@ def list_files(folder: PathLike, *extensions: str, depth: int = 0) -> list[Path]
 
     Hidden files, such as the `._name` companions that macOS leaves, are passed over.
     """
+    if isinstance(folder, Url):
+        entries = _remote().list_remote(folder)
+        below = [list_files(entry, *extensions, depth=depth - 1) for entry, is_folder in entries if is_folder and depth]
+        own = [entry for entry, is_folder in entries if not is_folder and has_extension(entry, *extensions)]
+        return sorted(own + [file for files in below for file in files])
     if not os.path.isdir(folder):
         if os.path.exists(folder):
             raise NeoReadWriteError(f"cannot read {folder}: it is not a folder")
@@ -48,10 +75,18 @@ def list_files(folder: PathLike, *extensions: str, depth: int = 0) -> list[Path]
     return found
 
 
+def files_beside(path: Path, *extensions: str) -> list[Path]:
+    """Return the files with these extensions in a file's folder. Of a remote one, those with its stem may be all."""
+    if not is_url(path):
+        return list_files(path.parent, *extensions)
+    twins = _remote().offered([path.with_suffix(f".{extension}") for extension in extensions])
+    return twins if len(twins) > 1 else sorted({*twins, *list_files(path.parent, *extensions)})
+
+
 def any_case(path: PathLike) -> Path:
     """Return the file that has this name in some letter case, or the path as given if there is none."""
-    path = Path(path)
-    if not path.exists() and path.parent.is_dir():
+    path = as_path(path)
+    if not is_url(path) and not path.exists() and path.parent.is_dir():
         wanted = path.name.lower()
         return next((other for other in sorted(path.parent.iterdir()) if other.name.lower() == wanted), path)
     return path
@@ -59,6 +94,8 @@ def any_case(path: PathLike) -> Path:
 
 def peek(path: PathLike, count: int) -> bytes:
     """Return a file's first bytes, for telling its format; none if it is no readable file."""
+    if isinstance(path, Url):
+        return read_bytes(path, 0, min(count, as_file(path).size)) if path.is_file() else b""
     try:
         if not os.path.isfile(path):
             return b""
@@ -70,6 +107,8 @@ def peek(path: PathLike, count: int) -> bytes:
 
 def read_spans(file: MappedFile, spans: Any, buffer: np.ndarray) -> None:
     """Copy spans of a file, each (offset, length), one after another into a byte array."""
+    if is_remote(file):
+        return file.read_spans(spans, buffer)  # type: ignore[attr-defined]
     file.check()
     view, filled = buffer.data, 0
     try:

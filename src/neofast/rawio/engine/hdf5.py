@@ -12,32 +12,17 @@ from neofast._core.formats.byte_layouts import Part
 from neofast._core.formats.decoder import SAMPLE_TYPES, Decoder, Scale
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
-from neofast.rawio.engine.files import PIECE_BYTES, File, as_file
+from neofast.rawio.engine.files import PIECE_BYTES, is_remote
+from neofast.rawio.engine.hdf5chunks import FilteredChunks
+from neofast.rawio.engine.hdf5files import SIGNATURE, file_of, open_hdf5
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.source import Channels, ChunkedSource, Source
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
+__all__ = ["SIGNATURE", "DatasetSource", "dataset_source", "open_hdf5"]
+
 _LEAST_CHUNK_BYTES = 8 << 10  # a call for each smaller chunk costs more than it saves
 _BUFFER_BYTES = 2 << 20
 _MOST_WASTE = 16  # bytes copied for each that is wanted
-
-
-@contextlib.contextmanager
-def open_hdf5(file: File) -> Iterator[Any]:
-    """Open a file for reading, with no lock where the storage refuses one."""
-    h5py, file = require("h5py", "hdf5"), as_file(file)
-    file.check()
-    try:
-        try:
-            handle = h5py.File(file.path, "r")
-        except OSError as error:
-            if "lock" not in str(error):
-                raise
-            handle = h5py.File(file.path, "r", locking=False)
-    except OSError as error:
-        raise NeoReadWriteError(f"cannot read {file.path} as HDF5: {error}") from error
-    with handle:
-        yield handle
 
 
 class DatasetSource(ChunkedSource):
@@ -48,7 +33,7 @@ class DatasetSource(ChunkedSource):
     def __init__(self, dataset: Any, transposed: bool = False) -> None:
         if dataset.ndim not in (1, 2):
             raise ValueError(f"the dataset {dataset.name} has {dataset.ndim} dimensions, not 1 or 2")
-        self.file, self.name = as_file(dataset.file.filename), dataset.name
+        self.file, self.name = file_of(dataset), dataset.name
         self.transposed = transposed and dataset.ndim == 2
         shape = (*dataset.shape, 1)[:2]
         self.n_samples, self.n_channels = shape[::-1] if self.transposed else shape
@@ -138,13 +123,14 @@ def _has_plain_numbers(dataset: Any) -> bool:
 def dataset_source(dataset: Any, transposed: bool = False) -> Source:
     """Return the source of an open dataset: mapped if it is stored as one plain array, else read through h5py."""
     size = dataset.dtype.itemsize
-    if dataset.chunks is not None:
+    if dataset.chunks is not None and dataset.ndim in (1, 2):
+        if dataset.id.get_create_plist().get_nfilters() or is_remote(file_of(dataset)):
+            return FilteredChunks(dataset, transposed, _has_plain_numbers(dataset))
         is_plain = math.prod(dataset.chunks) * size >= _LEAST_CHUNK_BYTES and _has_plain_numbers(dataset)
-        is_plain = is_plain and not dataset.id.get_create_plist().get_nfilters()
         return (_PlainChunks if is_plain else DatasetSource)(dataset, transposed)
     source, offset = DatasetSource(dataset, transposed), dataset.id.get_offset()
     is_plain = offset is not None and dataset.id.get_storage_size() == dataset.size * size
-    if not (is_plain and _has_plain_numbers(dataset)) or dataset.file.userblock_size or dataset.external:
+    if not (is_plain and _has_plain_numbers(dataset)) or dataset.external:
         return source
     lanes, rows = (source.n_samples * size, size) if source.transposed else (size, source.n_channels * size)
     return Layout(source.file, dataset.dtype, source.n_samples, np.arange(source.n_channels) * lanes, rows, offset)

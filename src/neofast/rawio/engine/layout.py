@@ -11,8 +11,8 @@ from neofast._core.formats.byte_layouts import Part
 from neofast._core.formats.decoder import SAMPLE_TYPES, Decoder, Scale
 from neofast._support.access import access_mode
 from neofast._support.errors import NeoReadWriteError
-from neofast.rawio.engine.copying import read_copied
-from neofast.rawio.engine.files import File, as_file, whole_records
+from neofast.rawio.engine.copying import RemoteDecoder, read_copied
+from neofast.rawio.engine.files import File, as_file, is_remote, whole_records
 from neofast.rawio.engine.source import Channels, Source
 
 MAX_CHANNELS = 1 << 17
@@ -38,7 +38,9 @@ class Layouts(Source):
         self._is_mapped = access_mode() == "map"
 
     @functools.cached_property
-    def _decoder(self) -> Decoder:
+    def _decoder(self) -> Decoder | RemoteDecoder:
+        if is_remote(self.layouts[0].file):
+            return RemoteDecoder(self.layouts)
         return Decoder([layout._part for layout in self.layouts], self.stored, self._is_mapped)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -106,7 +108,8 @@ class Layout(Layouts):
 
     def _prepare(self) -> None:
         try:
-            self._part = Part(self.file, self.stored.itemsize, *self._geometry().values())
+            if not is_remote(self.file):  # of which each read is checked
+                self._part = Part(self.file, self.stored.itemsize, *self._geometry().values())
         except (ValueError, OverflowError) as error:
             raise NeoReadWriteError(f"cannot read {self.file.path}: {error}") from error
         super()._prepare()
@@ -150,6 +153,8 @@ class Layout(Layouts):
         size, offsets = self.stored.itemsize, self.channel_offsets
         in_rows = ((offsets >= 0) & (offsets < self.sample_stride) & (offsets % size == 0)).all()
         if self.block_samples or self.block_offsets is not None or self.sample_stride % size or not in_rows:
+            return None
+        if is_remote(self.file):
             return None
         return {
             "type": "raw",

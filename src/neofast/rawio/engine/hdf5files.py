@@ -1,0 +1,82 @@
+"""Opening HDF5 files, here or behind a URL."""
+
+import contextlib
+import io
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from neofast._support.errors import NeoReadWriteError
+from neofast._support.extras import require
+from neofast.rawio.engine.files import File, as_file, is_remote
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_streams: "weakref.WeakValueDictionary[str, RemoteStream]" = weakref.WeakValueDictionary()
+
+
+class RemoteStream(io.RawIOBase):
+    """A remote file for h5py, which names it by its repr."""
+
+    def __init__(self, file: Any) -> None:
+        self.file, self._position = file, 0
+        self.decoy: np.ndarray | None = None
+        self.noted: tuple[int, int] | None = None
+        _streams[repr(self)] = self
+
+    def __repr__(self) -> str:
+        return f"remote file {id(self)}"
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._position = offset + (0, self._position, self.file.size)[whence]
+        return self._position
+
+    def tell(self) -> int:
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        """A read into the `decoy` is only noted. That is the one way to a chunk's place that walks no whole index."""
+        target = np.frombuffer(buffer, np.uint8)[: max(self.file.size - self._position, 0)]
+        if self.decoy is not None and np.may_share_memory(target, self.decoy):
+            self.noted = self._position, len(target)
+        elif len(target):
+            self.file.read_spans([(self._position, len(target))], target)
+        self._position += len(target)
+        return len(target)
+
+
+@contextlib.contextmanager
+def open_hdf5(file: File) -> Iterator[Any]:
+    """Open a file for reading, with no lock where the storage refuses one."""
+    h5py, file = require("h5py", "hdf5"), as_file(file)
+    file.check()
+    place = RemoteStream(file) if is_remote(file) else file.path
+    try:
+        try:
+            handle = h5py.File(place, "r")
+        except OSError as error:
+            if "lock" not in str(error) or is_remote(file):
+                raise
+            handle = h5py.File(place, "r", locking=False)
+    except NeoReadWriteError:
+        raise
+    except OSError as error:
+        raise NeoReadWriteError(f"cannot read {file.path} as HDF5: {error}") from error
+    with handle:
+        yield handle
+
+
+def stream_of(node: Any) -> RemoteStream | None:
+    """Return the stream through which an open group or dataset is read, if it is remote."""
+    return _streams.get(node.file.filename)
+
+
+def file_of(node: Any) -> Any:
+    """Return the file that holds an open group or dataset. After a link, that is not the one which was opened."""
+    return as_file(node.file.filename) if (stream := stream_of(node)) is None else stream.file
+
+
+def path_of(node: Any) -> str:
+    """Return the path or URL of that file, for a message."""
+    return node.file.filename if (stream := stream_of(node)) is None else stream.file.path
