@@ -67,7 +67,7 @@ def test_numbers_that_use_only_some_of_their_bits(tmp_path, chunks):
 def test_many_windows_open_the_file_once(tmp_path, monkeypatch, compression):
     values, opened = np.arange(40_000, dtype="i4").reshape(-1, 4), []
     source = source_of(tmp_path / "a.h5", data=values, chunks=(600, 4), compression=compression)
-    monkeypatch.setattr(hdf5, "open_hdf5", lambda file, real=hdf5.open_hdf5: opened.append(file) or real(file))
+    monkeypatch.setattr(h5py.File, "close", lambda file, real=h5py.File.close: opened.append(file) or real(file))
     starts, out = np.array([9000, 3, 590]), np.empty((3, 200, 4), "i4")
     source.read_windows(starts, None, out, None)
     assert np.array_equal(out, [values[start : start + 200] for start in starts]) and len(opened) == 1

@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 from neofast import NeoReadWriteError, NeoReadWriteWarning
 from neofast.io import SpikeGLXIO, get_io
+from neofast.rawio.engine import deflate, grid
 from neofast.rawio.spikeglx import compressed
 from tests.formats.spikeglx import compress, ni_tags, np1_tags, write_pair
 from tests.oracle import quietly
@@ -32,19 +33,19 @@ def path(plain):
 @pytest.fixture(params=["zlib", "isal.isal_zlib"])
 def library(request, monkeypatch):
     module = pytest.importorskip(request.param)
-    monkeypatch.setattr(compressed, "_zlib", lambda: module)
+    monkeypatch.setattr(deflate, "fast_zlib", lambda: module)
 
 
 @pytest.fixture
 def inflated(monkeypatch):
     """The chunk and the thread of each inflation."""
-    calls, inflate = [], compressed.CompressedSource._inflate
+    calls, inflate = [], compressed.CompressedSource._unpack
 
-    def counted(self, chunk):
-        calls.append((chunk, threading.get_ident()))
-        return inflate(self, chunk)
+    def counted(self, cell, packed):
+        calls.append((cell[0], threading.get_ident()))
+        return inflate(self, cell, packed)
 
-    monkeypatch.setattr(compressed.CompressedSource, "_inflate", counted)
+    monkeypatch.setattr(compressed.CompressedSource, "_unpack", counted)
     return calls
 
 
@@ -90,19 +91,21 @@ def test_only_the_chunks_needed_are_inflated_and_each_once(path, inflated, threa
     starts = np.array([905, 590, 910, 610])
     windows = reader.read_segment(lazy=True).analogsignals[0].load_windows(starts / 30000, 20 / 30000, [1])
     assert_array_equal(windows.magnitude[:, :, 0], SAMPLES[starts[:, None] + np.arange(20), 1] * np.float32(2.34375))
-    assert sorted(chunk for chunk, _ in inflated) == [2, 3, 5, 6, 9]
+    ahead = [4] if threads > 1 else []  # idle threads take the chunks that a loop will come to
+    assert sorted(chunk for chunk, _ in inflated) == [2, 3, *ahead, 5, 6, 9]
     assert len({thread for _, thread in inflated}) <= threads
     assert threading.active_count() == before
 
 
 def test_kept_chunks_are_bounded_and_go_with_their_reader(path, monkeypatch):
-    monkeypatch.setattr(compressed, "_KEPT_BYTES", 2500)
+    monkeypatch.setattr(grid, "_KEPT_BYTES", 2500)
+    monkeypatch.setattr(grid, "_chunks", kept := grid.Kept())
     reader = SpikeGLXIO(path)
     raw(reader, 0, 1000)
-    assert len(compressed._kept) == 2
+    assert kept.size == 2 * 1200
     del reader
     gc.collect()
-    assert not compressed._kept
+    assert not kept.size
 
 
 def test_reading_in_a_forked_child(path, threads):
@@ -122,7 +125,7 @@ def test_damage_is_an_error_for_its_chunk_alone(path, threads, library):
     content[json.loads(path.with_suffix(".ch").read_text())["chunk_offsets"][4] - 40] ^= 1
     path.write_bytes(content)
     reader, before = SpikeGLXIO(path), threading.active_count()
-    with pytest.raises(NeoReadWriteError, match="chunk 3"):
+    with pytest.raises(NeoReadWriteError, match="s .samples 300 to 400. is damaged"):
         raw(reader, channels=[0])
     assert threading.active_count() == before
     assert_array_equal(raw(reader, 400), SAMPLES[400:, :5])
@@ -169,5 +172,5 @@ def test_a_real_index(corpus, tmp_path):
         file.truncate(12028183)
     signal = SpikeGLXIO(tmp_path).read_segment(lazy=True).analogsignals[0]
     assert signal.shape == (30000, 384)
-    with pytest.raises(NeoReadWriteError, match="chunk 0 is damaged"):
+    with pytest.raises(NeoReadWriteError, match="samples 0 to 30000. is damaged"):
         signal.load(channel_indexes=[0])

@@ -19,7 +19,7 @@ def only_table(blocks: list[Any], form: str) -> Any:
     signals = list(segments[0].analogsignals)
     if not signals:
         raise ValueError(f"{form} holds a regularly sampled signal, and this segment has none")
-    if [signal.name for signal in signals[1:]] not in ([], [f"{signals[0].name}-SYNC"]):
+    if [signal.name for signal in signals[1:]] not in ([], [f"{signals[0].name}-SYNC"], [f"{signals[0].name}SYNC"]):
         listed = "".join(f"; {place}: {signal.name}" for place, signal in enumerate(signals))
         raise ValueError(f"{form} holds one stream, not {len(signals)}: choose it with --stream{listed}")
     return segments[0]

@@ -8,6 +8,7 @@ from typing import Any
 from neofast.io import RawBinarySignalIO, get_io
 from neofast.io.parsed import ParsedIO
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.urls import is_url, without_secrets
 
 _RAW_DEFAULTS = {"nb_channel": "2 channels (nb_channel)", "sampling_rate": "10 kHz (sampling_rate)"}
 
@@ -39,16 +40,16 @@ def open_reader(path: str, arguments: argparse.Namespace) -> Any:
     """Return the IO of a recording that exists, and say which defaults stand in for what it does not tell."""
     if not path:
         raise ValueError("the path of the recording is empty")
-    options = dict(arguments.option)
+    options, shown = dict(arguments.option), without_secrets(path)
     try:
         reader = get_io(path, **options)
     except (LookupError, TypeError, ValueError) as error:
         if isinstance(error, OSError):
             raise
-        raise ValueError(f"cannot open {path}{' with these options' if options else ''}: {error}") from error
+        raise ValueError(f"cannot open {shown}{' with these options' if options else ''}: {error}") from error
     assumed = reader._assumptions() if isinstance(reader, ParsedIO) else []
     if isinstance(reader, RawBinarySignalIO) and options:  # with none, get_io has warned
         assumed = [text for name, text in _RAW_DEFAULTS.items() if name not in options]
-    if assumed and (reader.mode == "dir" or os.path.exists(path)):
-        report("guess", f"{path} does not say, so this is assumed until -o gives it: {'; '.join(assumed)}")
+    if assumed and (reader.mode == "dir" or is_url(path) or os.path.exists(path)):
+        report("guess", f"{shown} does not say, so this is assumed until -o gives it: {'; '.join(assumed)}")
     return reader

@@ -16,9 +16,11 @@ from neofast.cli.bare import describe_table, only_table, raw_io, sample_type
 from neofast.cli.inputfiles import files_behind
 from neofast.cli.metadata import read_metadata
 from neofast.cli.recasting import recast
+from neofast.cli.spikeglxheader import plan_header, write_header
 from neofast.cli.verifying import verify
 from neofast.io.parsed import replace_data
 from neofast.io.proxies import AnalogSignalProxy
+from neofast.io.storing.samples import is_sync_word
 from neofast.io.storing.staging import staged
 from neofast.rawio.engine.source import Source
 
@@ -96,7 +98,7 @@ def check_target(arguments: argparse.Namespace, reader: Any = None, blocks: Any 
 def write_output(blocks: list[Any], arguments: argparse.Namespace, reader: Any = None) -> str:
     """Write Blocks to OUT, which is replaced only once all is well, and return the lines that tell the user so.
 
-    Give the `reader` only if the samples are its own, unprocessed: a .cbin then gets their SpikeGLX header.
+    Give the `reader` only if the samples are its own, unprocessed: a .cbin or .bin then gets their SpikeGLX header.
     """
     target, form = Path(arguments.output), output_format(arguments)
     segments = [segment for block in blocks for segment in block.segments]
@@ -104,6 +106,10 @@ def write_output(blocks: list[Any], arguments: argparse.Namespace, reader: Any =
     if form == "matlab" and len(blocks) > 1:
         raise ValueError(f"a MATLAB file holds one block, not {len(blocks)}: choose it with --block")
     table = only_table(blocks, _FORMATS[form].title) if form in _TABLES else None
+    header = None
+    if table is not None and target.suffix.lower() in (".bin", ".cbin"):
+        is_unchanged = arguments.dtype in (None, "int16") and arguments.gain is None
+        header = plan_header(reader, table, target, is_unchanged, arguments.force)
     for block in blocks:
         _replace_signals(block, lambda signal: _as_asked(signal, arguments, form))
     signals = [signal for segment in segments for signal in segment.analogsignals]
@@ -114,7 +120,9 @@ def write_output(blocks: list[Any], arguments: argparse.Namespace, reader: Any =
             store.write(blocks, **options)
         if arguments.verify:
             with _progress(signals, "verifying"):
-                compared = verify(blocks, store, side_by_side=table is not None)
+                compared = verify(blocks, store, side_by_side=form == "raw")
+    if header is not None:
+        write_header(header, target)
     others = sum(len(segment.data_children) for segment in segments) - len(signals)
     if form == "raw":
         summary = describe_table(table)
@@ -146,9 +154,8 @@ def _replace_signals(block: Any, convert: Any) -> None:
 
 
 def _as_asked(signal: AnalogSignalProxy, arguments: argparse.Namespace, form: str) -> AnalogSignalProxy:
-    is_sync_word = str(signal.name).endswith("-SYNC")  # its bits mean nothing once scaled
-    if is_sync_word and (form not in _TABLES or np.dtype(sample_type(arguments.dtype or "i2")).kind != "f"):
-        return signal
+    if is_sync_word(signal) and (form not in _TABLES or sample_type(arguments.dtype or "i2").kind != "f"):
+        return signal  # its bits mean nothing once scaled
     name = arguments.dtype or ("int16" if form == "cbin" and signal.dtype.kind == "f" else None)
     if name is None and arguments.gain is None:
         return signal

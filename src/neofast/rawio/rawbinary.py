@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData, Stream
-from neofast.rawio.engine.files import PathLike
+from neofast.rawio.engine.files import PathLike, without_secrets
 from neofast.rawio.engine.layout import Layout
 
 
@@ -14,7 +14,7 @@ class RawBinarySignalRawIO(DescribedRawIO):
 
     Parameters
     ----------
-    filename : path
+    filename : path or URL
     dtype : dtype
         The type of a sample, with its byte order if that is not this machine's.
     sampling_rate : float or Quantity
@@ -43,7 +43,7 @@ class RawBinarySignalRawIO(DescribedRawIO):
         super().__init__()
         if nb_channel != int(nb_channel):
             raise ValueError(f"nb_channel must be a whole number, not {nb_channel}")
-        self.filename, self.dtype, self.nb_channel = filename, dtype, int(nb_channel)
+        self.filename, self.dtype, self.nb_channel = without_secrets(filename), dtype, int(nb_channel)
         self.sampling_rate = float(sampling_rate.rescale("Hz") if hasattr(sampling_rate, "rescale") else sampling_rate)
         self.signal_gain, self.signal_offset, self.bytesoffset = signal_gain, signal_offset, bytesoffset
 

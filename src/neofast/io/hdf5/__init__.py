@@ -16,9 +16,11 @@ __all__ = ["NeoHdf5IO"]
 class NeoHdf5IO(CataloguedIO):
     """Stores any Blocks in an HDF5 file, losing nothing. Also reads files of the NeoHdf5IO of Neo 0.2 and 0.3.
 
+    The writing methods take `compression="gzip"`, or "gzip:1" to "gzip:9" for one of zlib's slower levels.
+
     Parameters
     ----------
-    filename : path
+    filename : path or URL
         It need not exist yet.
     """
 

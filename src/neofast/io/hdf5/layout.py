@@ -10,6 +10,7 @@ import numpy as np
 
 import neofast
 from neofast._support.collector import collector_paused
+from neofast.io.storing.compressing import Hdf5Storage
 from neofast.io.storing.datasets import as_text, storable
 from neofast.io.storing.output import writing_hdf5
 from neofast.io.storing.rebuilding import check_version, parse_catalogue
@@ -31,7 +32,8 @@ class _Column:
 class _Writer:
     """Joins small arrays of one role and type into columns, because making a dataset costs as much as 100 kB does."""
 
-    def __init__(self, handle: Any, check: Callable[[], None]) -> None:
+    def __init__(self, handle: Any, check: Callable[[], None], storage: Hdf5Storage) -> None:
+        self._storage = storage
         self._handle, self._check, self._numbers = handle, check, itertools.count()
         self._columns: dict[tuple[str, np.dtype], _Column] = {}
         self._waiting = 0
@@ -41,7 +43,7 @@ class _Writer:
         array = storable(array)
         if array.nbytes >= _OWN_DATASET_BYTES:
             name = f"arrays/{role}_{next(self._numbers)}"
-            self._handle[name] = array
+            self._handle.create_dataset(name, data=array, **self._storage.options(array.size))
             return [name, 0]
         if self._waiting > _WAITING_BYTES:
             self.flush()
@@ -56,11 +58,11 @@ class _Writer:
 
     def put_samples(self, samples: Samples) -> str:
         name = f"signals/{next(self._numbers)}"
-        dataset = self._handle.create_dataset(name, samples.shape, samples.dtype)
+        dataset = self._handle.create_dataset(name, **self._storage.dataset(samples))
         if samples.is_streamed:  # that may take hours, during which garbage must be collected
             self.unfilled[name] = samples
         else:
-            samples.copy_to(dataset, self._check)
+            self._storage.fill(dataset, samples, self._check)
         return name
 
     def flush(self) -> None:
@@ -70,15 +72,16 @@ class _Writer:
         self._check()
 
 
-def write_file(path: Path, blocks: list[Any]) -> None:
+def write_file(path: Path, blocks: list[Any], compression: str | None = None) -> None:
     """Write a new file."""
+    storage = Hdf5Storage(compression, "HDF5")
     with writing_hdf5(path) as (handle, check):
-        writer = _Writer(handle, check)
+        writer = _Writer(handle, check, storage)
         with collector_paused():
             catalogue = Recorder(writer.put, writer.put_samples).catalogue(blocks)
         writer.flush()
         for name, samples in writer.unfilled.items():
-            samples.copy_to(handle[name], check)
+            storage.fill(handle[name], samples, check)
         handle["catalogue"] = np.frombuffer(catalogue, np.uint8)
         handle.attrs.update(format=FORMAT, layout_version=VERSION, written_by=f"neofast {neofast.__version__}")
 

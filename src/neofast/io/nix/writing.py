@@ -24,7 +24,6 @@ from neofast.rawio.engine.reports import report
 
 NEO_VERSION = "0.14.6"  # whose mapping of objects to entities the files follow
 _SIGNALS = ("AnalogSignal", "IrregularlySampledSignal", "ImageSequence")
-_CACHED_VALUES = 1 << 15  # how many are transposed at a time
 _ONE_HERTZ = 1.0 * pq.Hz
 
 
@@ -79,13 +78,9 @@ def _fill_channels(samples: Samples, names: list[str], arrays: Any, check: Calla
     """Each channel is one unbroken dataset, which a reader can map."""
     lanes = [_replace(arrays[name], "data", shape=samples.shape[:1], dtype=samples.dtype) for name in names]
     simple_space, in_file = require("h5py.h5s", "nix").create_simple, lanes[0].id.get_space()
-    for start, rows in samples.pieces(enlarged=4):  # each piece costs a write for every channel
-        channels = np.empty(rows.shape[::-1], rows.dtype)
-        step = max(1, _CACHED_VALUES // len(channels))
-        for first in range(0, len(rows), step):
-            channels[:, first : first + step] = rows[first : first + step].T
-        in_file.select_hyperslab((start,), (len(rows),))
-        in_memory = simple_space((len(rows),))
+    for start, channels in samples.lanes():
+        in_file.select_hyperslab((start,), channels.shape[1:])
+        in_memory = simple_space(channels.shape[1:])
         for lane, values in zip(lanes, channels, strict=True):
             lane.id.write(in_memory, in_file, values)
         check()

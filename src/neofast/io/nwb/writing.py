@@ -14,6 +14,7 @@ from neofast._support.extras import require
 from neofast.core.units import Unit, parse_unit, unit_of
 from neofast.io.nwb.contents import CATALOGUE, ROOT_FIELDS, SESSION_FIELDS
 from neofast.io.nwb.tables import ElectrodeRows, UnitRows, in_seconds, interval_table, valid_name
+from neofast.io.storing.compressing import Hdf5Storage
 from neofast.io.storing.kinds import label_of
 from neofast.io.storing.output import writing_hdf5
 from neofast.io.storing.portable import clean, unique
@@ -36,7 +37,7 @@ def write_file(path: Path, blocks: list[Any], fields: dict[str, Any]) -> None:
     with writing_hdf5(path) as (handle, check), pynwb.NWBHDF5IO(file=handle, mode="w") as io:
         io.write(recorder.file)
         for name, samples in recorder.unfilled.items():
-            samples.copy_to(handle[name], check)
+            Hdf5Storage(None, "NWB").fill(handle[name], samples, check)
 
 
 def implied_fields(blocks: list[Any]) -> dict[str, Any]:

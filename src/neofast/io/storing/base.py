@@ -14,6 +14,7 @@ from neofast.io.base import block_around, require_kind
 from neofast.io.parsed import ParsedIO
 from neofast.io.storing.kinds import CLASSES
 from neofast.rawio.engine.reports import gathering
+from neofast.rawio.engine.urls import is_url, without_secrets
 
 ALL = slice(None)
 
@@ -26,6 +27,11 @@ class StoreIO(ParsedIO):
 
     supported_objects = list(CLASSES.values())
     writeable_objects = [Block, Segment]
+
+    _replacing: Any = staticmethod(replacing)
+
+    def __init__(self, filename: Any = None) -> None:
+        super().__init__(without_secrets(filename))
 
     def _store(self, path: Path, blocks: list[Block], **options: Any) -> None:
         raise NotImplementedError
@@ -52,7 +58,9 @@ class StoreIO(ParsedIO):
             require_kind(block, Block, self)
         if self.filename is None:
             raise ValueError(f"this {type(self).__name__} was given no filename")
-        with _naming_failures(self.filename), replacing(self.filename) as partial, gathering():
+        if is_url(self.filename):
+            raise NeoReadWriteError(f"cannot write {self.filename}: write a local file, and then upload it")
+        with _naming_failures(self.filename), self._replacing(self.filename) as partial, gathering():
             self._store(partial, blocks, **options)
         self.logger.info("wrote %d block(s)", len(blocks))
 

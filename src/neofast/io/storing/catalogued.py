@@ -28,6 +28,8 @@ from neofast.rawio.indexes import check_index
 _REPLACE = "write to another file, or replace this one whole with write_all_blocks"
 _FOREIGN = f"another program wrote or changed the file, and what neofast does not read would be lost; {_REPLACE}"
 _CHANGED = f"the file has changed since the object was read or written; read it again, {_REPLACE}"
+_DAMAGED = f"the damaged parts of the file, which were left out, would be lost; {_REPLACE}"
+_damaged: WeakSet[Any] = WeakSet()  # the Blocks and Segments that lack such parts
 _SHARED = {
     False: "it shares objects with other Blocks, which would keep old copies; give all Blocks to write_all_blocks",
     True: "Groups or other Segments refer to its data, and would keep old copies; read and write its Block instead",
@@ -73,7 +75,10 @@ class CataloguedIO(StoreIO):
             return None
         numbers = choose(catalogue)
         with self._parsing(), datasets.reading(whole=not lazy and not deferring):
-            return Rebuilder(catalogue["objects"], datasets, lazy, deferring).roots(numbers, bool(cascade))
+            rebuilder = Rebuilder(catalogue["objects"], datasets, lazy, deferring)
+            roots = rebuilder.roots(numbers, bool(cascade))
+        _damaged.update(() if rebuilder.is_whole else roots)
+        return roots
 
     def read_all_blocks(self, lazy: bool = False, cascade: bool | str = True, **options: Any) -> list[Block]:
         """Return every Block.
@@ -93,12 +98,15 @@ class CataloguedIO(StoreIO):
             return catalogue["blocks"][chosen]
 
         if (found := self._rebuild(choose, lazy, cascade)) is None:
-            found = super().read_all_blocks(lazy, cascade, **options)
+            found = self._read_foreign(lazy, cascade, options)
             for block in found:
                 self._remember(block, Place(edition, obstacle=_FOREIGN))
         for block, index in zip(found, indexes, strict=False):
             self._remember(block, Place(edition, index, obstacle=None if cascade else WITHOUT_CHILDREN))
         return found
+
+    def _read_foreign(self, lazy: bool, cascade: bool | str, options: dict[str, Any]) -> list[Block]:
+        return super().read_all_blocks(lazy, cascade, **options)
 
     def read_segment(
         self, lazy: bool = False, *, block_index: int = 0, seg_index: int = 0, cascade: bool | str = True, **kargs: Any
@@ -181,6 +189,8 @@ class CataloguedIO(StoreIO):
         if place is not None and (place.obstacle or not place.holds_in(edition)):
             raise refusal(obj, self.filename, place.obstacle or _CHANGED)
         blocks = [obj] if place and not is_segment and edition.block_count == 1 else self._with(obj, place)
+        if (place and obj in _damaged) or any(block in _damaged for block in blocks if block is not obj):
+            raise refusal(obj, self.filename, _DAMAGED)
         self._update(blocks, **options)
         self._wrote(edition, len(blocks))
         place = place or Place(edition, len(blocks) - 1, 0 if is_segment else None, was_read=False)

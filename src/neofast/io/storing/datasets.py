@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.files import File, as_file, peek, read_records
 from neofast.rawio.engine.hdf5 import SIGNATURE, dataset_source, open_hdf5
+from neofast.rawio.engine.hdf5files import file_of
 from neofast.rawio.engine.source import Source
+from neofast.rawio.engine.urls import is_url
 
 _KEPT_BYTES = 64 << 20
 
@@ -22,7 +25,9 @@ def root_attribute(path: Path, name: str, group: str = "/") -> Any:
     try:
         with open_hdf5(path) as handle:
             return as_text(handle[group].attrs.get(name)) if group in handle else None
-    except (ImportError, KeyError, OSError, RuntimeError):
+    except (ImportError, KeyError, OSError, RuntimeError) as error:
+        if is_url(path) and isinstance(error, ImportError | NeoReadWriteError):  # no extension will explain it later
+            raise
         return None
 
 
@@ -80,6 +85,10 @@ class Datasets:
     def _open(self) -> Any:
         return open_hdf5(self.file) if self._handle is None else contextlib.nullcontext(self._handle)
 
+    def holding(self, dataset: Any) -> "Datasets":
+        """Return the datasets of the file that holds an open one, and knows it by its `name`. A link may lead out."""
+        return self if dataset.id.fileno == self._handle.id.fileno else Datasets(file_of(dataset))
+
     def source(self, name: str) -> Source:
         """Return the samples of a dataset shaped (sample, channel)."""
         with self._open() as handle:
@@ -117,6 +126,7 @@ class Datasets:
         with self._open() as handle:
             dataset = handle[name]
             dtype, size = dataset.dtype, dataset.size
-            is_plain = dataset.chunks is None and dtype.kind in "iufS" and not handle.userblock_size
+            is_plain = dataset.chunks is None and dtype.kind in "iufS" and not dataset.external
+            is_plain = is_plain and dataset.id.fileno == handle.id.fileno and not handle.userblock_size
             is_plain = is_plain and dataset.id.get_storage_size() == size * dtype.itemsize
             return self._places.setdefault(name, (dataset.id.get_offset() if is_plain else None, dtype, size))

@@ -12,6 +12,7 @@ from neofast.core.units import Unit, magnitude_in, unit_of, with_unit
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.io.proxies.deferred import proxy_class
 from neofast.io.storing.kinds import TEXTS
+from neofast.rawio.engine.grid import set_clock
 from neofast.rawio.engine.reports import parsing, report
 from neofast.rawio.engine.source import Source
 
@@ -52,6 +53,10 @@ def construct(cls: Any, arguments: dict[str, Any]) -> Any:
         if isinstance(value, Unread):
             value = value.read() if value.unit is None else with_unit(value.read(), value.unit)
         given[name] = value
+    if cls is SpikeTrain and not (is_time := np.isfinite(given["times"].magnitude)).all():
+        report("not times", f"{np.count_nonzero(~is_time)} spike times that are NaN or infinite are left out")
+        rows = [name for name in ("times", "waveforms") if given.get(name) is not None]
+        given |= {name: given[name][is_time] for name in rows}
     if cls is SpikeTrain and len(times := given["times"]):
         # A file's own bounds are no reason to lose what it holds.
         for name, extreme, sign in (("t_start", times.min(), 1), ("t_stop", times.max(), -1)):
@@ -80,5 +85,6 @@ def signal_object(
     """Return a signal or its proxy. `clock` is its start and rate; `scaling` is nothing, or gains and offsets."""
     if not (unit_of(clock[0]).is_time and unit_of(clock[1]).inverse.is_time and 0 < abs(float(clock[1])) < np.inf):
         raise ValueError(f"a signal cannot start at {clock[0]} and have a sampling rate of {clock[1]}")
+    set_clock(source, *clock)
     proxy = notes.describe(AnalogSignalProxy._from_source(source, unit, *clock, {}, {}, *scaling))
     return proxy if lazy else proxy.load()

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from neofast._support.errors import NeoReadWriteError
 from neofast.io.storing.kinds import CONTAINERS, kind_of, lists_of
+from neofast.rawio.engine.urls import is_url
 
 WITHOUT_CHILDREN = "it was read with cascade=False, so its children would be lost; read it whole"
 
@@ -47,7 +48,7 @@ def _stamp(path: str) -> tuple[int, ...]:
 
 def edition_of(path: str) -> Edition:
     """Return the edition of a file as it is now."""
-    return _editions.setdefault(_stamp(path), Edition())
+    return Edition() if is_url(path) else _editions.setdefault(_stamp(path), Edition())
 
 
 def set_edition(path: str, edition: Edition) -> None:

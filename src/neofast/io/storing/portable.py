@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from neofast._support.errors import NeoReadWriteError
 from neofast.io.storing.values import decode, encode
 
 PATCH_VERSION = 1
@@ -29,7 +30,7 @@ def is_clean(text: str) -> bool:
 
 def clean(text: Any) -> str:
     """Return the nearest text that survives as a C string in UTF-8."""
-    text = text.decode(errors="replace") if isinstance(text, bytes) else str(text)
+    text = text.decode(errors="replace") if isinstance(text, bytes) else str(text)[:]
     return text if is_clean(text) else text.replace("\0", " ").encode(errors="replace").decode()
 
 
@@ -95,7 +96,7 @@ def load_patches(text: str | None) -> dict[str, Any]:
     """Undo `dump_patches`."""
     patches = json.loads(text) if text else {}
     if patches.get("version", PATCH_VERSION) > PATCH_VERSION:
-        raise ValueError("a newer release of neofast wrote it: upgrade neofast")
+        raise NeoReadWriteError("cannot read a file that a newer release of neofast wrote: upgrade neofast")
     return patches
 
 

@@ -1,5 +1,6 @@
 """From a catalogue back to objects, each built on first need and once."""
 
+import contextlib
 import functools
 import json
 from typing import Any
@@ -10,11 +11,13 @@ from neofast._support.errors import NeoReadWriteError
 from neofast.core.units import with_unit
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.io.proxies.deferred import proxy_class
+from neofast.io.storing.damage import sparing
 from neofast.io.storing.datasets import Datasets
 from neofast.io.storing.kinds import CLASSES, CONTAINERS, LISTS, REGIONS, TEXTS, attributes_of
 from neofast.io.storing.recording import ARRAYS, SCALARS, VERSION, Record
 from neofast.io.storing.unittext import decode_unit
 from neofast.io.storing.values import decode, shape_of
+from neofast.rawio.engine.grid import set_clock
 from neofast.rawio.engine.reports import parsing
 
 
@@ -40,6 +43,7 @@ class Rebuilder:
     def __init__(self, records: list[Record], datasets: Datasets, lazy: bool, deferring: bool) -> None:
         self._records, self._datasets, self._lazy, self._deferring = records, datasets, lazy, deferring
         self._built: dict[int, Any] = {}
+        self.is_whole = True  # whether nothing was left out
 
     def roots(self, numbers: list[int], cascade: bool = True) -> list[Any]:
         """Return these containers: with all that they hold, or without `cascade`, empty."""
@@ -75,8 +79,21 @@ class Rebuilder:
                 if self._deferring:
                     getattr(container, name)._defer(functools.partial(self._later, member) for member in members)
                 else:
-                    getattr(container, name)._adopt(map(self._object, members))
+                    getattr(container, name)._adopt(self._readable(members))
         return self._built.setdefault(number, container)
+
+    def _readable(self, numbers: list[int]) -> list[Any]:
+        if self._records[numbers[0]]["type"] in CONTAINERS:
+            return list(map(self._object, numbers))
+        with contextlib.suppress(Exception):  # the slower pass says what is wrong
+            return list(map(self._object, numbers))
+        found = []
+        for number in numbers:
+            record = self._records[number]
+            with sparing(f"the {record['type']} {record.get('name')!r}", self._datasets.file.path):
+                found.append(self._object(number))
+        self.is_whole &= len(found) == len(numbers)
+        return found
 
     def _describe(self, obj: Any, record: Record) -> Any:
         for name in attributes_of(record["type"]):
@@ -122,6 +139,7 @@ def _signal_proxy(record: Record, datasets: Datasets) -> AnalogSignalProxy:
     start, rate = (with_unit(*_frozen(record[name], datasets)) for name in SCALARS["AnalogSignal"])
     scaling = [decode(record[name], datasets.fetch) for name in ("gains", "offsets") if name in record]
     source, arrays = datasets.source(record["samples"]), _array_annotations(record, datasets)
+    set_clock(source, start, rate)
     return AnalogSignalProxy._from_source(source, decode_unit(record["units"]), start, rate, {}, arrays, *scaling)
 
 

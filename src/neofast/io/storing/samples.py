@@ -1,6 +1,6 @@
 """The samples of a signal as a writer takes them: as they are stored, with their gains, in bounded pieces."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from neofast.core.units import parse_unit
 from neofast.io.parsed import loaded
 from neofast.io.proxies import AnalogSignalProxy
-from neofast.io.streaming import piece_ranges
+
+_PIECE_VALUES, _LANE_BYTES, _CACHED_VALUES = 2 << 20, 16 << 20, 1 << 15
 
 
 class Samples:
@@ -32,17 +33,36 @@ class Samples:
         """Return each channel's gain and offset, also where the samples are the values."""
         return (np.ones(self.shape[1]), np.zeros(self.shape[1])) if self.gains is None else (self.gains, self.offsets)
 
-    def pieces(self, enlarged: int = 1) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield (first sample, rows) in order, in pieces of about `enlarged` times the usual size."""
-        length, width = self.shape
-        for start, stop in piece_ranges(length if width else 0, -(-width // enlarged)):
-            if self._array is not None:
-                yield start, self._array[start:stop]
-            else:
-                yield start, (self.signal._read if self.gains is None else self.signal._source.fetch)(start, stop)
+    def fetch(self, start: int, stop: int) -> np.ndarray:
+        """Return some rows."""
+        if self._array is not None:
+            return self._array[start:stop]
+        return (self.signal._read if self.gains is None else self.signal._source.fetch)(start, stop)
 
-    def copy_to(self, target: Any, check: Callable[[], None]) -> None:
-        """Fill an HDF5 dataset of this shape, calling `check` after each piece."""
-        for start, rows in self.pieces():
-            target[start : start + len(rows)] = rows
-            check()
+    def pieces(self, multiple: int = 1, values: int = _PIECE_VALUES) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield (first sample, rows) in order, in pieces of about so many values and a `multiple` of so many rows."""
+        length, width = self.shape
+        step = max(1, values // max(width, 1) // multiple) * multiple
+        for start in range(0, length if width else 0, step):
+            yield start, self.fetch(start, min(start + step, length))
+
+    def lanes(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield (first sample, a (channel, sample) array) in order. Each costs a write for every channel, so is large."""
+        for start, rows in self.pieces(values=_LANE_BYTES // self.dtype.itemsize):
+            yield start, transposed(rows)
+
+
+def transposed(rows: np.ndarray) -> np.ndarray:
+    """Return the transpose in C order and native byte order."""
+    dtype = rows.dtype.newbyteorder("=")
+    if rows.T.flags.c_contiguous or not rows.size:
+        return np.ascontiguousarray(rows.T, dtype)
+    lanes, step = np.empty(rows.shape[::-1], dtype), max(1, _CACHED_VALUES // rows.shape[1])
+    for first in range(0, len(rows), step):
+        lanes[:, first : first + step] = rows[first : first + step].T
+    return lanes
+
+
+def is_sync_word(signal: Any) -> bool:
+    """Tell whether a signal is the word of status bits that a Neuropixels probe stores beside its channels."""
+    return str(signal.name).endswith("SYNC") and signal.shape[1] <= 4
