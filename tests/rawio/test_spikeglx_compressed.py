@@ -125,7 +125,7 @@ def test_damage_is_an_error_for_its_chunk_alone(path, threads, library):
     content[json.loads(path.with_suffix(".ch").read_text())["chunk_offsets"][4] - 40] ^= 1
     path.write_bytes(content)
     reader, before = SpikeGLXIO(path), threading.active_count()
-    with pytest.raises(NeoReadWriteError, match="s .samples 300 to 400. is damaged"):
+    with pytest.raises(NeoReadWriteError, match=r"s \(samples 300 to 400\) is damaged"):
         raw(reader, channels=[0])
     assert threading.active_count() == before
     assert_array_equal(raw(reader, 400), SAMPLES[400:, :5])
@@ -172,5 +172,5 @@ def test_a_real_index(corpus, tmp_path):
         file.truncate(12028183)
     signal = SpikeGLXIO(tmp_path).read_segment(lazy=True).analogsignals[0]
     assert signal.shape == (30000, 384)
-    with pytest.raises(NeoReadWriteError, match="samples 0 to 30000. is damaged"):
+    with pytest.raises(NeoReadWriteError, match=r"samples 0 to 30000\) is damaged"):
         signal.load(channel_indexes=[0])

@@ -19,7 +19,9 @@ def plan_header(reader: Any, segment: Any, target: Path, is_unchanged: bool, for
     if text is not None and _without_size(text) == _without_size(present):
         return None
     if text is None or not force or any(Path(file.header.path).resolve() == path.resolve() for file in files):
-        raise ValueError(f"{path} would be taken for the header of {target.name}, which it does not fit: choose another name")
+        raise ValueError(
+            f"{path} would be taken for the header of {target.name}, which it does not fit: choose another name"
+        )
     return text
 
 

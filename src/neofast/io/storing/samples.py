@@ -47,7 +47,7 @@ class Samples:
             yield start, self.fetch(start, min(start + step, length))
 
     def lanes(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield (first sample, a (channel, sample) array) in order. Each costs a write for every channel, so is large."""
+        """Yield (first sample, a (channel, sample) array) in order. They are large: each costs many writes."""
         for start, rows in self.pieces(values=_LANE_BYTES // self.dtype.itemsize):
             yield start, transposed(rows)
 

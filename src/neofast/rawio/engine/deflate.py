@@ -19,7 +19,7 @@ def inflate(packed: Any, size: int) -> bytes:
     """Return the content of a stream, or raise ValueError unless it has this size and its checksum holds."""
     library = fast_zlib()
     try:
-        inflater = getattr(library, '_ZlibDecompressor', library.decompressobj)()  # the first copies its result less
+        inflater = getattr(library, "_ZlibDecompressor", library.decompressobj)()  # the first copies its result less
         content = inflater.decompress(packed, size + 1)
     except library.error as error:
         raise ValueError(str(error)) from error
