@@ -1,11 +1,12 @@
 """Neo's object model: data objects, the containers that hold them, and filters."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from neofast.core import filters
     from neofast.core.analogsignal import AnalogSignal
     from neofast.core.base import MergeError
     from neofast.core.block import Block
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from neofast.core.spiketrainlist import SpikeTrainList
     from neofast.core.view import ChannelView
 
-    filters: Any
     objectnames: list[str]
     class_by_name: dict[str, type]
 

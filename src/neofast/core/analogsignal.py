@@ -10,6 +10,7 @@ from neofast._core.objects import array_instances
 from neofast._support.extras import require
 from neofast.core.base import MergeError
 from neofast.core.basesignal import prepare_signal
+from neofast.core.downsampling import decimate
 from neofast.core.regularsignal import RegularSignal
 from neofast.core.units import HERTZ, SECOND, ZERO_SECONDS, magnitude_in, parse_unit, same_scalar, unit_of
 
@@ -146,8 +147,7 @@ class AnalogSignal(RegularSignal):
 
     def downsample(self, downsampling_factor: int, **kwargs: Any) -> Self:
         """Filter the signal and keep one sample in `downsampling_factor`. Keywords go to `scipy.signal.decimate`."""
-        decimate = require("scipy.signal", "scipy").decimate
-        samples = decimate(self.view(ndarray), downsampling_factor, axis=0, **kwargs)
+        samples = decimate(self.view(ndarray), downsampling_factor, **kwargs)
         return self._at_rate(samples, float(self._sampling_rate[0]) / downsampling_factor)
 
     def resample(self, sample_count: int, **kwargs: Any) -> Self:

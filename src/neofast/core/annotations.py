@@ -11,6 +11,7 @@ from quantities import Quantity
 from neofast._core.objects.array_instances import IMMUTABLE_TYPES
 from neofast._core.objects.array_instances import copy_annotations as copy_annotations
 from neofast._core.objects.array_instances import copy_value as copy_value
+from neofast._core.objects.quantity_parts import BARE_CLASSES
 from neofast.core.units import magnitude_in, unit_of, with_unit
 
 _SCALAR_BASES = (Number, str, bytes, type(None), date, time, timedelta, np.bool_)
@@ -52,12 +53,16 @@ def same_value(a: Any, b: Any) -> bool:
     return bool(a == b or (a != a and b != b))
 
 
+def _same_type(a: Any, b: Any) -> bool:
+    return type(a) is type(b) or (type(a) in BARE_CLASSES and type(b) in BARE_CLASSES)
+
+
 def merge_annotation(a: Any, b: Any) -> Any:
     """Combine two values of one type: dicts by key, lists and arrays end to end, differing text with ";".
 
     Other values must be equal.
     """
-    if type(a) is not type(b):
+    if not _same_type(a, b):
         raise TypeError(f"cannot merge an annotation of type {type(a).__name__} with one of type {type(b).__name__}")
     if isinstance(a, dict):
         return merge_annotations(a, b)
@@ -91,5 +96,5 @@ def intersect_annotations(A: Mapping[str, Any], B: Mapping[str, Any]) -> dict[st
     return {
         key: copy_value(value)
         for key, value in A.items()
-        if key in B and type(value) is type(B[key]) and same_value(value, B[key])
+        if key in B and _same_type(value, B[key]) and same_value(value, B[key])
     }

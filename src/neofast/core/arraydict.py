@@ -56,7 +56,7 @@ def _array_from_list(members: Sequence[Any]) -> np.ndarray:
         raise ValueError("each entry of an array annotation must be a single value") from None
 
 
-class ArrayDict(dict):
+class ArrayDict(dict[str, Any]):
     """A dict that accepts only one-dimensional arrays of one length, and turns lists into such arrays.
 
     Parameters
@@ -94,7 +94,7 @@ class ArrayDict(dict):
             self[key] = default
         return self[key]
 
-    def __ior__(self, other: Any) -> Self:  # type: ignore[misc]
+    def __ior__(self, other: Any) -> Self:  # type: ignore[misc, override]
         self.update(other)
         return self
 

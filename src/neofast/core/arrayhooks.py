@@ -1,12 +1,17 @@
 """How data objects answer NumPy: they keep their metadata where it still holds, and else become plain Quantities."""
 
+import itertools
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy import ndarray
 from quantities import Quantity
+from quantities.dimensionality import p_dict as unit_rules
 
+from neofast._core.objects.quantity_parts import numbers_of
+from neofast.core.quantity import FastQuantity, as_result, fast_quantity, plain_quantity
 from neofast.core.units import Unit, unit_of, with_unit
 
 # NumPy functions that join or compare bare numbers whatever their units, and how many leading arguments hold those.
@@ -22,15 +27,16 @@ _UNRELATED_KEYWORDS = frozenset({"out", "weights", "fp", "left", "right"})
 
 def without_metadata(value: Any) -> Any:
     """Return a data object as a plain Quantity, also within lists and tuples, and anything else as it is."""
-    if type(value) in (list, tuple):
-        return type(value)(map(without_metadata, value))
-    return value.as_quantity() if isinstance(value, ArrayHooks) else value
+    kind = type(value)
+    if kind is list or kind is tuple:
+        return kind(map(without_metadata, value))
+    return plain_quantity(value, value._dimensionality) if isinstance(value, ArrayHooks) else value
 
 
 def _in_one_unit(value: Any, units: list[Unit]) -> Any:
     """Convert each Quantity, also within lists and tuples, to the first unit of its kind that `units` has met."""
     if type(value) in (list, tuple):
-        return type(value)(_in_one_unit(member, units) for member in value)
+        return type(value)([_in_one_unit(member, units) for member in value])
     if not isinstance(value, Quantity) or (unit := unit_of(value)) in units:
         return value
     for target in units:
@@ -40,21 +46,30 @@ def _in_one_unit(value: Any, units: list[Unit]) -> Any:
     return value
 
 
-class ArrayHooks(Quantity):
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def gives_bare_rows(getitem: _Method) -> _Method:
+    """Mark a `__getitem__` that adds no metadata to a single row, so that iteration need not call it."""
+    vars(getitem)["gives_bare_rows"] = True
+    return getitem
+
+
+class ArrayHooks(FastQuantity):
     """The part of `DataObject` that NumPy calls."""
 
     segment: Any
-    _dimensionality: Any
     _array_annotations: Any
+    _hand_out = staticmethod(as_result)
 
     # NumPy functions that see the object itself, because they work through its indexing or leave its rows in place.
     _aware_functions = frozenset(
         {np.copy, np.flip, np.flipud, np.take, np.repeat, np.compress, np.ravel, np.reshape, np.atleast_1d}
     )
 
-    def as_quantity(self) -> Quantity:
+    def as_quantity(self) -> FastQuantity:
         """Return a plain Quantity that is a view of the values."""
-        return self.view(Quantity)
+        return plain_quantity(self, self._dimensionality)
 
     def __array_finalize__(self, obj: Any) -> None:
         if obj is None or type(obj) is ndarray:
@@ -64,7 +79,7 @@ class ArrayHooks(Quantity):
             return
         # Whatever reorders rows is handled before it gets here, so equally many rows are the same rows.
         same_rows = self.shape[:1] == obj.shape[:1] and self.ndim == obj.ndim
-        self.__dict__ = obj._derive(self.view(ndarray), slice(None) if same_rows else None, self.flags.owndata).__dict__
+        self.__dict__ = obj._derive(numbers_of(self), slice(None) if same_rows else None, self.flags.owndata).__dict__
         self.segment = obj.segment
         if not self._annotates_rows:  # a transposed view gets its shape only after this call
             self._array_annotations = {}
@@ -75,21 +90,33 @@ class ArrayHooks(Quantity):
     def __array_wrap__(self, obj: Any, context: Any = None, return_scalar: bool = False) -> Any:
         if obj is self:
             return Quantity.__array_prepare__(self, obj, context)
-        result = Quantity.__array_prepare__(self.as_quantity(), np.asarray(obj), context)
-        return result if context is None else self._wrap_result(result)
+        if context is not None and context[0] in unit_rules:
+            return self._from_parts(np.asarray(obj), unit_rules[context[0]](*context[1]))
+        return Quantity.__array_prepare__(self.as_quantity(), np.asarray(obj), context)
 
-    def _wrap_result(self, result: Any) -> Any:
+    def _from_parts(self, numbers: Any, powers: Any) -> Any:
         """Give the result of an element-wise operation as much of this object's metadata as still holds."""
-        return result
+        return as_result(numbers, powers)
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if (result := self._short_cut(func, args, kwargs)) is not None:
+            return result
         if func not in self._aware_functions:
-            args, kwargs = without_metadata(args), {key: without_metadata(value) for key, value in kwargs.items()}
+            args = without_metadata(args)
+            if kwargs:
+                kwargs = {key: without_metadata(value) for key, value in kwargs.items()}
         if func in _UNIT_BLIND:
             units: list[Unit] = []
             args = _in_one_unit(args[: _UNIT_BLIND[func]], units) + args[_UNIT_BLIND[func] :]
-            kwargs |= {key: _in_one_unit(kwargs[key], units) for key in kwargs if key not in _UNRELATED_KEYWORDS}
-        return super().__array_function__(func, types, args, kwargs)
+            if kwargs:
+                kwargs |= {key: _in_one_unit(kwargs[key], units) for key in kwargs if key not in _UNRELATED_KEYWORDS}
+        return Quantity.__array_function__(self, func, types, args, kwargs)
+
+    def __iter__(self) -> Iterator[FastQuantity]:
+        if self.ndim and getattr(type(self).__getitem__, "gives_bare_rows", False):
+            make = fast_quantity if self.ndim == 1 else plain_quantity
+            return map(make, numbers_of(self), itertools.repeat(self._dimensionality))
+        return ndarray.__iter__(self)
 
     def _pick_along(self, axis: Any, method: str, *arguments: Any, **options: Any) -> Any:
         """Do by indexing what a method of ndarray picks along an axis, so that the metadata follows."""
@@ -124,9 +151,9 @@ class ArrayHooks(Quantity):
             )
 
     @property
-    def units(self) -> Quantity:
+    def units(self) -> FastQuantity:
         """The unit of the values."""
-        return Quantity.units.fget(self)
+        return fast_quantity(1.0, self._dimensionality)
 
     @units.setter
     def units(self, units: Any) -> None:

@@ -1,17 +1,20 @@
 """What all signals share: samples along the first axis, channels along the last, and arithmetic."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
-from typing import Any, Self
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
+from neofast._core.objects.quantity_parts import numbers_of
 from neofast.core.annotations import copy_annotations, intersect_annotations
 from neofast.core.arraydict import take_entries
+from neofast.core.arrayhooks import gives_bare_rows, without_metadata
 from neofast.core.base import MergeError
 from neofast.core.dataobject import ALL, DataObject, prepare_samples
+from neofast.core.quantity import FastQuantity, Parts, as_result, fast_quantity, product_parts, sum_parts
 from neofast.core.units import Unit, magnitude_in, parse_unit, unit_of, with_unit
 
 _INTEGERS = (int, np.integer)
@@ -27,17 +30,32 @@ def prepare_signal(signal: Any, units: Any, dtype: Any, copy: bool | None) -> tu
     return samples, unit
 
 
-def _operator(name: str, in_place: bool = False) -> Callable[[Any, Any], Any]:
+def _operator(name: str, find_parts: Callable[[Any, Any], Parts | None]) -> Callable[[Any, Any], Any]:
     calculate = getattr(Quantity, name)
 
     def operate(self: "BaseSignal", other: Any) -> Any:
-        if in_place:  # the clocks may differ: this is how windows are summed, as in a triggered average
-            if name in ("__imul__", "__itruediv__") and getattr(other, "_dimensionality", None):
-                self._require_own_memory()
-            return calculate(self, other)
         self._check_consistency(other)
-        plain = other.as_quantity() if isinstance(other, DataObject) else other
-        return self._wrap_result(calculate(self.as_quantity(), plain))
+        parts = find_parts(self, other)
+        if parts is not None:
+            return self._from_parts(*parts)
+        result = calculate(self.as_quantity(), without_metadata(other))
+        is_signal = isinstance(result, Quantity) and result.ndim == self.ndim and result.shape[:1] == self.shape[:1]
+        return self._from_parts(numbers_of(result), result._dimensionality) if is_signal else result
+
+    operate.__name__ = name
+    return operate
+
+
+def _in_place_operator(name: str) -> Callable[[Any, Any], Any]:
+    """The clocks may differ: this is how windows are summed, as in a triggered average."""
+    calculate, is_sum = getattr(Quantity, name), name in ("__iadd__", "__isub__")
+
+    def operate(self: "BaseSignal", other: Any) -> Any:
+        if not is_sum and getattr(other, "_dimensionality", None):
+            self._require_own_memory()
+        elif is_sum and type(other) is Quantity:
+            other = fast_quantity(other, other._dimensionality)  # which quantities asks to rescale itself
+        return calculate(self, other)
 
     operate.__name__ = name
     return operate
@@ -66,27 +84,39 @@ class BaseSignal(DataObject):
 
     # Arithmetic
 
-    def _wrap_result(self, result: Any) -> Any:
-        if not isinstance(result, Quantity) or result.ndim != self.ndim or result.shape[:1] != self.shape[:1]:
-            return result
-        new = self._with_samples(result.view(ndarray))
-        new._dimensionality = result._dimensionality
-        if result.shape != self.shape:
+    def _from_parts(self, samples: Any, powers: Any) -> Any:
+        if samples.shape != self.shape and (samples.ndim != self.ndim or len(samples) != len(self)):
+            return self._hand_out(samples, powers)
+        new = self._with_samples(np.asarray(samples))
+        new._dimensionality = powers
+        if samples.shape != self.shape:
             new._array_annotations = {}
         return new
 
-    __add__ = _operator("__add__")
-    __radd__ = _operator("__radd__")
-    __sub__ = _operator("__sub__")
-    __rsub__ = _operator("__rsub__")
-    __mul__ = _operator("__mul__")
-    __rmul__ = _operator("__rmul__")
-    __truediv__ = _operator("__truediv__")
-    __rtruediv__ = _operator("__rtruediv__")
-    __iadd__ = _operator("__iadd__", in_place=True)
-    __isub__ = _operator("__isub__", in_place=True)
-    __imul__ = _operator("__imul__", in_place=True)
-    __itruediv__ = _operator("__itruediv__", in_place=True)
+    if TYPE_CHECKING:
+
+        def __add__(self, other: Any) -> Self: ...
+        def __radd__(self, other: Any) -> Self: ...
+        def __sub__(self, other: Any) -> Self: ...
+        def __rsub__(self, other: Any) -> Self: ...
+        def __mul__(self, other: Any) -> Self: ...
+        def __rmul__(self, other: Any) -> Self: ...
+        def __truediv__(self, other: Any) -> Self: ...
+        def __rtruediv__(self, other: Any) -> Self: ...
+    else:
+        # A sum is in the signal's unit, on whichever side the signal stands.
+        __add__ = _operator("__add__", partial(sum_parts, np.add))
+        __radd__ = _operator("__radd__", lambda self, other: sum_parts(np.add, other, self, self._dimensionality))
+        __sub__ = _operator("__sub__", partial(sum_parts, np.subtract))
+        __rsub__ = _operator("__rsub__", lambda self, other: sum_parts(np.subtract, other, self, self._dimensionality))
+        __mul__ = _operator("__mul__", partial(product_parts, np.multiply))
+        __rmul__ = _operator("__rmul__", lambda self, other: product_parts(np.multiply, other, self))
+        __truediv__ = _operator("__truediv__", partial(product_parts, np.true_divide))
+        __rtruediv__ = _operator("__rtruediv__", lambda self, other: product_parts(np.true_divide, other, self))
+        __iadd__ = _in_place_operator("__iadd__")
+        __isub__ = _in_place_operator("__isub__")
+        __imul__ = _in_place_operator("__imul__")
+        __itruediv__ = _in_place_operator("__itruediv__")
 
     def __eq__(self, other: Any) -> Any:
         return False if self._timing_difference(other) else super().__eq__(other)
@@ -100,18 +130,27 @@ class BaseSignal(DataObject):
         """Return the signal whose samples a slice or an index array picked, or None if they make no signal."""
         return self._derive(samples, rows, copy=False)
 
+    @overload
+    def __getitem__(self, key: slice | tuple[slice, Any]) -> Self: ...
+    @overload
+    def __getitem__(self, key: object) -> FastQuantity: ...
+    @gives_bare_rows
     def __getitem__(self, key: Any) -> Any:
-        samples = self.view(ndarray)
+        samples = numbers_of(self)
+        if type(key) is int:
+            return as_result(samples[key], self._dimensionality)
         if isinstance(key, ndarray) and key.dtype == bool and key.shape == self.shape and self.ndim == 2:
             return with_unit(_mask_each_channel(samples, key), unit_of(self))
         if type(key) is tuple and len(key) == 2 == self.ndim and type(key[0]) is slice and key[1] is None:
             raise IndexError("a signal has its channel axis already: for a third axis, index its magnitude")
         picked = samples[key]
+        if not getattr(picked, "ndim", 0):
+            return fast_quantity(picked, self._dimensionality)
         rows, others = self._split_key(key)
         new = None
         if rows is not None:
             if self.ndim == 2 and isinstance(others[0], _INTEGERS):
-                picked, others = picked[:, np.newaxis], [[others[0]]]
+                picked, others = picked[:, np.newaxis], [slice(others[0], others[0] + 1 or None)]
             if picked.ndim == self.ndim:
                 new = self._index_rows(picked, rows)
         if new is None:
@@ -123,6 +162,11 @@ class BaseSignal(DataObject):
 
     def _split_key(self, key: Any) -> tuple[Any, list[Any]]:
         """Return a valid key's index of rows and of each other axis, or None if it does not keep the axes apart."""
+        if self.ndim == 2 == self._dimensions:
+            if type(key) is slice:
+                return key, [ALL]
+            if type(key) is tuple and len(key) == 2 and type(key[0]) is slice and type(key[1]) in (int, slice):
+                return key[0], [key[1]]
         parts = list(key) if type(key) is tuple else [key]
         if self.ndim != self._dimensions or any(part is None for part in parts):
             return None, []

@@ -57,6 +57,5 @@ class Block(Container):
         """The data objects at any depth, each once even if it is in a segment and in groups."""
         return tuple(unique_objs(super().data_children_recur))
 
-    def list_children_by_class(self, cls: type | str) -> list[Any]:
-        """Return the objects of a class, given as such or by name, at any depth and each once."""
-        return unique_objs(super().list_children_by_class(cls))
+    def _children_of_class(self, cls: type | str) -> list[Any]:
+        return unique_objs(super()._children_of_class(cls))

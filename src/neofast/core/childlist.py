@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
 
+from neofast._core.objects import child_access
 from neofast.core.objectlist import ObjectList
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.spiketrainlist import SpikeTrainList
@@ -12,7 +13,7 @@ from neofast.core.spiketrainlist import SpikeTrainList
 
 def unique_objs(objs: Iterable[Any]) -> list[Any]:
     """Return the objects in order of first appearance, each once. Objects are told apart by identity."""
-    return list({id(item): item for item in objs}.values())
+    return child_access.distinct(objs)
 
 
 def list_name(class_name: str) -> str:
@@ -20,7 +21,10 @@ def list_name(class_name: str) -> str:
     return "regionsofinterest" if class_name.endswith("RegionOfInterest") else f"{class_name.lower()}s"
 
 
-class ChildList:
+_Item = TypeVar("_Item")
+
+
+class ChildList(child_access.ListGetter, Generic[_Item]):
     """Declares one of a container's lists: `events = ChildList(Event)`.
 
     The list is made on first use. With `link=False` its members keep the parent that they have.
@@ -28,8 +32,8 @@ class ChildList:
     in the container's `_data_child_objects` or `_container_child_objects`.
     """
 
-    def __init__(self, *classes: type, link: bool = True) -> None:
-        self.classes = classes
+    def __init__(self, *classes: type[_Item], link: bool = True) -> None:
+        self.classes: tuple[type, ...] = classes
         self.link = link
         self.__doc__ = f"The list of {' and '.join(cls.__name__ for cls in classes) or 'child'} objects."
 
@@ -41,18 +45,21 @@ class ChildList:
         parent = container if self.link else None
         return SpikeTrainList(parent=parent) if self.classes == (SpikeTrain,) else ObjectList(self.classes, parent)
 
-    def __get__(self, container: Any, owner: type | None = None) -> Any:
-        if container is None:
-            return self
-        attributes = container.__dict__
-        children = attributes.get(self.slot)
-        if children is None:
-            children = attributes.setdefault(self.slot, self.make(container))
-            children._held = True
+    def first_use(self, container: Any) -> ObjectList:
+        children = container.__dict__.setdefault(self.slot, self.make(container))
+        children._held = True
         return children
 
+    if TYPE_CHECKING:
+
+        @overload
+        def __get__(self, container: None, owner: type | None = None) -> Self: ...
+        @overload
+        def __get__(self, container: object, owner: type | None = None) -> ObjectList[_Item]: ...
+        def __get__(self, container: Any, owner: type | None = None) -> Any: ...
+
     def __set__(self, container: Any, objects: Iterable[Any]) -> None:
-        current = self.__get__(container)
+        current: Any = self.__get__(container)
         if objects is current:
             return
         if (
@@ -69,3 +76,13 @@ class ChildList:
             container.__dict__[self.slot] = objects
         else:
             current._replace_all(objects)
+
+
+if TYPE_CHECKING:
+
+    class TrainList(ChildList[SpikeTrain]):
+        """Tells type checkers that a list of trains is a SpikeTrainList."""
+
+        def __get__(self, container: Any, owner: type | None = None) -> SpikeTrainList: ...  # type: ignore[override]
+else:
+    TrainList = ChildList

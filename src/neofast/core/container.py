@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, MutableSequence
 from copy import deepcopy
-from functools import cache
-from itertools import chain
-from typing import Any, Self
+from functools import cache, partial
+from itertools import chain, groupby
+from operator import attrgetter
+from typing import Any, Self, TypeVar, overload
 
+from neofast._core.objects import child_access
 from neofast.core import outline
 from neofast.core.base import BaseNeo
 from neofast.core.childlist import ChildList, list_name
@@ -17,6 +19,8 @@ from neofast.core.search import filterdata
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.spiketrainlist import SpikeTrainList
 from neofast.core.versioned import Versioned
+
+_Child = TypeVar("_Child")
 
 
 class Container(BaseNeo, Versioned):
@@ -54,8 +58,8 @@ class Container(BaseNeo, Versioned):
         """Tell whether an instance keeps one of its lists under this name."""
         return attribute[:1] == "_" and isinstance(getattr(cls, attribute[1:], None), ChildList)
 
-    def _members(self, names: Iterable[str]) -> tuple[Any, ...]:
-        return tuple(chain.from_iterable(getattr(self, name) for name in names))
+    def _members(self, names: tuple[str, ...]) -> tuple[Any, ...]:
+        return tuple(child_access.members_of((self,), names))
 
     def _filled_lists(self) -> dict[str, Any]:
         """Return every list that holds something, including those whose members do not count as children."""
@@ -65,13 +69,9 @@ class Container(BaseNeo, Versioned):
         lists = {name: getattr(self, name) for name in chain(self._child_containers, declared)}
         return {name: members for name, members in lists.items() if len(members)}
 
-    def _descendants(self, ancestors: tuple[int, ...] = ()) -> Iterator[Container]:
+    def _descendants(self) -> Iterator[Any]:
         """Yield this container and those below it, depth first. A group inside itself is not entered again."""
-        yield self
-        ancestors = (*ancestors, id(self))
-        for child in self.container_children:
-            if id(child) not in ancestors:
-                yield from child._descendants(ancestors)
+        return child_access.descend(self, Container)
 
     @property
     def data_children(self) -> tuple[Any, ...]:
@@ -95,12 +95,12 @@ class Container(BaseNeo, Versioned):
     @property
     def data_children_recur(self) -> tuple[Any, ...]:
         """The data objects at any depth."""
-        return tuple(item for holder in self._descendants() for item in holder.data_children)
+        return _gathered(self._descendants(), "_data_child_containers")
 
     @property
     def container_children_recur(self) -> tuple[Any, ...]:
         """The containers at any depth."""
-        return tuple(item for holder in self._descendants() for item in holder.container_children)
+        return _gathered(self._descendants(), "_container_child_containers")
 
     @property
     def children_recur(self) -> tuple[Any, ...]:
@@ -131,6 +131,18 @@ class Container(BaseNeo, Versioned):
                 return list_name(cls.__name__)
         raise TypeError(f"a {type(self).__name__} cannot hold a {type(item).__name__}; it takes {', '.join(accepted)}")
 
+    @overload
+    def filter(self, targdict: Any = None, *, objects: type[_Child], **kwargs: Any) -> MutableSequence[_Child]: ...
+    @overload
+    def filter(
+        self,
+        targdict: Any = None,
+        data: bool = True,
+        container: bool = False,
+        recursive: bool = True,
+        objects: Any = None,
+        **kwargs: Any,
+    ) -> MutableSequence[Any]: ...
     def filter(
         self,
         targdict: Any = None,
@@ -170,14 +182,17 @@ class Container(BaseNeo, Versioned):
         found = filterdata(candidates, targdict, objects, **kwargs)
         return SpikeTrainList() if objects is SpikeTrain and not len(found) else found
 
-    def list_children_by_class(self, cls: type | str) -> list[Any]:
-        """Return the objects of a class, given as such or by name, at any depth."""
+    def list_children_by_class(self, cls: type[_Child] | str) -> list[_Child | Any]:
+        """Return the objects of a class, given as such or by name, at any depth. A Block gives each once."""
+        return self._children_of_class(cls)
+
+    def _children_of_class(self, cls: type | str) -> list[Any]:
         names = [cls] if isinstance(cls, str) else [base.__name__ for base in cls.__mro__]
         holders = (self, *self.container_children_recur)
         for name in map(list_name, names):
-            lists = [getattr(holder, name) for holder in holders if hasattr(holder, name)]
-            if lists:
-                return [item for item in chain.from_iterable(lists) if _is_kind(item, cls)]
+            having = [holder for holder in holders if hasattr(holder, name)]
+            if having:
+                return child_access.of_kinds(child_access.members_of(having, (name,)), partial(_is_kind, cls))
         return []
 
     def check_relationships(self, recursive: bool = True) -> None:
@@ -271,11 +286,19 @@ def _list_names(class_names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(list_name, class_names)))
 
 
-def _is_kind(item: Any, cls: type | str) -> bool:
+def _gathered(holders: Iterable[Any], attribute: str) -> tuple[Any, ...]:
+    """Return the members of the lists that an attribute of each holder names."""
+    members: list[Any] = []
+    for names, alike in groupby(holders, attrgetter(attribute)):
+        members += child_access.members_of(alike, names)
+    return tuple(members)
+
+
+def _is_kind(cls: type | str, own: type, loaded: type) -> bool:
     """Tell whether a member of the list for a class is of that class. Regions of all shapes share one list."""
     if isinstance(cls, type):
-        return issubclass(kind_of(item), cls)
-    return not cls.endswith("RegionOfInterest") or any(base.__name__ == cls for base in type(item).__mro__)
+        return issubclass(loaded, cls)
+    return not cls.endswith("RegionOfInterest") or any(base.__name__ == cls for base in own.__mro__)
 
 
 def _not_in(ours: Iterable[Any], theirs: Iterable[Any]) -> list[Any]:

@@ -10,12 +10,15 @@ from quantities import Quantity
 from quantities.dimensionality import Dimensionality
 
 from neofast._core.objects import array_instances, time_windows
+from neofast._core.objects.quantity_parts import BARE_CLASSES, numbers_of
 from neofast._support.collector import collector_paused
 from neofast.core.annotations import check_annotations
 from neofast.core.arraydict import ArrayDict, join_array_annotations, take_entries
 from neofast.core.arrayhooks import ArrayHooks
 from neofast.core.base import BaseNeo
+from neofast.core.dimensions import Powers
 from neofast.core.pickling import FORMAT_VERSION, rebuild_data
+from neofast.core.quantity import FastQuantity, fast_quantity
 from neofast.core.units import (
     PackedQuantity,
     Unit,
@@ -41,8 +44,8 @@ def prepare_samples(data: Any, units: Any, dtype: Any, copy: bool | None, what: 
     if dtype is None and not copy:
         if type(data) is ndarray and units is not None:
             return data, parse_unit(units)
-        if type(data) is Quantity and units is None:
-            return data.view(ndarray), unit_of(data)
+        if type(data) in BARE_CLASSES and units is None:
+            return numbers_of(data), unit_of(data)
     values, unit = split_quantity(data)
     if units is not None:
         target = parse_unit(units)
@@ -73,6 +76,24 @@ class _MadeOnFirstUse:
         return self if instance is None else instance.__dict__.setdefault(self._name, self._factory())
 
 
+class TimesAttribute:
+    """An attribute with a time for each row, or None. A Quantity that neofast made is kept as a FastQuantity."""
+
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> FastQuantity:
+        return self if instance is None else instance.__dict__.get(self._name)  # type: ignore[return-value]
+
+    def __set__(self, instance: Any, times: Any) -> None:
+        if type(times) is Quantity and type(times._dimensionality) is Powers and type(times.base) is ndarray:
+            times = fast_quantity(numbers_of(times), times._dimensionality)
+        instance.__dict__[self._name] = times
+
+
 class DataObject(BaseNeo, ArrayHooks):
     """A Quantity array with Neo's metadata, whose first axis is time.
 
@@ -94,9 +115,11 @@ class DataObject(BaseNeo, ArrayHooks):
     # Optional scalar attributes, which may hold an array instead:
     _settings: tuple[str, ...] = ()
 
-    name = description = file_origin = None
+    name: str | None = None
+    description: str | None = None
+    file_origin: str | None = None
     segment: Any = None
-    annotations: Any = _MadeOnFirstUse(dict)
+    annotations: dict[str, Any] = _MadeOnFirstUse(dict)  # type: ignore[assignment]
     _dimensionality: Any = _MadeOnFirstUse(Dimensionality)
     # A plain dict is never written to and may be shared. The first look at `array_annotations` swaps it for an
     # ArrayDict of copies, which belongs to the user.
@@ -219,7 +242,11 @@ class DataObject(BaseNeo, ArrayHooks):
 
     def copy(self, order: Any = "C") -> Self:
         """Return an independent copy that refers to the same Segment."""
-        new = ndarray.copy(self, order)
+        if order == "C" and self.ndim and self.flags.c_contiguous and self.dtype.kind in "fiu":
+            new = array_instances.select(self, ALL, True)
+            new.segment = self.segment
+        else:
+            new = ndarray.copy(self, order)
         if not self._annotates_rows:
             new._array_annotations = take_entries(self._array_annotations, ALL)
         return new
@@ -228,7 +255,7 @@ class DataObject(BaseNeo, ArrayHooks):
         return self.copy("K")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        new = memo[id(self)] = self._derive(self.view(ndarray).copy("K"))
+        new = memo[id(self)] = self._derive(numbers_of(self).copy("K"))
         state = new.__dict__
         for key, value in self.__dict__.items():
             # What _derive left shared, such as attributes that a subclass or a user added.
@@ -244,28 +271,31 @@ class DataObject(BaseNeo, ArrayHooks):
     def __reduce__(self) -> tuple[Any, ...]:
         state = {**self.__dict__, "_dimensionality": unit_of(self), "_array_annotations": dict(self._array_annotations)}
         for name in self._row_attrs:
-            if type(state.get(name)) is Quantity:
+            if type(state.get(name)) in BARE_CLASSES:
                 state[name] = PackedQuantity(state[name])
         if self._array_annotations:
             state["_array_annotations"] = pack_quantities(self._array_annotations)
         if type(self.annotations) is dict and not array_instances.is_flat(self.annotations):
             # A long array is left as it is, so that the objects that share it go on doing so.
             state["annotations"] = pack_quantities(self.annotations, longest=16)
-        return rebuild_data, (FORMAT_VERSION, type(self), self.view(ndarray)), state
+        return rebuild_data, (FORMAT_VERSION, type(self), numbers_of(self)), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self._dimensionality = state["_dimensionality"].dims
+        for name in self._row_attrs:
+            if name in state:
+                setattr(self, name, state[name])  # through TimesAttribute
 
     def astype(self, dtype: Any = None, *args: Any, **kwargs: Any) -> Self:
         """Return a copy with another dtype."""
-        return self._with_samples(self.view(ndarray).astype(dtype, *args, **kwargs))
+        return self._with_samples(numbers_of(self).astype(dtype, *args, **kwargs))
 
     def rescale(self, units: Any = None, dtype: Any = None) -> Self:
         """Return a copy in other units, and of another dtype if one is given."""
         unit = unit_of(self)
         target = unit_of(with_unit(1.0, unit).rescale()) if units is None else parse_unit(units)
-        samples = self.view(ndarray)
+        samples = numbers_of(self)
         if dtype is not None:
             dtype = np.dtype(dtype)
             samples = samples.astype(np.result_type(samples.dtype, dtype), copy=False)
@@ -276,7 +306,7 @@ class DataObject(BaseNeo, ArrayHooks):
 
     def as_array(self, units: Any = None) -> ndarray:
         """Return the values as a plain array, converted first if units are given."""
-        return self.view(ndarray) if units is None else np.array(magnitude_in(self, parse_unit(units)))
+        return numbers_of(self) if units is None else np.array(magnitude_in(self, parse_unit(units)))
 
     # Time windows. These defaults serve every class that stores a time for each row.
 

@@ -1,6 +1,6 @@
 """Labelled periods of time."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy import ndarray
@@ -9,9 +9,11 @@ from quantities import Quantity
 from neofast._core.objects import array_instances
 from neofast.core.arraydict import join_arrays
 from neofast.core.base import MergeError
+from neofast.core.dataobject import TimesAttribute
 from neofast.core.labelled import LabelledTimes, prepare_labelled_times
-from neofast.core.timestamps import without_wrapping
-from neofast.core.units import magnitude_in, parse_unit, require_time, split_quantity, unit_of, with_unit
+from neofast.core.quantity import FastQuantity
+from neofast.core.timestamps import Rows, without_wrapping
+from neofast.core.units import fast_with_unit, magnitude_in, parse_unit, require_time, split_quantity, unit_of
 
 
 class Epoch(LabelledTimes):
@@ -39,7 +41,7 @@ class Epoch(LabelledTimes):
 
     _necessary_attrs = (("times", Quantity, 1), ("durations", Quantity, 1), ("labels", ndarray, 1, np.dtype("U")))
     _row_attrs = ("_labels", "_durations")
-    _durations: Any = None
+    _durations: Any = TimesAttribute("The duration of each epoch, or None.")
 
     def __new__(
         cls,
@@ -89,14 +91,14 @@ class Epoch(LabelledTimes):
         """Build epochs without checks, as `_assemble` does. The durations are in `units`."""
         unit = parse_unit(units)
         self = cls._assemble(times, unit, name, description, file_origin, annotations, array_annotations)
-        self._durations = with_unit(durations, unit)
+        self._durations = fast_with_unit(durations, unit)
         if labels is not None and len(labels):
             self._labels = labels
         return self
 
-    def get_durations(self) -> Quantity:
+    def get_durations(self) -> FastQuantity:
         """Return the duration of each epoch, or an empty array if there are none."""
-        return with_unit(np.empty(0), unit_of(self)) if self._durations is None else self._durations
+        return fast_with_unit(np.empty(0), unit_of(self)) if self._durations is None else self._durations
 
     def set_durations(self, durations: Any) -> None:
         """Give each epoch a duration, or all of them the same one."""
@@ -111,22 +113,29 @@ class Epoch(LabelledTimes):
         if values.size == 1 and values.shape != self.shape:
             values = np.full(self.shape, values.reshape(()), np.result_type(self.dtype, values.dtype))
         if values.shape == self.shape:
-            self._durations = with_unit(values, unit)
+            self._durations = fast_with_unit(values, unit)
         elif values.size == 0:
             self._durations = None
         else:
             raise ValueError(f"there are {self.size} times but durations of shape {values.shape}")
 
-    durations = property(get_durations, set_durations, doc="The duration of each epoch.")
+    if TYPE_CHECKING:
+        durations: FastQuantity
+    else:
+        durations = property(get_durations, set_durations, doc="The duration of each epoch.")
 
     def __repr__(self) -> str:
         entries = zip(self._shown_labels(), self.times.ravel(), self.durations, strict=False)
         return f"<Epoch: {', '.join(f'{label}@{time} for {duration}' for label, time, duration in entries)}>"
 
+    @overload
+    def __getitem__(self, key: int) -> FastQuantity: ...
+    @overload
+    def __getitem__(self, key: Rows) -> Self: ...
     def __getitem__(self, key: Any) -> Any:
-        picked = super().__getitem__(key)
+        picked: Any = super().__getitem__(key)
         if picked.ndim == 0 and self.ndim == 1:  # a single onset still tells its duration and label
-            picked.times = picked.copy()
+            picked.times = fast_with_unit(picked.magnitude.copy(), unit_of(self))
             picked.durations = self.durations if self._durations is None else self._durations[key]
             picked.labels = self.labels if self._labels is None else self._labels[key]
         return picked
@@ -135,13 +144,13 @@ class Epoch(LabelledTimes):
         """Return a copy whose onsets and durations are in other units."""
         new = super().rescale(units, dtype)
         if new._durations is not None:
-            new._durations = with_unit(magnitude_in(new._durations, unit_of(new)), unit_of(new))
+            new._durations = fast_with_unit(magnitude_in(new._durations, unit_of(new)), unit_of(new))
         return new
 
     def _follow_stretch(self, operation: np.ufunc, factor: Any) -> None:
         if self._durations is not None:
             durations = without_wrapping(operation, self._durations.view(ndarray), factor)
-            self._durations = with_unit(durations, unit_of(self._durations))
+            self._durations = fast_with_unit(durations, unit_of(self._durations))
 
     def _repr_pretty_(self, pp: Any, cycle: bool) -> None:
         self._print_contents(pp, "epochs")

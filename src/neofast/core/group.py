@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from neofast._core.objects import child_access
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseNeo
-from neofast.core.childlist import ChildList
+from neofast.core.childlist import ChildList, TrainList
 from neofast.core.container import Container
 from neofast.core.epoch import Epoch
 from neofast.core.event import Event
@@ -52,14 +53,14 @@ class Group(Container):
 
     analogsignals = ChildList(AnalogSignal, link=False)
     irregularlysampledsignals = ChildList(IrregularlySampledSignal, link=False)
-    spiketrains = ChildList(SpikeTrain, link=False)
+    spiketrains = TrainList(SpikeTrain, link=False)
     events = ChildList(Event, link=False)
     epochs = ChildList(Epoch, link=False)
     channelviews = ChildList(ChannelView, link=False)
     imagesequences = ChildList(ImageSequence, link=False)
     regionsofinterest = ChildList(RegionOfInterest, link=False)
     segments = ChildList(Segment, link=False)
-    groups = ChildList(link=False)
+    groups: ChildList[Group] = ChildList(link=False)
 
     def __init__(
         self,
@@ -87,4 +88,4 @@ class Group(Container):
 
     def walk(self) -> Iterator[Group]:
         """Yield this group and every group inside it, depth first."""
-        return (holder for holder in self._descendants() if isinstance(holder, Group))
+        return child_access.descend(self, Group)

@@ -16,6 +16,7 @@ from neofast.core.annotations import intersect_annotations, same_value
 from neofast.core.base import MergeError
 from neofast.core.dataobject import prepare_samples
 from neofast.core.neopickling import is_blank_for_pickle, restore_movie
+from neofast.core.quantity import FastQuantity
 from neofast.core.regularsignal import RegularSignal
 from neofast.core.units import ZERO_SECONDS, ScalarAttribute, in_seconds, magnitude_in, starts_with_quantity, unit_of
 
@@ -114,7 +115,7 @@ class ImageSequence(RegularSignal):
             super().__setstate__(state)
 
     @property
-    def frame_duration(self) -> Quantity:
+    def frame_duration(self) -> FastQuantity:
         """The time from one frame to the next."""
         return self.sampling_period
 

@@ -7,10 +7,14 @@ from numpy import ndarray
 from quantities import Quantity
 
 from neofast._core.objects import array_instances
+from neofast.core import resampling
+from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import MergeError
 from neofast.core.basesignal import BaseSignal, prepare_signal
+from neofast.core.dataobject import TimesAttribute
+from neofast.core.quantity import FastQuantity
 from neofast.core.timestamps import prepare_times
-from neofast.core.units import CONVERSION_ERROR, Unit, magnitude_in, parse_unit, unit_of, with_unit
+from neofast.core.units import CONVERSION_ERROR, Unit, fast_with_unit, magnitude_in, parse_unit, unit_of, with_unit
 
 
 class IrregularlySampledSignal(BaseSignal):
@@ -38,7 +42,8 @@ class IrregularlySampledSignal(BaseSignal):
 
     _necessary_attrs = (("times", Quantity, 1), ("signal", Quantity, 2))
     _row_attrs = ("times",)
-    times: Any = None
+
+    times = TimesAttribute("The time of each sample.")
 
     def __new__(
         cls,
@@ -60,7 +65,7 @@ class IrregularlySampledSignal(BaseSignal):
         if len(stamps) != len(samples):
             raise ValueError(f"there are {len(stamps)} times but {len(samples)} samples")
         self = array_instances.assemble(cls, samples, {"_dimensionality": unit.dims})
-        self.times = with_unit(stamps if stamps.dtype.kind == "f" else stamps.astype(np.float64), time_unit)
+        self.times = fast_with_unit(stamps if stamps.dtype.kind == "f" else stamps.astype(np.float64), time_unit)
         return self
 
     def __init__(
@@ -94,7 +99,7 @@ class IrregularlySampledSignal(BaseSignal):
     ) -> Self:
         """Build a signal from a two-dimensional array without checks, as `_assemble` does."""
         self = cls._assemble(samples, parse_unit(units), name, description, file_origin, annotations, array_annotations)
-        self.times = with_unit(times, parse_unit(time_units))
+        self.times = fast_with_unit(times, parse_unit(time_units))
         return self
 
     def __repr__(self) -> str:
@@ -104,24 +109,24 @@ class IrregularlySampledSignal(BaseSignal):
         self._print_summary(pp, self._heading(), f"sample times: {self.times}")
 
     @property
-    def t_start(self) -> Quantity:
+    def t_start(self) -> FastQuantity:
         """The time of the first sample."""
         return self.times[0]
 
     @property
-    def t_stop(self) -> Quantity:
+    def t_stop(self) -> FastQuantity:
         """The time of the last sample."""
         return self.times[-1]
 
     @property
-    def duration(self) -> Quantity:
+    def duration(self) -> FastQuantity:
         """The time from the first sample to the last."""
         return self.t_stop - self.t_start
 
     @property
-    def sampling_intervals(self) -> Quantity:
+    def sampling_intervals(self) -> FastQuantity:
         """The time from each sample to the next."""
-        return with_unit(np.diff(self.times.view(ndarray)), unit_of(self.times))
+        return fast_with_unit(np.diff(self.times.view(ndarray)), unit_of(self.times))
 
     def _stamps(self) -> tuple[ndarray, Unit]:
         if self.times is None:
@@ -144,7 +149,9 @@ class IrregularlySampledSignal(BaseSignal):
         if len(shape) and shape[0] not in (1, len(self)) and shape != self.shape[1:]:
             raise ValueError(f"cannot combine a signal of shape {self.shape} with values of shape {shape}")
 
-    def mean(self, interpolation: Any = None, *, axis: Any = None, dtype: Any = None, out: Any = None) -> Any:
+    def mean(  # type: ignore[override]
+        self, interpolation: Any = None, *, axis: Any = None, dtype: Any = None, out: Any = None
+    ) -> FastQuantity:
         """Return the mean over time and channels, in which each sample holds until the next one.
 
         Parameters
@@ -168,7 +175,7 @@ class IrregularlySampledSignal(BaseSignal):
         stacked = with_unit(means[np.newaxis], unit_of(self))
         return stacked.mean(0 if axis in (0, -2) else axis, dtype, out)
 
-    def resample(self, sample_count: int, method: str = "linear", **kwargs: Any) -> Any:
+    def resample(self, sample_count: int, method: str = "linear", **kwargs: Any) -> AnalogSignal:
         """Return an AnalogSignal of `sample_count` evenly spaced samples from the first time to the last.
 
         Parameters
@@ -180,11 +187,9 @@ class IrregularlySampledSignal(BaseSignal):
         **kwargs
             With "fourier", passed to `scipy.signal.resample`.
         """
-        from neofast.core.resampling import resample
+        return resampling.resample(self, sample_count, method, **kwargs)
 
-        return resample(self, sample_count, method, **kwargs)
-
-    def interpolate(self, times: Any, method: str = "linear") -> Any:
+    def interpolate(self, times: Any, method: str = "linear") -> Self:
         """Return the signal at other times.
 
         Parameters
@@ -194,9 +199,7 @@ class IrregularlySampledSignal(BaseSignal):
         method : {"linear", "nearest", "previous", "pchip"}
             How values between samples are found.
         """
-        from neofast.core.resampling import interpolate
-
-        return interpolate(self, times, method)
+        return resampling.interpolate(self, times, method)
 
     def time_shift(self, t_shift: Any) -> Self:
         """Return a copy that is later by `t_shift`."""
@@ -243,6 +246,6 @@ class IrregularlySampledSignal(BaseSignal):
         times = np.concatenate([ours, theirs])
         order = np.argsort(times, kind="stable")
         new = self._derive(np.concatenate([self.view(ndarray), magnitude_in(other, unit_of(self))])[order], None)
-        new.times = with_unit(times[order], time_unit)
+        new.times = fast_with_unit(times[order], time_unit)
         new._describe_concatenation([self, other])
         return new

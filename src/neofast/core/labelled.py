@@ -1,6 +1,6 @@
 """What events and epochs share: times that may each have a label."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy import ndarray
@@ -38,7 +38,10 @@ class LabelledTimes(TimeStamps):
             raise ValueError(f"there are {self.size} times but labels of shape {array.shape}")
         self._labels = array if array.size else None
 
-    labels = property(get_labels, set_labels, doc="The label of each time, or an empty array if there are none.")
+    if TYPE_CHECKING:
+        labels: ndarray
+    else:
+        labels = property(get_labels, set_labels, doc="The label of each time, or an empty array if there are none.")
 
     def _labels_or_blanks(self) -> ndarray:
         return np.full(self.size, "") if self._labels is None else self._labels

@@ -5,8 +5,9 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
 
+from neofast._core.objects import child_access
 from neofast.core.base import BaseNeo
 from neofast.core.neopickling import restore_list
 from neofast.core.versioned import Versioned
@@ -30,7 +31,14 @@ class _Deferred:
         return made["_item"] if "_item" in made else made.setdefault("_item", self._build())
 
 
-class ObjectList(Versioned):
+_Item = TypeVar("_Item")
+if TYPE_CHECKING:
+    from collections.abc import Sequence as _Sequence
+else:
+    _Sequence = Generic  # an abstract base class would slow every `isinstance`
+
+
+class ObjectList(Versioned, _Sequence[_Item]):
     """A list that takes only objects of given classes (or their proxies), and none that it holds already.
 
     Adding an object points its parent link (`segment` or `block`) at `parent`, if there is one.
@@ -140,7 +148,7 @@ class ObjectList(Versioned):
     def __len__(self) -> int:
         return len(self._items)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[_Item]:
         return self._iterate_building() if self._has_deferred else iter(self._items)
 
     def _iterate_building(self) -> Iterator[Any]:
@@ -154,7 +162,17 @@ class ObjectList(Versioned):
             self._all()  # a builder may hand out an object that exists already, as a Group's do
         return id(item) in self._identities()
 
-    def __getitem__(self, key: Any) -> Any:
+    if TYPE_CHECKING:
+
+        @overload
+        def __getitem__(self, key: int) -> _Item: ...
+        @overload
+        def __getitem__(self, key: slice) -> list[_Item]: ...
+        def __getitem__(self, key: Any) -> Any: ...
+    else:
+        __getitem__ = child_access.get_item
+
+    def _look_up(self, key: Any) -> Any:
         if not self._has_deferred:
             return self._items[key]
         if isinstance(key, slice):
@@ -226,7 +244,7 @@ class ObjectList(Versioned):
                 return position
         raise ValueError(f"this {type(value).__name__} is not in the list")
 
-    def pop(self, index: int = -1) -> Any:
+    def pop(self, index: int = -1) -> _Item:
         """Remove and return the object at `index`."""
         item = self._item_at(index)
         del self[index]

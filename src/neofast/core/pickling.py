@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from neofast.core.units import rebuild_quantity as rebuild_quantity
+from neofast.core.units import rebuild_unit as rebuild_unit
+
 FORMAT_VERSION = 1
 
 
@@ -32,17 +35,3 @@ def rebuild_object(version: int, cls: type) -> Any:
     """Return an ordinary object that awaits its attributes."""
     check_version(version)
     return object.__new__(cls)
-
-
-def rebuild_unit(powers: tuple[tuple[Any, float], ...]) -> Any:
-    """Return the unit made of these (unit, power) pairs. A unit that quantities defines is given by its name."""
-    from neofast.core.units import unit_from_powers
-
-    return unit_from_powers(powers)
-
-
-def rebuild_quantity(values: np.ndarray, unit: Any) -> Any:
-    """Return a plain Quantity, given its numbers and a `rebuild_unit(...)`."""
-    from neofast.core.units import with_unit
-
-    return with_unit(values, unit)

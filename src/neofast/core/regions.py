@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from neofast._core.objects import region_masks
+from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseNeo
 from neofast.core.imagesequence import ImageSequence
 from neofast.core.objectlist import kind_of
@@ -53,7 +54,7 @@ class RegionOfInterest(BaseNeo, Versioned):
             raise TypeError(f"a region lies on an ImageSequence, not on {type(movie).__name__}")
         self.image_sequence = movie
 
-    def resolve(self) -> list[Any]:
+    def resolve(self) -> list[AnalogSignal]:
         """Return a list of one AnalogSignal: the mean of the region in each frame."""
         movie: Any = self.image_sequence
         return (movie if isinstance(movie, ImageSequence) else movie.load()).signal_from_region(self)

@@ -8,12 +8,14 @@ from quantities import Quantity
 
 from neofast._core.objects import array_instances
 from neofast.core.basesignal import BaseSignal
+from neofast.core.quantity import FastQuantity
 from neofast.core.units import (
     HERTZ,
     SECOND,
     ZERO_SECONDS,
     Scalar,
     ScalarAttribute,
+    fast_with_unit,
     same_scalar,
     scalar_in,
     split_quantity,
@@ -58,10 +60,10 @@ class RegularSignal(BaseSignal):
             raise ValueError("the sampling rate cannot be zero")
 
     @property
-    def sampling_period(self) -> Quantity:
+    def sampling_period(self) -> FastQuantity:
         """The time from one sample to the next."""
         rate, unit = self._sampling_rate
-        return with_unit(np.divide(1.0, rate), unit.inverse)
+        return fast_with_unit(1.0 / rate if type(rate) is float and rate else np.divide(1.0, rate), unit.inverse)
 
     @sampling_period.setter
     def sampling_period(self, period: Any) -> None:
@@ -69,20 +71,31 @@ class RegularSignal(BaseSignal):
         self._sampling_rate = (1.0 / value, unit.inverse)
 
     @property
-    def duration(self) -> Quantity:
+    def duration(self) -> FastQuantity:
         """The number of samples times the sampling period."""
         rate, unit = self._sampling_rate
-        return with_unit(self.shape[0] / float(rate), unit.inverse)
+        return fast_with_unit(self.shape[0] / float(rate), unit.inverse)
 
     @property
-    def t_stop(self) -> Quantity:
+    def t_stop(self) -> FastQuantity:
         """The time at which the signal ends, one period after its last sample."""
-        return with_unit(self._time_of(self.shape[0]), self._t_start[1])
+        return fast_with_unit(self._time_of(self.shape[0]), self._t_start[1])
 
     @property
-    def times(self) -> Quantity:
+    def times(self) -> FastQuantity:
         """The time of each sample."""
-        return with_unit(self._time_of(np.arange(self.shape[0])), self._t_start[1])
+        return fast_with_unit(self._sample_times(), self._t_start[1])
+
+    def _sample_times(self) -> ndarray:
+        """Return `_time_of` each sample, without temporary arrays."""
+        start, unit = self._t_start
+        rate, rate_unit = self._sampling_rate
+        times = np.arange(self.shape[0], dtype=np.float64)
+        times /= float(rate)
+        if (factor := rate_unit.inverse.factor(unit)) != 1:
+            times *= factor
+        times += float(start)
+        return times
 
     def _time_of(self, index: Any) -> Any:
         """Return the time of a sample, or of an array of them, in the unit of `t_start`."""
@@ -100,7 +113,7 @@ class RegularSignal(BaseSignal):
     def _origin(self) -> Scalar:
         return float(self._t_start[0]), self._t_start[1]
 
-    def time_index(self, t: Any) -> Any:
+    def time_index(self, t: Any) -> np.int64 | Any:
         """Return the index of the sample nearest to a time, or to each of an array of times."""
         times, unit = split_quantity(t)
         if unit is None:

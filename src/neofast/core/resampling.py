@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -14,15 +14,12 @@ from neofast._support.extras import require
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import copy_annotations
 from neofast.core.arraydict import take_entries
-from neofast.core.units import CONVERSION_ERROR, require_time, split_quantity, unit_of, with_unit
-
-if TYPE_CHECKING:
-    from neofast.core.irregularsignal import IrregularlySampledSignal
+from neofast.core.units import CONVERSION_ERROR, fast_with_unit, require_time, split_quantity, unit_of
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
-def resample(signal: IrregularlySampledSignal, sample_count: int, method: str, **options: Any) -> AnalogSignal:
+def resample(signal: Any, sample_count: int, method: str, **options: Any) -> AnalogSignal:
     """Return `sample_count` evenly spaced samples, from the signal's earliest time to its latest."""
     _check_method(method, (*kernel.METHODS, "fourier"))
     count = operator.index(sample_count)
@@ -56,7 +53,7 @@ def resample(signal: IrregularlySampledSignal, sample_count: int, method: str, *
     return regular
 
 
-def interpolate(signal: IrregularlySampledSignal, times: Any, method: str) -> IrregularlySampledSignal:
+def interpolate(signal: Any, times: Any, method: str) -> Any:
     """Return the signal at these times, in their order and unit. Plain numbers are in the unit of its own times."""
     _check_method(method, kernel.METHODS)
     own_unit = unit_of(signal.times)
@@ -75,7 +72,7 @@ def interpolate(signal: IrregularlySampledSignal, times: Any, method: str) -> Ir
         # 0.1 as float32 and 0.1 as float64 are the same time.
         slack += max(float(np.finfo(dtype).eps) for dtype in (wanted.dtype, signal.times.dtype)) / 2
     result = signal._derive(_values_at(*_in_order(signal), targets, method, slack, 0.0), None)
-    result.times = with_unit(wanted, unit)
+    result.times = fast_with_unit(wanted, unit)
     return result
 
 
@@ -84,7 +81,7 @@ def _check_method(method: Any, known: tuple[str, ...]) -> None:
         raise ValueError(f"method must be one of {', '.join(known)}, not {method!r}")
 
 
-def _in_order(signal: IrregularlySampledSignal) -> tuple[ndarray, ndarray]:
+def _in_order(signal: Any) -> tuple[ndarray, ndarray]:
     """Return the finite times, rising, and their samples. Samples at one time keep their order."""
     times, samples = np.ascontiguousarray(signal.times.view(ndarray), np.float64), signal.view(ndarray)
     if samples.ndim != 2 or times.shape != samples.shape[:1]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from neofast._core.objects import child_access
 from neofast.core.childlist import unique_objs
 from neofast.core.filters import FilterCondition, same_value
-from neofast.core.objectlist import kind_of
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.spiketrainlist import SpikeTrainList
 
@@ -19,15 +19,13 @@ def filterdata(data: Iterable[Any], targdict: Any = None, objects: Any = None, *
     found = unique_objs(data)
     if objects is not None:
         kinds = [objects] if isinstance(objects, str | type) else list(objects)
-        classes = [(type(item), kind_of(item)) for item in found]
-        wanted = {pair for pair in set(classes) if any(_is_among(cls, kinds) for cls in pair)}
-        found = [item for item, pair in zip(found, classes, strict=True) if pair in wanted]
+        found = child_access.of_kinds(found, lambda own, loaded: _is_among(own, kinds) or _is_among(loaded, kinds))
     stages = [targdict] if targdict is None or isinstance(targdict, Mapping) else targdict
     for terms in (*stages, kwargs):
         if terms:
-            found = [item for item in found if any(_matches(item, *term) for term in terms.items())]
-    if found and all(isinstance(item, SpikeTrain) for item in found):
-        return SpikeTrainList(found)
+            found = child_access.matching(found, list(terms.items()), FilterCondition, _matches)
+    if found and all(issubclass(cls, SpikeTrain) for cls in set(map(type, found))):
+        return SpikeTrainList._of(found)
     return found
 
 
@@ -36,12 +34,10 @@ def _is_among(cls: type, kinds: list[Any]) -> bool:
 
 
 def _matches(item: Any, name: str, wanted: Any) -> bool:
-    annotation = item.annotations.get(name, _MISSING)
+    """Decide what the kernel leaves: values such as arrays, and conditions that no annotation answers."""
     if not isinstance(wanted, FilterCondition):
-        values = (annotation, getattr(item, name, _MISSING))
+        values = (item.annotations.get(name, _MISSING), getattr(item, name, _MISSING))
         return any(value is not _MISSING and same_value(value, wanted) for value in values)
-    if annotation is not _MISSING:
-        return bool(wanted.evaluate(annotation))
     # Only Neo's own attributes: an array also has a `size` and a `max`, which are likely names for annotations.
     attribute = getattr(item, name, None) if any(declared[0] == name for declared in item._all_attrs) else None
     try:

@@ -10,13 +10,14 @@ from neofast._support.collector import collector_paused
 from neofast.core import cutting
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import check_annotations, copy_annotations
-from neofast.core.childlist import ChildList
+from neofast.core.childlist import ChildList, TrainList
 from neofast.core.container import Container
 from neofast.core.epoch import Epoch
 from neofast.core.event import Event
 from neofast.core.imagesequence import ImageSequence
 from neofast.core.irregularsignal import IrregularlySampledSignal
 from neofast.core.neopickling import restore_segment
+from neofast.core.quantity import FastQuantity
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import in_seconds
 from neofast.core.view import ChannelView
@@ -64,7 +65,7 @@ class Segment(Container):
 
     analogsignals = ChildList(AnalogSignal)
     irregularlysampledsignals = ChildList(IrregularlySampledSignal)
-    spiketrains = ChildList(SpikeTrain)
+    spiketrains = TrainList(SpikeTrain)
     events = ChildList(Event)
     epochs = ChildList(Epoch)
     imagesequences = ChildList(ImageSequence)
@@ -87,12 +88,12 @@ class Segment(Container):
         restore_segment(self, state)
 
     @property
-    def t_start(self) -> Any:
+    def t_start(self) -> FastQuantity | Any:
         """The earliest time in the data, or None. Image sequences count only if there is nothing else."""
         return self._outermost("t_start", min)
 
     @property
-    def t_stop(self) -> Any:
+    def t_stop(self) -> FastQuantity | Any:
         """The latest time in the data, or None. Of epochs only the onsets count; image sequences as for `t_start`."""
         return self._outermost("t_stop", max)
 

@@ -11,6 +11,7 @@ from neofast._core.objects import array_instances, time_windows
 from neofast.core import trainmerging
 from neofast.core.annotations import copy_value
 from neofast.core.base import BaseNeo, MergeError
+from neofast.core.quantity import FastQuantity
 from neofast.core.timestamps import TimeStamps, prepare_times, without_wrapping
 from neofast.core.trainbounds import FLOAT64, Bound, bound_like, bounds_of_cuts, fit_bounds, missed_train
 from neofast.core.units import (
@@ -20,6 +21,7 @@ from neofast.core.units import (
     ScalarAttribute,
     Unit,
     as_one_array,
+    fast_with_unit,
     magnitude_in,
     parse_unit,
     rescaled,
@@ -74,7 +76,7 @@ class SpikeTrain(TimeStamps):
     _row_attrs = ("waveforms",)
     _settings = ("_left_sweep", "_sampling_rate")
 
-    waveforms: Any = None
+    waveforms: FastQuantity | Any = None
     unit: Any = None  # the Unit of earlier object models
     _t_start: Any = (-np.inf, SECOND)
     _t_stop: Any = (np.inf, SECOND)
@@ -174,18 +176,21 @@ class SpikeTrain(TimeStamps):
         return scalar_in(self._t_start, unit), scalar_in(self._t_stop, unit)
 
     @property
-    def duration(self) -> Any:
+    def duration(self) -> FastQuantity | Any:
         """The length of the period of observation, or None if an end is open."""
+        (first, first_unit), (last, unit) = self._t_start, self._t_stop
+        if first_unit is unit and type(first) is type(last) is float and -np.inf < first <= last < np.inf:
+            return fast_with_unit(last - first, unit)
         start, stop = self.t_start, self.t_stop
         if start is None or stop is None:
             return None
         if start.dtype.kind == "f" or stop.dtype.kind == "f":
             return stop - start
         unit = unit_of(stop)
-        return with_unit(without_wrapping(np.subtract, stop.view(ndarray), magnitude_in(start, unit)), unit)
+        return fast_with_unit(without_wrapping(np.subtract, stop.view(ndarray), magnitude_in(start, unit)), unit)
 
     @property
-    def sampling_period(self) -> Any:
+    def sampling_period(self) -> FastQuantity | Any:
         """The time between two samples of a waveform, or None."""
         rate = self.sampling_rate
         return None if rate is None else 1.0 / rate
@@ -195,13 +200,13 @@ class SpikeTrain(TimeStamps):
         self.sampling_rate = None if period is None else 1.0 / period
 
     @property
-    def spike_duration(self) -> Any:
+    def spike_duration(self) -> FastQuantity | Any:
         """The length of a waveform in time, or None."""
         rate = self.sampling_rate
         return None if self.waveforms is None or rate is None else self.waveforms.shape[2] / rate
 
     @property
-    def right_sweep(self) -> Any:
+    def right_sweep(self) -> FastQuantity | Any:
         """`left_sweep` plus `spike_duration`, or None."""
         left, length = self.left_sweep, self.spike_duration
         return None if left is None or length is None else left + length
@@ -258,12 +263,12 @@ class SpikeTrain(TimeStamps):
                     piece._enclose(*piece._bounds_in(unit))
         return pieces
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: Any) -> FastQuantity:
         if isinstance(other, SpikeTrain):
             raise TypeError("spike trains cannot be added: merge() unites them")
         return super().__add__(other)
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: Any) -> FastQuantity:
         if isinstance(other, SpikeTrain) and other.shape != self.shape:
             raise TypeError(f"cannot subtract a train of {other.size} spikes from one of {self.size}")
         return super().__sub__(other)
@@ -281,7 +286,7 @@ class SpikeTrain(TimeStamps):
     def _follow_stretch(self, operation: np.ufunc, factor: Any) -> None:
         self._enclose(*operation(self._bounds_in(unit_of(self)), float(factor)).tolist())
 
-    def astype(self, dtype: Any = None, *args: Any, **kwargs: Any) -> Any:
+    def astype(self, dtype: Any = None, *args: Any, **kwargs: Any) -> Self | Any:
         """Return a copy with another dtype: a train if that is a real one, or else a Quantity."""
         if np.dtype(dtype).kind not in "fiu":
             return self.as_quantity().astype(dtype, **kwargs)

@@ -1,6 +1,6 @@
 """A list of spike trains that can also be seen as two arrays: the time and the unit of every spike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from quantities import Quantity
 from neofast._core.objects import id_groups
 from neofast.core.annotations import check_annotations, copy_annotations
 from neofast.core.objectlist import ObjectList
+from neofast.core.quantity import FastQuantity
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.timestamps import prepare_times
 from neofast.core.trainbounds import fit_bounds
@@ -29,7 +30,7 @@ def is_spiketrain_or_proxy(obj: Any) -> bool:
     return isinstance(stands_for, type) and issubclass(stands_for, SpikeTrain)
 
 
-class SpikeTrainList(ObjectList):
+class SpikeTrainList(ObjectList[SpikeTrain]):
     """A list of spike trains, or of proxies for them.
 
     Parameters
@@ -54,6 +55,13 @@ class SpikeTrainList(ObjectList):
             for train in trains:
                 self._check_type(train)
             self._adopt(trains)
+
+    @classmethod
+    def _of(cls, trains: list[Any]) -> Self:
+        """Return a list without a parent that takes over a list of trains, unchecked."""
+        new = cls()
+        new._items = trains
+        return new
 
     def _check_type(self, item: Any) -> None:
         if not is_spiketrain_or_proxy(item):
@@ -123,13 +131,13 @@ class SpikeTrainList(ObjectList):
         return np.bincount(self._groups, minlength=len(self)).tolist() == [train.shape[0] for train in self]
 
     @property
-    def all_channel_ids(self) -> Any:
+    def all_channel_ids(self) -> Sequence[Any]:
         """The `channel_id` annotation of each train, or its place in the list if it has none."""
         ids = self._train_ids()
         return tuple(ids) if isinstance(self._given_ids, tuple) else ids
 
     @property
-    def multiplexed(self) -> tuple[ndarray, Quantity]:
+    def multiplexed(self) -> tuple[ndarray, FastQuantity]:
         """The channel id and the time of every spike, as two new arrays. Times are in the first train's unit.
 
         The spikes come train by train, except that a list made by `from_spike_time_array` gives them in their
@@ -154,18 +162,18 @@ class SpikeTrainList(ObjectList):
         return [bound for train in trains if (bound := getattr(train, name)) is not None]
 
     @property
-    def t_start(self) -> Any:
+    def t_start(self) -> FastQuantity | Any:
         """The earliest start of a train, or None. Proxies count only if the list holds nothing else."""
         return min(self._bounds("t_start"), key=in_seconds, default=None)
 
     @property
-    def t_stop(self) -> Any:
+    def t_stop(self) -> FastQuantity | Any:
         """The latest stop of a train, or None. Proxies count only if the list holds nothing else."""
         return max(self._bounds("t_stop"), key=in_seconds, default=None)
 
-    def __getitem__(self, key: Any) -> Any:
-        found = super().__getitem__(key)
-        return SpikeTrainList(found) if isinstance(key, slice) else found
+    def _look_up(self, key: Any) -> Any:
+        found = super()._look_up(key)
+        return SpikeTrainList._of(found) if isinstance(key, slice) else found
 
     def __add__(self, other: Iterable[Any]) -> Any:
         return _as_train_list(super().__add__(other))

@@ -1,16 +1,20 @@
 """What spike trains, events and epochs share: they are one-dimensional arrays of times."""
 
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, overload
 
 import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
 from neofast._core.objects import time_order
-from neofast.core.arrayhooks import without_metadata
+from neofast._core.objects.quantity_parts import numbers_of
+from neofast.core.arrayhooks import gives_bare_rows, without_metadata
 from neofast.core.dataobject import DataObject, prepare_samples
+from neofast.core.quantity import FastQuantity, fast_quantity, product_parts
 from neofast.core.units import Unit, magnitude_in, require_time, unit_of, with_unit
+
+Rows: TypeAlias = slice | ndarray | list[int] | list[bool]
 
 
 def prepare_times(times: Any, units: Any, dtype: Any, copy: bool | None, what: str) -> tuple[ndarray, Unit]:
@@ -49,21 +53,28 @@ class TimeStamps(DataObject):
     _aware_functions = DataObject._aware_functions | {np.sort}
 
     @property
-    def times(self) -> Quantity:
-        """The times, as a plain Quantity that shares this object's memory."""
-        return self.as_quantity()
+    def times(self) -> FastQuantity:
+        """The times, as a Quantity without metadata that shares this object's memory."""
+        return fast_quantity(self, self._dimensionality)
 
     # Picking and ordering
 
+    @overload
+    def __getitem__(self, key: int) -> FastQuantity: ...
+    @overload
+    def __getitem__(self, key: Rows) -> Self: ...
+    @gives_bare_rows
     def __getitem__(self, key: Any) -> Any:
-        values = self.view(ndarray)[key]
+        values = numbers_of(self)[key]
+        if values.ndim == 0:
+            return fast_quantity(values, self._dimensionality)
         if values.ndim != 1 or self.ndim != 1:
             return with_unit(values, unit_of(self))
         if type(key) is tuple:
             key = next((part for part in key if part is not Ellipsis), Ellipsis)
         if key is Ellipsis:
             key = slice(None)
-        elif type(key) is not slice and np.ndim(key) != 1:  # as in x[0, None]
+        elif type(key) is not slice and (key.ndim if type(key) is ndarray else np.ndim(key)) != 1:  # as in x[0, None]
             return with_unit(values, unit_of(self))
         new = self._derive(values, key, copy=False)
         new.segment = self.segment
@@ -74,7 +85,7 @@ class TimeStamps(DataObject):
 
         The arguments are those of `ndarray.sort`, and change nothing.
         """
-        times = self.view(ndarray)
+        times = numbers_of(self)
         if times.ndim != 1:
             times.sort(axis, kind, order)
             return
@@ -114,7 +125,7 @@ class TimeStamps(DataObject):
             raise ValueError(f"only a time can be added to a {type(self).__name__}, not {shift!r}")
         offset = magnitude_in(shift, unit_of(self))
         # With a dimension, a float64 shift widens float32 times on every version of NumPy, and no digit is lost.
-        times = without_wrapping(operation, self.view(ndarray), offset.reshape(1) if offset.ndim == 0 else offset)
+        times = without_wrapping(operation, numbers_of(self), offset.reshape(1) if offset.ndim == 0 else offset)
         if times.shape != self.shape or times.ndim != 1:
             return with_unit(times, unit_of(self))
         new = self._with_samples(times)
@@ -123,17 +134,18 @@ class TimeStamps(DataObject):
 
     def _paired(self, operation: np.ufunc, other: Quantity) -> Quantity:
         unit = unit_of(self)
-        return with_unit(without_wrapping(operation, self.view(ndarray), magnitude_in(other, unit)), unit)
+        return with_unit(without_wrapping(operation, numbers_of(self), magnitude_in(other, unit)), unit)
 
     def _stretched(self, operation: np.ufunc, factor: Any) -> Any:
         if isinstance(factor, ndarray) and factor.ndim == 0 and not getattr(factor, "_dimensionality", None):
             factor = factor.item()
         if isinstance(factor, Real) and 0 < float(factor) < np.inf and self.ndim == 1:
             factor = factor if isinstance(factor, (int, np.number)) else float(factor)
-            new = self._with_samples(without_wrapping(operation, self.view(ndarray), factor))
+            new = self._with_samples(without_wrapping(operation, numbers_of(self), factor))
             new._follow_stretch(operation, factor)
             return new
-        return operation(self.as_quantity(), without_metadata(factor))
+        parts = product_parts(operation, self, factor)
+        return operation(self.as_quantity(), without_metadata(factor)) if parts is None else self._hand_out(*parts)
 
     def _become(self, result: Any) -> Any:
         """Finish an in-place operator. A result that is no longer of this class leaves this object as it was."""
@@ -146,38 +158,38 @@ class TimeStamps(DataObject):
             times = times.astype(self.dtype)
             if not np.array_equal(times, result.view(ndarray)):
                 raise OverflowError(f"the new times do not fit {self.dtype}, so they cannot be changed in place")
-        np.copyto(self.view(ndarray), times)
+        np.copyto(numbers_of(self), times)
         self._take_over(result)
         return self
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: Any) -> FastQuantity:
         if isinstance(other, TimeStamps):
             return self._paired(np.add, other)
         return self._shifted(other, np.add)
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: Any) -> FastQuantity:
         if isinstance(other, TimeStamps):
             return self._paired(np.subtract, other)
         return self._shifted(other, np.subtract)
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: Any) -> FastQuantity:
         return self._stretched(np.multiply, other)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: Any) -> FastQuantity:
         return self._stretched(np.true_divide, other)
 
-    def __iadd__(self, other: Any) -> Any:
+    def __iadd__(self, other: Any) -> Self:
         return self._become(self + other)
 
-    def __isub__(self, other: Any) -> Any:
+    def __isub__(self, other: Any) -> Self:
         return self._become(self - other)
 
-    def __imul__(self, other: Any) -> Any:
+    def __imul__(self, other: Any) -> Self:
         return self._become(self * other)
 
-    def __itruediv__(self, other: Any) -> Any:
+    def __itruediv__(self, other: Any) -> Self:
         return self._become(self / other)
 
     def time_shift(self, t_shift: Any) -> Self:

@@ -17,7 +17,6 @@ from neofast.core.units import (
     require_time,
     to_scalar,
     unit_of,
-    with_unit,
 )
 from neofast.core.windows import Window
 
@@ -98,11 +97,7 @@ def bounds_of_cuts(
 class Bound(ScalarAttribute):
     """An end of a train. A plain number is taken in the train's unit, and None leaves that end open."""
 
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        if instance is None:
-            return self
-        bound = instance.__dict__.get(self._stored)
-        return None if bound is None else with_unit(*bound)
+    _inherits = False
 
     def __set__(self, instance: Any, value: Any) -> None:
         if value is None:

@@ -6,15 +6,18 @@ A scalar quantity is held as a `Scalar`, the pair (number, Unit). Being immutabl
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 import quantities as pq
 from quantities import Quantity, UnitQuantity
 from quantities.dimensionality import Dimensionality
 
+from neofast._core.objects.quantity_parts import BARE_CLASSES, ScalarGetter, numbers_of, powers_key
 from neofast._core.objects.unit_reader import UnitReader
-from neofast.core.pickling import rebuild_quantity, rebuild_unit
+from neofast.core.dimensions import Powers
+from neofast.core.quantity import FAST, FastQuantity, fast_quantity, plain_quantity
 
 # The relative error that a change of unit may bring: the roundings of the number, the factor and their product.
 CONVERSION_ERROR = 4 * sys.float_info.epsilon
@@ -27,7 +30,7 @@ class Unit:
 
     def __init__(self, dims: Dimensionality) -> None:
         reference = Quantity(1.0, dims).simplified
-        self.dims = dims.copy()
+        self.dims = Powers(dims)
         self.scale = float(reference)
         self.is_time = [
             (isinstance(unit, pq.UnitTime), power) for unit, power in reference._dimensionality.items()
@@ -75,6 +78,7 @@ class Unit:
 Scalar = tuple[Any, Unit]
 
 _BY_POWERS: dict[Any, Unit] = {}
+_BY_SPELLING: dict[Any, Unit] = {}
 _BY_TEXT: dict[str, Unit] = {}
 
 
@@ -87,6 +91,11 @@ def _as_ratio(factor: float) -> tuple[float, float]:
 
 
 def _intern(dims: Dimensionality) -> Unit:
+    spelling = powers_key(dims)
+    return _BY_SPELLING.get(spelling) or _BY_SPELLING.setdefault(spelling, _find(dims))
+
+
+def _find(dims: Dimensionality) -> Unit:
     # Quantities, too, tells units apart by name. Hashing the unit objects themselves runs Python code.
     key: Any = tuple(sorted([(unit._name, power) for unit, power in dims.items()]))
     if len(key) == 1 and key[0][1] == 1:
@@ -122,9 +131,25 @@ ZERO_SECONDS = 0.0 * pq.s
 
 def with_unit(values: Any, unit: Unit) -> Any:
     """Return a Quantity that shares the memory of a plain array, or holds a number."""
-    quantity = np.asarray(values).view(Quantity)
-    quantity._dimensionality = unit.dims
-    return quantity
+    return plain_quantity(values, unit.dims)
+
+
+def fast_with_unit(values: Any, unit: Unit) -> FastQuantity:
+    """Return `with_unit` as a FastQuantity, which is what the attributes of objects are."""
+    return fast_quantity(values, unit.dims)
+
+
+def rebuild_unit(powers: tuple[tuple[Any, float], ...]) -> Unit:
+    """Return the unit made of these (unit, power) pairs. A unit that quantities defines is given by its name."""
+    return unit_from_powers(powers)
+
+
+def rebuild_quantity(values: np.ndarray, unit: Unit) -> Any:
+    """Return a plain Quantity, given its numbers and a `rebuild_unit(...)`."""
+    return with_unit(values, unit)
+
+
+rebuild_unit.__module__ = rebuild_quantity.__module__ = "neofast.core.pickling"  # where pickles look for them
 
 
 class PackedQuantity:
@@ -140,7 +165,7 @@ class PackedQuantity:
 def pack_quantities(values: dict[str, Any], longest: float = np.inf) -> dict[str, Any]:
     """Return a dict for a pickle, in which each Quantity of up to this size is packed."""
     return {
-        key: PackedQuantity(value) if type(value) is Quantity and value.size <= longest else value
+        key: PackedQuantity(value) if type(value) in BARE_CLASSES and value.size <= longest else value
         for key, value in values.items()
     }
 
@@ -152,12 +177,14 @@ def rescaled(values: np.ndarray, unit: Unit, target: Unit) -> np.ndarray:
 
 def magnitude_in(quantity: Any, target: Unit) -> np.ndarray:
     """Return the numbers of a Quantity in the target unit, without a copy if it has that unit."""
-    return rescaled(quantity.view(np.ndarray), unit_of(quantity), target)
+    numbers = numbers_of(quantity)
+    return numbers if quantity._dimensionality is target.dims else rescaled(numbers, unit_of(quantity), target)
 
 
 def in_seconds(time: Any) -> float:
     """Return a scalar Quantity of time as a number of seconds."""
-    return float(magnitude_in(time, SECOND))
+    seconds = number_in(time, SECOND) if isinstance(time, Quantity) else None
+    return float(magnitude_in(time, SECOND)) if seconds is None else seconds
 
 
 def starts_with_quantity(values: Any) -> bool:
@@ -170,12 +197,14 @@ def starts_with_quantity(values: Any) -> bool:
 def split_quantity(values: Any) -> tuple[Any, Unit | None]:
     """Separate numbers from their unit, which is None for plain ones. Lists of Quantities take the first's unit."""
     if isinstance(values, Quantity):
-        return values.view(np.ndarray), unit_of(values)
+        return numbers_of(values), unit_of(values)
     if isinstance(values, (list, tuple)):
         kinds = set(map(type, values))
         if (list in kinds or tuple in kinds) and any(map(starts_with_quantity, values)):
             values = list(map(as_one_array, values))
             kinds = set(map(type, values))
+        if _holds_masked(values, kinds):
+            _warn_of_mask()
         have_units = [issubclass(kind, Quantity) for kind in kinds]
         if any(have_units):
             if not all(have_units):
@@ -183,8 +212,23 @@ def split_quantity(values: Any) -> tuple[Any, Unit | None]:
             unit = unit_of(values[0])
             return np.array([magnitude_in(value, unit) for value in values]), unit
     elif isinstance(values, np.ndarray) and hasattr(values, "mask") and np.ma.is_masked(values):
-        warnings.warn("a mask is not kept, so the values under it count: use filled() or compressed()", stacklevel=2)
+        _warn_of_mask()
     return values, None
+
+
+def _holds_masked(values: Any, kinds: set[type]) -> bool:
+    """Tell whether lists, at any depth, hold a masked array. `kinds` are the classes of their entries."""
+    if any(hasattr(kind, "mask") for kind in kinds) and any(map(np.ma.is_masked, values)):
+        return True
+    first = values[0] if values else None
+    if not (isinstance(first, (list, tuple)) and first and isinstance(first[0], (list, tuple, np.ndarray))):
+        return False  # NumPy itself warns of a single masked number, which it makes NaN
+    inner = list(chain.from_iterable(value for value in values if isinstance(value, (list, tuple))))
+    return _holds_masked(inner, set(map(type, inner)))
+
+
+def _warn_of_mask() -> None:
+    warnings.warn("a mask is not kept, so the values under it count: use filled() or compressed()", stacklevel=3)
 
 
 def as_one_array(values: Any) -> Any:
@@ -229,7 +273,7 @@ def same_scalar(a: Any, b: Any) -> bool:
         return False
 
 
-class ScalarAttribute:
+class ScalarAttribute(ScalarGetter):
     """An attribute that is stored as a `Scalar` under `_name` and read as a new scalar Quantity.
 
     Parameters
@@ -240,7 +284,10 @@ class ScalarAttribute:
         Whether None, plain numbers and arrays may be assigned too. They are stored as they are.
     """
 
+    _inherits = True  # whether a value that only the class has is read
+
     def __init__(self, doc: str, optional: bool = False) -> None:
+        super().__init__(FAST, self._inherits)
         self.__doc__ = doc
         self._optional = optional
 
@@ -248,11 +295,13 @@ class ScalarAttribute:
         self._name = name
         self._stored = f"_{name}"
 
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        if instance is None:
-            return self
-        value = getattr(instance, self._stored)
-        return with_unit(*value) if type(value) is tuple else value
+    if TYPE_CHECKING:
+
+        @overload
+        def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+        @overload
+        def __get__(self, instance: object, owner: type | None = None) -> FastQuantity: ...
+        def __get__(self, instance: Any, owner: type | None = None) -> Any: ...
 
     def __set__(self, instance: Any, value: Any) -> None:
         if not self._optional or (isinstance(value, Quantity) and value.ndim == 0):

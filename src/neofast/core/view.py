@@ -68,7 +68,7 @@ class ChannelView(BaseNeo, Versioned):
         """Add or replace arrays that have one value for each chosen channel."""
         self.array_annotations.update(array_annotations)
 
-    def resolve(self) -> Any:
+    def resolve(self) -> AnalogSignal | IrregularlySampledSignal:
         """Return a signal with copies of the chosen channels. An AnalogSignal's proxy loads only those."""
         if not hasattr(self.obj, "proxy_for"):
             return self.obj[:, self.index]

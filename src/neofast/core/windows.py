@@ -1,6 +1,5 @@
 """Turns the edges that a user gives into numbers, and finds the times between them."""
 
-from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from quantities import Quantity
 
 from neofast._core.objects import time_windows
+from neofast._support.cached import cached_property
 from neofast.core.arrayhooks import without_metadata
 from neofast.core.units import CONVERSION_ERROR, SECOND, Unit, number_in, split_quantity, unit_of
 

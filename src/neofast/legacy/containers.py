@@ -34,7 +34,7 @@ class Segment(Holder, core.Segment):
     analogsignals = MemberList(core.AnalogSignal, link=True)
     analogsignalarrays = MemberList(AnalogSignalArray, link=True)
     irregularlysampledsignals = MemberList(core.IrregularlySampledSignal, link=True)
-    spiketrains = MemberList(core.SpikeTrain, link=True)
+    spiketrains = MemberList(core.SpikeTrain, link=True)  # type: ignore[assignment]
     spikes = MemberList(Spike, link=True)
     events = MemberList(core.Event, link=True)
     eventarrays = MemberList(EventArray, link=True)

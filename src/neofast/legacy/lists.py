@@ -66,7 +66,7 @@ class _TrainMembers(_Members, SpikeTrainList):
     pass
 
 
-class MemberList(ChildList):
+class MemberList(ChildList[Any]):
     """Declares a list of a `Holder`. A class that is defined further on is given as a function that returns it."""
 
     def __init__(self, kind: type | Callable[[], type], link: bool = False) -> None:
@@ -151,8 +151,7 @@ class Holder:
         """Append each object to the list for its class, unless it is here already."""
         super().add(*(item for item in objects if not self._holds(item)))  # type: ignore[misc]
 
-    def list_children_by_class(self: Any, cls: type | str) -> list[Any]:
-        """Return the objects of a class, given as such or by name, at any depth and each once."""
+    def _children_of_class(self: Any, cls: type | str) -> list[Any]:
         if isinstance(cls, type):
             return [item for item in unique_objs(self.children_recur) if issubclass(kind_of(item), cls)]
         return [

@@ -1,7 +1,7 @@
 """Whether a Block has the regular layout that the raw readers can describe."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal, overload
 
 from neofast._support.errors import NeoReadWriteError
 from neofast.core import Block, Segment
@@ -14,6 +14,12 @@ _SIGNAL_TRAITS: dict[str, Callable[[Any], Any]] = {
 }
 
 
+@overload
+def is_block_rawio_compatible(block: Block, return_problems: Literal[False] = False) -> bool: ...
+@overload
+def is_block_rawio_compatible(block: Block, return_problems: Literal[True]) -> tuple[bool, list[str]]: ...
+@overload
+def is_block_rawio_compatible(block: Block, return_problems: bool) -> bool | tuple[bool, list[str]]: ...
 def is_block_rawio_compatible(block: Block, return_problems: bool = False) -> Any:
     """Tell whether all segments hold the same channels, at the same rates and units, and no irregular signal.
 

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 from quantities import Quantity
 
+from neofast._core.objects import text_match
 from neofast.core import Block, Epoch, Event, Segment
 from neofast.core.filters import FilterCondition, same_value
 from neofast.core.units import CONVERSION_ERROR, unit_of
 from neofast.utils.arguments import expect
 
 _MISSING = object()
+_FEW_OPTIONS = 32  # a pass over the array for each is then quicker than a look-up of each entry
 
 
-def get_events(container: Block | Segment, **properties: Any) -> list[Any]:
+def get_events(container: Block | Segment, **properties: Any) -> list[Event]:
     """Return the events of a Segment, or of all of a Block's segments, that have the given properties.
 
     Parameters
@@ -34,7 +36,7 @@ def get_events(container: Block | Segment, **properties: Any) -> list[Any]:
     return _select(container, "events", Event, properties)
 
 
-def get_epochs(container: Block | Segment, **properties: Any) -> list[Any]:
+def get_epochs(container: Block | Segment, **properties: Any) -> list[Epoch]:
     """Return the epochs of a Segment, or of all of a Block's segments, that have the given properties.
 
     The arguments and the result are as for `get_events`.
@@ -90,7 +92,21 @@ def _among(values: np.ndarray, wanted: Any) -> np.ndarray:
     if values.dtype.kind == "f" and values.dtype.itemsize < 8:
         with np.errstate(over="ignore"):
             plain = {float(values.dtype.type(option)) if isinstance(option, float) else option for option in plain}
-    return np.array([value in plain for value in values.tolist()])
+    if len(plain) <= _FEW_OPTIONS and all(_compares_exactly(option, values.dtype) for option in plain):
+        found = np.zeros(len(values), bool)
+        for option in plain:
+            found |= text_match.equal(values, option) if isinstance(option, str) else values == option
+        return found
+    return np.fromiter(map(plain.__contains__, values.tolist()), bool, len(values))
+
+
+def _compares_exactly(option: Any, dtype: np.dtype) -> bool:
+    """Tell whether an array of this dtype can be compared with a value without rounding either or making it text."""
+    if dtype.kind == "U":
+        return isinstance(option, str)
+    if isinstance(option, int | np.integer | np.bool_):
+        return dtype.kind in "biuf" and abs(int(option)) < (2**10 if dtype.kind == "f" else 2**53)
+    return dtype.kind == "f" and isinstance(option, float)
 
 
 def _among_quantities(values: Quantity, options: list[Any]) -> np.ndarray:

@@ -10,7 +10,7 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 from quantities import Quantity as _Quantity
 
-from neofast._core.objects import row_gather
+from neofast._core.objects import quantity_parts, row_gather
 
 cimport numpy as cnp
 from cpython.dict cimport PyDict_Update
@@ -40,6 +40,7 @@ cdef enum:
 
 cdef object ndarray = cnp.ndarray
 cdef object Quantity = _Quantity
+cdef set bare_classes = quantity_parts.BARE_CLASSES
 cdef slice ALL = slice(None)
 cdef dict NO_ARRAYS = {}  # shared, so never written to
 
@@ -113,10 +114,12 @@ cpdef take_rows(array, rows, bint copy=True):
     """Return the entries that a slice or an index array picks. With `copy=False`, a slice gives a view."""
     if type(array) is ndarray:
         return pick_rows(array, rows, copy)
-    if type(array) is Quantity and (copy or type(rows) is ndarray):
+    if type(array) in bare_classes and (copy or type(rows) is ndarray):
         return with_unit_of(pick_rows(array, rows, True), array)
     # A Quantity that is indexed knows the result for a view, and guards its unit.
-    picked = (view_as(array, Quantity) if isinstance(array, Quantity) else np.asanyarray(array))[rows]
+    if type(array) not in bare_classes:
+        array = view_as(array, Quantity) if isinstance(array, Quantity) else np.asanyarray(array)
+    picked = array[rows]
     return picked.copy() if copy and type(rows) is slice else picked
 
 
@@ -158,7 +161,7 @@ cdef object copy_members(object mapping, int depth):
 
 cdef object copy_mutable(object value, int depth):
     kind = type(value)
-    if kind is ndarray or kind is Quantity:
+    if kind is ndarray or kind in bare_classes:
         if is_plain(value):
             return copy_array(value)
         if not value.dtype.hasobject:

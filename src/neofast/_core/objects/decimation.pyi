@@ -1,0 +1,3 @@
+import numpy as np
+
+def decimate(samples: np.ndarray, sections: np.ndarray, steady: np.ndarray, margin: int, factor: int) -> np.ndarray: ...

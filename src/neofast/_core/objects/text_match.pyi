@@ -1,0 +1,3 @@
+import numpy as np
+
+def equal(labels: np.ndarray, text: str) -> np.ndarray: ...
