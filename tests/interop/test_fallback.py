@@ -1,8 +1,12 @@
 """Formats that are read through an installed Neo."""
 
+import io
 import pickle
 import sys
+import zipfile
+from pathlib import Path
 
+import h5py
 import neo
 import numpy as np
 import pytest
@@ -10,108 +14,96 @@ import quantities as pq
 from numpy.testing import assert_allclose, assert_array_equal
 
 import neofast as nf
-from neofast.cli import main
+from neofast.interop.borrowed import borrowed_class
 from neofast.interop.neo_layout import BORROWED
 from neofast.io.registry import IO_MODULES
+from tests.formats.brainvision import write_brainvision
 from tests.interop.test_as_neo import HIDE_NEO, run
 from tests.oracle import quietly
 
-SAMPLES = np.arange(-15, 15, dtype="<i2").reshape(10, 3)
-MICROVOLTS = SAMPLES * [0.5, 2, 4]
+SAMPLES = np.arange(-120, 120, dtype="<i2").reshape(80, 3)
+MICROVOLTS = SAMPLES * [0.5, 1, 1.5]
+ELPHY = b"\x0cDAC2 objects"
 
 
-def write_brainvision(folder, data_name="rec.eeg"):
-    channels = "".join(f"Ch{number}=E{number},,{gain},uV\n" for number, gain in enumerate([0.5, 2, 4], 1))
-    (folder / "rec.vhdr").write_text(
-        f"Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile={data_name}\n"
-        "MarkerFile=rec.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=3\n"
-        f"SamplingInterval=2000\n[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n{channels}"
-    )
-    (folder / "rec.vmrk").write_text("[Marker Infos]\nMk1=Stimulus,S1,4,1,0\n")
-    SAMPLES.tofile(folder / data_name)
-    return folder / "rec.vhdr"
-
-
-@pytest.mark.parametrize(
-    ("data_name", "given"),
-    [("rec.eeg", "rec.vhdr"), ("rec.eeg", "rec.eeg"), ("rec.dat", "rec.dat"), ("x.dat", "x.dat"), ("rec.eeg", ".")],
-)
-def test_any_part_of_a_brainvision_recording_leads_to_it(tmp_path, data_name, given):
-    write_brainvision(tmp_path, data_name)
-    reader = nf.get_io(tmp_path / given)
-    (block,) = reader.read()
-    (signal,) = block.segments[0].analogsignals
-    assert (type(reader).__name__, type(block), type(signal)) == ("BrainVisionIO", nf.Block, nf.AnalogSignal)
-    assert (signal.units, signal.sampling_rate) == (pq.uV, 500 * pq.Hz)
-    assert_array_equal(signal.magnitude, MICROVOLTS)
-    assert nf.io.list_candidate_ios(tmp_path / given)[0] is type(reader) and nf.AnalogSignal in reader.supported_objects
+def check_lazy_segment(segment):
+    (proxy,), (_, marks) = segment.analogsignals, segment.events
+    part = proxy.load((2 / 256 * pq.s, 5 / 256 * pq.s), channel_indexes=[2, 0, 2])
+    assert_array_equal(part.magnitude, MICROVOLTS[2:5, [2, 0, 2]])
+    assert part.array_annotations["channel_names"].tolist() == ["E3", "E1", "E3"]
+    assert type(marks.load()) is nf.Event and marks.load().labels[0] == "S  1"
 
 
 def test_lazy_reading(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    reader = nf.get_io(write_brainvision(tmp_path).name)
+    reader = borrowed_class("BrainVisionIO")(write_brainvision(tmp_path, SAMPLES).name)
     segment = reader.read_segment(lazy=True)
     assert reader.header["signal_channels"]["name"].tolist() == ["E1", "E2", "E3"] and reader.block_count() == 1
     assert not reader.read_block(cascade=False).segments
     monkeypatch.chdir(tmp_path.parent)
-    for twin in (
-        segment,
-        pickle.loads(pickle.dumps(segment)),
-        pickle.loads(pickle.dumps(reader)).read(True)[0].segments[0],
-    ):
-        (proxy,), (marks,) = twin.analogsignals, twin.events
-        part = proxy.load((4 * pq.ms, 10 * pq.ms), channel_indexes=[2, 0, 2])
-        assert_array_equal(part.magnitude, MICROVOLTS[2:5, [2, 0, 2]])
-        assert part.array_annotations["channel_names"].tolist() == ["E3", "E1", "E3"]
-        assert_array_equal(proxy.load_windows([0, 2] * pq.ms, 2 * pq.ms).magnitude[:, 0], MICROVOLTS[:2])
-        assert type(marks.load()) is nf.Event and marks.load().labels.tolist() == ["S1"]
+    check_lazy_segment(segment)
+    check_lazy_segment(pickle.loads(pickle.dumps(segment)))
+    check_lazy_segment(pickle.loads(pickle.dumps(reader)).read(True)[0].segments[0])
 
 
-def test_the_commands_take_such_a_file(tmp_path, capsys):
-    header = write_brainvision(tmp_path)
-    assert main(["info", str(header)]) == main(["convert", str(header), str(tmp_path / "out.h5")]) == 0
-    assert "BrainVision" in capsys.readouterr().out
-    assert_array_equal(nf.get_io(tmp_path / "out.h5").read_block().segments[0].analogsignals[0].magnitude, MICROVOLTS)
+def test_pickles_of_release_1_for_formats_that_have_become_ours(tmp_path):
+    """The archive is never written anew."""
 
+    class Redirecting(pickle._Unpickler):
+        def load_text(self):
+            pickle._Unpickler.dispatch[pickle.BINUNICODE[0]](self)
+            self.stack[-1] = self.stack[-1].replace("/tmp/neofast-guard-borrowed", str(tmp_path))
 
-def test_a_reader_that_cannot_be_lazy(tmp_path):
-    # Brainware's .f32: a condition (-2), its sweep's length in ms, one parameter, and a sweep (-1) of two spikes.
-    np.array([-2, 100, 1, 5, -1, 10, 20], "<f4").tofile(tmp_path / "a.f32")
+        dispatch = pickle._Unpickler.dispatch | {pickle.BINUNICODE[0]: load_text}
+
+    with zipfile.ZipFile(Path(__file__).with_name("borrowed-release-1.zip")) as archive:
+        archive.extractall(tmp_path)
+    reader, segment, eager = Redirecting(io.BytesIO((tmp_path / "readers.pickle").read_bytes())).load()
+    check_lazy_segment(segment)
+    check_lazy_segment(reader.read_segment(lazy=True))
     with quietly():
-        (proxy,) = nf.get_io(tmp_path / "a.f32").read_segment(lazy=True).spiketrains
+        (proxy,) = eager.read_segment(lazy=True).spiketrains
     assert isinstance(proxy, nf.io.SpikeTrainProxy) and proxy.load().magnitude.tolist() == [10, 20]
 
 
-def test_raw_samples_stay_ours(tmp_path):
-    write_brainvision(tmp_path)
-    SAMPLES.tofile(tmp_path / "rec.dat")  # the header names another file
-    with pytest.warns(nf.NeoReadWriteWarning, match="no header"):
-        assert type(nf.get_io(tmp_path / "rec.dat")) is nf.io.RawBinarySignalIO
-    write_brainvision(tmp_path, "rec.dat")
-    assert type(nf.get_io(tmp_path / "rec.dat", nb_channel=3)) is nf.io.RawBinarySignalIO
+def test_a_raw_reader_is_one_of_ours(tmp_path):
+    reader = borrowed_class("BrainVisionRawIO")(write_brainvision(tmp_path, SAMPLES))
+    reader.parse_header()
+    assert isinstance(reader, nf.rawio.BaseRawIO) and reader.filename.endswith("rec.vhdr")
+    assert_array_equal(reader.get_analogsignal_chunk(i_start=3, channel_indexes=[2]), SAMPLES[3:, [2]])
+    assert reader.get_event_timestamps(event_channel_index=1)[2][0] == "S  1"
 
 
-@pytest.mark.parametrize(
-    ("name", "start", "reader"),
-    [
-        ("a.vhdr", b"", "BrainVisionIO"),
-        ("a.dat", b"BCI2000V= 1.1", "BCI2000IO"),
-        ("a.raw", b"MC_DataTool", "RawMCSIO"),
-        ("a", b"axgx", "AxographIO"),
-    ],
-)
-def test_a_bad_file_is_named(tmp_path, name, start, reader):
-    (tmp_path / name).write_bytes(start)
-    with quietly(), pytest.raises(nf.NeoReadWriteError, match=f"{name} with Neo's {reader}"):
-        nf.get_io(tmp_path / name)
+def test_they_are_listed_and_found_like_any_other(tmp_path):
+    assert {*BORROWED["io"]} <= {cls.__name__ for cls in nf.io.iolist}
+    assert nf.rawio.get_rawio("a.pl2") is nf.rawio.Plexon2RawIO in nf.rawio.rawiolist
+    assert all(issubclass(cls, nf.rawio.BaseRawIO) and cls.rawmode for cls in nf.rawio.rawiolist)
+    assert pickle.loads(pickle.dumps(nf.io.ElphyIO)) is nf.ElphyIO
+    (tmp_path / "a.dat").write_bytes(ELPHY)
+    assert nf.io.list_candidate_ios(tmp_path / "a.dat")[0] is nf.io.ElphyIO
+    assert type(nf.get_io(tmp_path / "a.dat", nb_channel=1, dtype="u1")) is nf.io.RawBinarySignalIO
 
 
-def test_without_neo_it_says_what_to_install(tmp_path, monkeypatch):
-    write_brainvision(tmp_path)
-    monkeypatch.setitem(sys.modules, "neo", None)
-    for name in ("rec.vhdr", "rec.eeg"):
-        with pytest.raises(ImportError, match=r"BrainVisionIO.*pip install neo"):
+def test_a_bad_file_is_named(tmp_path):
+    (tmp_path / "a.blk").write_bytes(b"short")
+    with quietly(), pytest.raises(nf.NeoReadWriteError, match=r"a\.blk with Neo's BlkIO"):
+        nf.get_io(tmp_path / "a.blk").read()
+
+
+def test_what_is_lacking_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stfio", None)
+    for name, content in {"heka.dat": b"DAT2" + bytes(60), "a.mcd": b"MCSSTRM ", "elphy.dat": ELPHY}.items():
+        (tmp_path / name).write_bytes(content)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["description"] = file["channels"] = 1
+    for name, kind in (("heka.dat", "HEKA"), ("a.h5", "Stimfit")):
+        with pytest.raises(ImportError, match=f"format of {kind}.*stfio"):
             nf.get_io(tmp_path / name)
+    with pytest.raises(nf.NeoReadWriteError, match="Neuroshare library"):
+        nf.get_io(tmp_path / "a.mcd")
+    monkeypatch.setitem(sys.modules, "neo", None)
+    with pytest.raises(ImportError, match=r"ElphyIO.*pip install neo"):
+        nf.get_io(tmp_path / "elphy.dat")
 
 
 def test_a_format_that_neo_gains_later(tmp_path, monkeypatch):
@@ -156,16 +148,15 @@ def test_it_works_while_standing_in_for_neo(tmp_path):
         neofast.install_as_neo()
         import neo
         from neo.io.brainvisionio import BrainVisionIO
-        from neo.rawio import BrainVisionRawIO
-        path = {str(write_brainvision(tmp_path))!r}
-        assert type(neo.io.get_io(path)) is BrainVisionIO is neo.io.BrainVisionIO is neo.BrainVisionIO
-        block = pickle.loads(pickle.dumps(BrainVisionIO(filename=path).read_block(lazy=True)))
+        from neo.io.elphyio import ElphyIO
+        from neo.io.igorproio import IgorIO
+        from neofast.interop.borrowed import borrowed_class
+        path = {str(write_brainvision(tmp_path, SAMPLES))!r}
+        assert type(neo.io.get_io(path)) is BrainVisionIO is neofast.io.BrainVisionIO and ElphyIO is neo.ElphyIO
+        block = pickle.loads(pickle.dumps(borrowed_class("BrainVisionIO")(filename=path).read_block(lazy=True)))
         assert type(block) is neo.Block is neofast.Block and neofast.to_neo(block) is neofast.from_neo(block) is block
         assert block.segments[0].analogsignals[0].load().magnitude.tolist() == {MICROVOLTS.tolist()}
         assert type(block.segments[0].events[0].load()) is neo.Event
-        raw = BrainVisionRawIO(path)
-        raw.parse_header()
-        assert raw.get_analogsignal_chunk().tolist() == {SAMPLES.tolist()}
         assert not any(hasattr(sys.modules[name], "__file__") for name in sys.modules if name.split(".")[0] == "neo")
     """)
 
@@ -174,9 +165,9 @@ def test_classes_that_we_lack_say_what_to_install():
     program = """
         import neofast
         neofast.install_as_neo()
-        from neo.io import EDFIO, IgorIO
-        from neo.rawio.axographrawio import AxographRawIO
-        for cls in (EDFIO, IgorIO, AxographRawIO):
+        from neo.io import BlkIO, ElphyIO
+        from neo.rawio.nixrawio import NIXRawIO
+        for cls in (BlkIO, ElphyIO, NIXRawIO):
             try:
                 cls("recording")
             except ImportError as error:
@@ -185,17 +176,10 @@ def test_classes_that_we_lack_say_what_to_install():
     assert run(HIDE_NEO, program).split() == ["True"] * 3
 
 
-@pytest.mark.parametrize("name", ["brainvision/recorder-int16/test.vhdr", "axograph/episodic/episodic.axgd"])
 @pytest.mark.parametrize("lazy", [False, True])
-def test_real_recordings_read_as_in_neo(corpus, name, lazy):
+def test_a_real_recording_reads_as_in_neo(corpus, lazy):
+    path = corpus / "elphy/mode1/ElphyExample_Mode1.dat"
     with quietly():
-        expected = neo.io.get_io(str(corpus / name)).read_block()
-        block = nf.get_io(corpus / name).read_block(lazy=lazy)
-        assert len(block.groups) == len(expected.groups)
-        for ours, theirs in zip(block.segments, expected.segments, strict=True):
-            for kind in ("analogsignals", "events", "epochs"):
-                for item, reference in zip(getattr(ours, kind), getattr(theirs, kind), strict=True):
-                    item = item.load() if lazy else item
-                    assert type(item) is getattr(nf, type(reference).__name__) and item.units == reference.units
-                    assert_allclose(item.magnitude, reference.magnitude, rtol=1e-6)
-                    assert_allclose(item.times.magnitude, reference.times.magnitude, rtol=1e-12)
+        (theirs,), (ours,) = neo.io.ElphyIO(str(path)).read_block().segments, nf.get_io(path).read(lazy)[0].segments
+    for signal, expected in zip(ours.analogsignals, theirs.analogsignals, strict=True):
+        assert_allclose((signal.load() if lazy else signal).rescale(expected.units).magnitude, expected.magnitude)

@@ -11,6 +11,7 @@ import signal
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -19,6 +20,7 @@ from tests.formats.case import all_cases, segments_of, write_case
 
 ROUNDS = int(os.environ.get("NEOFAST_FUZZ_ROUNDS", "40"))
 SECONDS, EXTRA_BYTES, LOADED_VALUES = 20, 2 << 30, 10_000_000
+PICKLES = (b"\x80\x04", b"\x80\x05")
 NUMBERS = [b"0", b"-1", b"", b"99999999999", b"1e308", b"nan", b"x", b"9" * 30, b"0.5"]
 WORDS = [b"\0" * 8, b"\xff" * 8, b"\xff\xff\xff\x7f" * 2, b"\0\0\0\x80" * 2, b"\xff\x7f" * 4, b"\x01\0\0\0" * 2]
 
@@ -72,26 +74,46 @@ def read_all(case):
                 assert proxy.load().shape == proxy.shape
 
 
+def damage_dataset(path, random):
+    """HDF5 parses the file, and we what its datasets hold. Those of bytes are our catalogue and BioCAM's ranges."""
+    with h5py.File(path, "r+") as file:
+        found = []
+        file.visititems(lambda _, item: found.append(item))
+        found = [item for item in found if isinstance(item, h5py.Dataset) and item.size and not item.dtype.hasobject]
+        of_bytes = [item for item in found if item.dtype == np.uint8]
+        found = of_bytes if of_bytes and random.random() < 0.8 else found
+        dataset = found[random.integers(len(found))]
+        before, name = np.asarray(dataset[()]), dataset.name
+        content = damage(before.tobytes(), random)
+        if dataset.ndim == 1 and len(content) != before.nbytes:
+            attributes = dict(dataset.attrs)
+            del file[name]
+            file[name] = np.frombuffer(content, before.dtype, len(content) // before.itemsize)
+            file[name].attrs.update(attributes)
+        else:
+            content = content.ljust(before.nbytes, b"\0")
+            dataset[()] = np.frombuffer(content, before.dtype, before.size).reshape(before.shape)
+    return name
+
+
 @pytest.mark.parametrize("name", all_cases())
 def test_damaged_files_give_data_or_a_clear_error(name, tmp_path):
     case, random = write_case(name, tmp_path), np.random.default_rng(int(os.environ.get("NEOFAST_FUZZ_SEED", "3")))
     files = {path: path.read_bytes() for path in sorted(tmp_path.rglob("*")) if path.is_file()}
-    # HDF5 and pickles are parsed by other people's code.
-    files = {
-        path: content
-        for path, content in files.items()
-        if not content.startswith((b"\x89HDF", b"\x80\x04", b"\x80\x05"))
-    }
+    files = {path: content for path, content in files.items() if not content.startswith((*PICKLES, b"S64"))}
     if not files:
         pytest.skip("no parser of ours reads these bytes")
     for round_number in range(ROUNDS):
-        path = list(files)[random.integers(len(files))]
-        path.write_bytes(damage(files[path], random))
+        path, part = list(files)[random.integers(len(files))], ""
+        if files[path].startswith(b"\x89HDF"):
+            part = damage_dataset(path, random)
+        else:
+            path.write_bytes(damage(files[path], random))
         try:
             with capped(), warnings.catch_warnings(), contextlib.suppress(neofast.NeoReadWriteError):
                 warnings.simplefilter("ignore", neofast.NeoReadWriteWarning)
                 read_all(case)
         except BaseException as error:
-            error.add_note(f"round {round_number} damaged {path}")
+            error.add_note(f"round {round_number} damaged {path} {part}")
             raise
         path.write_bytes(files[path])

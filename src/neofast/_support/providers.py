@@ -3,12 +3,12 @@
 import importlib
 from types import ModuleType
 
-_NAMES: list[str] = []
+_NAMES = {"neofast.interop.fallback": None}
 
 
 def add_format_provider(module: str) -> None:
     """Name a module that has `io_classes()`, `raw_classes()` and `class_for_extension(path)`."""
-    _NAMES.append(module)
+    _NAMES[module] = None
 
 
 def format_providers() -> list[ModuleType]:

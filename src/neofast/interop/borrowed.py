@@ -9,13 +9,16 @@ from typing import Any
 from neofast._support.errors import NeoReadWriteError
 from neofast.core.block import Block
 from neofast.core.segment import Segment
+from neofast.interop.borrowed_formats import check_readable, class_members
 from neofast.interop.borrowed_proxies import SharedReader, proxy_from_neo
 from neofast.interop.conversion import converter_from_neo, is_from_neo
+from neofast.interop.neo_layout import BORROWED
 from neofast.interop.real_neo import import_neo
 from neofast.io.base import BaseIO, check_cascade
 from neofast.io.parsed import block_of, empty, replace_data
 from neofast.io.proxies.deferred import as_proxy
 from neofast.io.storing.kinds import CLASSES
+from neofast.rawio.base import BaseRawIO
 
 
 def _neos_class(name: str) -> Any:
@@ -44,6 +47,7 @@ class BorrowedIO(BaseIO):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         paths = (*arguments, *(keywords.get(name) for name in ("filename", "dirname", "file_name", "filenames")))
         super().__init__(next((path for path in paths if path is not None), None))
+        check_readable(type(self).__name__, self.filename, arguments, keywords)
         reopen = functools.partial(_open, type(self).__name__, arguments, keywords, os.getcwd())
         with self._faults_explained():
             self._shared = SharedReader(reopen(), reopen)
@@ -132,14 +136,44 @@ def _blank(name: str) -> Any:
     return object.__new__(borrowed_class(name))
 
 
-def _new_raw_reader(cls: type, *arguments: Any, **keywords: Any) -> Any:
-    return _neos_class(cls.__name__)(*arguments, **keywords)  # it gives bare arrays, so there is nothing to convert
+class BorrowedRawIO(BaseRawIO):
+    """Has the arguments, methods and attributes of the Neo class that it is named after."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__()
+        self._reader = _neos_class(type(self).__name__)(*arguments, **keywords)
+
+    def _parse_header(self) -> None:
+        self._reader.parse_header()
+        self.header, self.raw_annotations = self._reader.header, self._reader.raw_annotations
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self._reader, name)
+
+    def _ask(self, hook: str, *arguments: Any) -> Any:
+        return getattr(self._reader, hook)(*arguments)
+
+
+for _hook in (
+    *("_source_name", "_segment_t_start", "_segment_t_stop", "_get_signal_size", "_get_signal_t_start"),
+    *("_get_analogsignal_chunk", "_spike_count", "_get_spike_timestamps", "_rescale_spike_timestamp"),
+    *("_get_spike_raw_waveforms", "_event_count", "_get_event_timestamps", "_rescale_event_timestamp"),
+    "_rescale_epoch_duration",
+):
+    setattr(BorrowedRawIO, _hook, functools.partialmethod(BorrowedRawIO._ask, _hook))
 
 
 @functools.cache
 def borrowed_class(name: str) -> Any:
     """Return the class that stands for one of Neo's readers. Neo is not needed until it is called."""
     notes = {"name": name, "__doc__": f"Reads through the {name} of an installed Neo.", "__module__": __name__}
-    if name.endswith("RawIO"):
-        return type(name, (), notes | {"__new__": _new_raw_reader})
-    return type(name, (BorrowedIO,), notes)
+    return type(name, (BorrowedRawIO if name.endswith("RawIO") else BorrowedIO,), notes | class_members(name))
+
+
+def __getattr__(name: str) -> Any:
+    """Pickles look for the classes here."""
+    if name not in (*BORROWED["io"], *BORROWED["rawio"]):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return borrowed_class(name)

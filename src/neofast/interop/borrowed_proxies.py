@@ -2,13 +2,14 @@
 
 import copy
 import functools
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from neofast import core
+from neofast._support.cached import cached_property
+from neofast._support.forks import ProcessLock
 from neofast.interop.conversion import copy_of_arrays, from_neo
 from neofast.interop.real_neo import import_neo
 from neofast.io.proxies import AnalogSignalProxy
@@ -23,7 +24,7 @@ class SharedReader:
     """One of Neo's readers, for one thread at a time. Given a way to `reopen` it, only that is pickled."""
 
     def __init__(self, reader: Any, reopen: Callable[[], Any] | None = None) -> None:
-        self._reader, self._reopen, self._lock = reader, reopen, threading.RLock()
+        self._reader, self._reopen, self._lock = reader, reopen, ProcessLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SharedReader, (None if self._reopen else self._reader, self._reopen)
@@ -69,7 +70,7 @@ class _WholeSource(ChunkedSource):
         self.n_samples, self.n_channels = (*map(int, proxy.shape), 1)[:2]
         self.dtype = np.dtype(np.float64)
 
-    @functools.cached_property
+    @cached_property
     def _samples(self) -> np.ndarray:
         return self._proxy.load().rescale(self._proxy.units).magnitude
 

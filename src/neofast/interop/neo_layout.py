@@ -48,17 +48,9 @@ FORMAT_CLASSES = {
 }
 
 # Neo's readers of formats that we have no reader for. They work through an installed Neo.
-_WITH_RAWIO = (
-    *("Axograph", "Axona", "BCI2000", "BrainVision", "Ced", "EDF", "MEArec", "Med", "Micromed", "NeuroExplorer"),
-    *("NeuroNexus", "Plexon2", "RawMCS"),
-)
-_WITHOUT_RAWIO = (
-    *("AsciiImage", "Blk", "BrainwareDam", "BrainwareF32", "BrainwareSrc", "Elphy", "Igor", "Kwik", "Nest"),
-    *("Neuroshare", "Stimfit"),
-)
 BORROWED = {
-    "io": (*(f"{name}IO" for name in (*_WITH_RAWIO, *_WITHOUT_RAWIO)), "NixIOFr"),
-    "rawio": tuple(f"{name}RawIO" for name in (*_WITH_RAWIO, "NIX")),
+    "io": (*("AsciiImageIO", "BlkIO", "ElphyIO", "MedIO", "NeuroshareIO", "NixIOFr", "Plexon2IO", "StimfitIO"),),
+    "rawio": ("MedRawIO", "NIXRawIO", "Plexon2RawIO"),
 }
 
 _SHIMS = "interop.neo_names"

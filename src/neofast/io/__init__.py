@@ -3,7 +3,7 @@
 from typing import Any
 
 from neofast._support.lazy import lazy_names
-from neofast.io.registry import IO_MODULES, get_io, io_classes, list_candidate_ios
+from neofast.io.registry import IO_MODULES, added_io_classes, get_io, io_classes, list_candidate_ios
 
 _HOMES = {
     **IO_MODULES,
@@ -20,4 +20,5 @@ _find, __dir__ = lazy_names(__name__, _HOMES)
 def __getattr__(name: str) -> Any:
     if name == "iolist":
         return io_classes()
-    return _find(name)
+    added = added_io_classes() if name.endswith("IO") and name not in _HOMES else {}
+    return next((cls for cls in added if cls.__name__ == name), None) or _find(name)

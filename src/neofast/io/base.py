@@ -1,12 +1,12 @@
 """The contract that every IO class keeps."""
 
 import logging
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from neofast._support.logs import class_logger
+from neofast._support.paths import PathAttribute, as_text
 from neofast.core.base import BaseProxy
 from neofast.core.block import Block
 from neofast.core.segment import Segment
@@ -72,6 +72,8 @@ class BaseIO:
     description = ""
     extensions: list[str] = []
     mode = "file"
+    filename: Any = PathAttribute()
+    dirname: Any = PathAttribute()
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -83,7 +85,7 @@ class BaseIO:
                 setattr(cls, flag, True)
 
     def __init__(self, filename: Any = None, **kargs: Any) -> None:
-        self.filename = os.fspath(filename) if isinstance(filename, os.PathLike) else filename
+        self.filename = as_text(filename)
 
     @property
     def logger(self) -> logging.Logger:

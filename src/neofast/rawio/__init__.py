@@ -3,7 +3,7 @@
 from typing import Any
 
 from neofast._support.lazy import lazy_names
-from neofast.rawio.registry import FORMATS, get_rawio, raw_classes
+from neofast.rawio.registry import FORMATS, added_raw_classes, get_rawio, raw_classes
 
 _TERMS = (
     "BlockData",
@@ -31,4 +31,7 @@ _find, __dir__ = lazy_names(__name__, _HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    return raw_classes() if name == "rawiolist" else _find(name)
+    if name == "rawiolist":
+        return raw_classes()
+    added = added_raw_classes() if name.endswith("RawIO") and name not in _HOMES else ()
+    return next((cls for cls in added if cls.__name__ == name), None) or _find(name)

@@ -1,10 +1,15 @@
 """Written by scripts/update_api.py, so that editors and type checkers see the names that load lazily."""
 
 from neofast.rawio.alphaomega import AlphaOmegaRawIO as AlphaOmegaRawIO
+from neofast.rawio.axograph import AxographRawIO as AxographRawIO
 from neofast.rawio.axon import AxonRawIO as AxonRawIO
+from neofast.rawio.axona import AxonaRawIO as AxonaRawIO
 from neofast.rawio.base import BaseRawIO as BaseRawIO
+from neofast.rawio.bci2000 import BCI2000RawIO as BCI2000RawIO
 from neofast.rawio.biocam import BiocamRawIO as BiocamRawIO
 from neofast.rawio.blackrock import BlackrockRawIO as BlackrockRawIO
+from neofast.rawio.brainvision import BrainVisionRawIO as BrainVisionRawIO
+from neofast.rawio.ced import CedRawIO as CedRawIO
 from neofast.rawio.described import DescribedRawIO as DescribedRawIO
 from neofast.rawio.description import BlockData as BlockData
 from neofast.rawio.description import Clock as Clock
@@ -16,18 +21,25 @@ from neofast.rawio.description import SignalData as SignalData
 from neofast.rawio.description import SpikeChannel as SpikeChannel
 from neofast.rawio.description import SpikeData as SpikeData
 from neofast.rawio.description import Stream as Stream
+from neofast.rawio.edf import EDFRawIO as EDFRawIO
 from neofast.rawio.elan import ElanRawIO as ElanRawIO
 from neofast.rawio.example import ExampleRawIO as ExampleRawIO
 from neofast.rawio.intan import IntanRawIO as IntanRawIO
 from neofast.rawio.layout import Layout as Layout
 from neofast.rawio.maxwell import MaxwellRawIO as MaxwellRawIO
+from neofast.rawio.mcshdf5 import MCSHdf5RawIO as MCSHdf5RawIO
+from neofast.rawio.mearec import MEArecRawIO as MEArecRawIO
+from neofast.rawio.micromed import MicromedRawIO as MicromedRawIO
 from neofast.rawio.neuralynx import NeuralynxRawIO as NeuralynxRawIO
+from neofast.rawio.neuroexplorer import NeuroExplorerRawIO as NeuroExplorerRawIO
+from neofast.rawio.neuronexus import NeuroNexusRawIO as NeuroNexusRawIO
 from neofast.rawio.neuroscope import NeuroScopeRawIO as NeuroScopeRawIO
 from neofast.rawio.openephys import OpenEphysRawIO as OpenEphysRawIO
 from neofast.rawio.openephysbinary import OpenEphysBinaryRawIO as OpenEphysBinaryRawIO
 from neofast.rawio.phy import PhyRawIO as PhyRawIO
 from neofast.rawio.plexon import PlexonRawIO as PlexonRawIO
 from neofast.rawio.rawbinary import RawBinarySignalRawIO as RawBinarySignalRawIO
+from neofast.rawio.rawmcs import RawMCSRawIO as RawMCSRawIO
 from neofast.rawio.registry import get_rawio as get_rawio
 from neofast.rawio.spike2 import Spike2RawIO as Spike2RawIO
 from neofast.rawio.spikegadgets import SpikeGadgetsRawIO as SpikeGadgetsRawIO

@@ -10,10 +10,13 @@ typedef struct {
     nf_columns columns;
     nf_scale scale;
     int level, type, size, swapped, output;
+    int narrow;      /* samples of 24 bits, each gathered with the byte before it */
     int interleaved; /* all columns share one part, and lie row by row in it */
 } nf_plan;
 
 #define NF_WIDE_ROW_BYTES 256
+
+static inline void nf_set_narrow(nf_plan *plan, int narrow) { plan->narrow = narrow; }
 
 static inline int64_t nf_result_size(const nf_plan *plan) {
     return plan->output == NF_TO_RAW ? plan->size : plan->output == NF_TO_F64 ? 8 : 4;
@@ -30,8 +33,8 @@ static void nf_convert_packed(const nf_plan *plan, const char *source, int64_t i
 /* Whether rows can be converted where they lie, with no tile. */
 static inline int nf_in_place(const nf_plan *plan) {
     int64_t row_bytes = plan->columns.count * plan->size;
-    return plan->interleaved && plan->columns.adjacent && !plan->swapped && plan->output != NF_TO_RAW &&
-           (row_bytes >= NF_WIDE_ROW_BYTES || row_bytes == plan->parts[0]->sample_stride);
+    return plan->interleaved && plan->columns.adjacent && !plan->swapped && !plan->narrow &&
+           plan->output != NF_TO_RAW && (row_bytes >= NF_WIDE_ROW_BYTES || row_bytes == plan->parts[0]->sample_stride);
 }
 
 static inline void nf_decode_tile(const nf_plan *plan, int64_t sample, int64_t rows, char *tile, char *target) {
@@ -63,6 +66,7 @@ static inline void nf_decode_tile(const nf_plan *plan, int64_t sample, int64_t r
         }
     }
     if (plan->swapped) nf_swap(plan->level, plan->size, tile, rows * width);
+    if (plan->narrow) nf_drop_low_bytes(plan->level, tile, rows * width);
     if (plan->output != NF_TO_RAW && !in_place) nf_convert_packed(plan, tile, rows * width, target);
 }
 

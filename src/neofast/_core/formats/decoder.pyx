@@ -16,6 +16,9 @@ import numpy as np
 
 cnp.import_array()
 
+cdef extern from "formats/decode.h":
+    void nf_set_narrow(nf_plan* plan, bint narrow)
+
 SAMPLE_TYPES = ("i1", "u1", "i2", "u2", "f4", "i4", "u4", "i8", "u8", "f8")  # in the order of convert.h
 
 cdef enum:
@@ -89,21 +92,21 @@ cdef void find_lines(nf_columns* columns, int64_t* lines, int64_t size, int64_t 
 cdef class Decoder:
     """Reads windows from Parts of one sample type and length, whose channels stand side by side.
 
-    Unless `mapped`, files are read with plain calls.
+    Unless `mapped`, files are read with plain calls. With `narrow`, the lowest byte of each int32 is no part of it.
     """
 
     cdef list parts
     cdef cnp.ndarray part_of_channel, channel_offsets
     cdef cnp.dtype native
     cdef int type
-    cdef bint swapped, mapped
+    cdef bint swapped, mapped, narrow
     cdef int64_t sample_count, previous_start, previous_stop, steps
 
-    def __cinit__(self, parts, dtype, bint mapped=True):
+    def __cinit__(self, parts, dtype, bint mapped=True, bint narrow=False):
         cdef Part part
-        self.mapped = mapped
+        self.mapped, self.narrow = mapped, narrow
         dtype = np.dtype(dtype)
-        if dtype.str[1:] not in SAMPLE_TYPES:
+        if dtype.str[1:] not in SAMPLE_TYPES or (narrow and dtype.str[1:] != "i4"):
             raise ValueError(f"samples of type {dtype} cannot be decoded")
         self.type, self.swapped = SAMPLE_TYPES.index(dtype.str[1:]), not dtype.isnative
         self.native = dtype.newbyteorder("=")
@@ -168,6 +171,7 @@ cdef class Decoder:
     cdef int plan_conversion(self, nf_plan* plan, cnp.ndarray out, Scale scale, int64_t width) except -1:
         cdef int kind = cnp.PyArray_TYPE(out)
         plan.level, plan.type, plan.size, plan.swapped = simd_level(), self.type, self.native.itemsize, self.swapped
+        nf_set_narrow(plan, self.narrow)
         if scale is None:
             if not cnp.PyArray_EquivTypes(out.descr, self.native):
                 raise TypeError(f"raw samples need a result of type {self.native}, not {out.dtype}")

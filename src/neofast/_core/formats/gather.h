@@ -97,4 +97,16 @@ NF_INLINE void nf_swap_loops(int size, char *items, int64_t count) {
 NF_DISPATCH(void, nf_swap, (int size, char *items, int64_t count), (size, items, count),
             nf_swap_loops(size, items, count))
 
+NF_INLINE void nf_drop_low_bytes_loop(char *items, int64_t count) {
+    for (int64_t i = 0; i < count; i++) {
+        int32_t item;
+        memcpy(&item, items + i * sizeof item, sizeof item);
+        item >>= 8;
+        memcpy(items + i * sizeof item, &item, sizeof item);
+    }
+}
+
+NF_DISPATCH(void, nf_drop_low_bytes, (char *items, int64_t count), (items, count),
+            nf_drop_low_bytes_loop(items, count))
+
 #endif

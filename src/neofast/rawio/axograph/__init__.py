@@ -1,0 +1,5 @@
+"""AxoGraph's files."""
+
+from neofast.rawio.axograph.reader import AxographRawIO
+
+__all__ = ["AxographRawIO"]

@@ -1,0 +1,5 @@
+"""Brain Products' BrainVision recordings."""
+
+from neofast.rawio.brainvision.reader import BrainVisionRawIO
+
+__all__ = ["BrainVisionRawIO"]
