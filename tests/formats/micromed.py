@@ -3,19 +3,6 @@ import struct
 from tests.formats.case import Case
 
 ZONES = ["ORDER", "LABCOD", "NOTE", "FLAGS", "TRONCA", "IMPED_B", "IMPED_E", "MONTAGE", "COMPRESS", "AVERAGE"]
-    "ORDER",
-    "LABCOD",
-    "NOTE",
-    "FLAGS",
-    "TRONCA",
-    "IMPED_B",
-    "IMPED_E",
-    "MONTAGE",
-    "COMPRESS",
-    "AVERAGE",
-    "HISTORY",
-    "DVIDEO",
-]
 
 
 def write_micromed(path, samples, pieces=(), triggers=(), notes=(), intervals=()):
