@@ -8,11 +8,10 @@ import numpy as np
 from quantities import Quantity
 
 from neofast._core.objects import time_windows
-from neofast.core.analogsignal import AnalogSignal
 from neofast.core.base import BaseProxy
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.units import HERTZ, SECOND, require_time, scalar_in, split_quantity, to_scalar
-from neofast.core.view import ChannelView
+from neofast.io.proxies import AnalogSignalProxy, as_signal_proxy
 
 _CLOCK_ROUNDING = 1e-10  # s; times that count from a trigger keep the rounding of a clock that has run for a day
 
@@ -48,25 +47,19 @@ def loaded(obj: Any) -> Any:
     return obj.load() if isinstance(obj, BaseProxy) else obj  # type: ignore[attr-defined]
 
 
-def channels_of(signal: Any, channel_indexes: Any) -> tuple[Any, np.ndarray]:
-    """Return the AnalogSignal or proxy that holds the samples, and the numbers in it of the chosen channels."""
-    whole, index = (signal.obj, signal.index) if isinstance(signal, ChannelView) else (signal, slice(None))
-    if not (isinstance(whole, AnalogSignal) or getattr(whole, "proxy_for", None) is AnalogSignal):
-        raise TypeError(f"expected an AnalogSignal, its proxy or a ChannelView of either, not {type(whole).__name__}")
-    if np.dtype(whole.dtype).kind == "c":
-        raise TypeError(f"the samples must be real numbers, not {whole.dtype}")
-    channels = np.arange(whole.shape[1])[index]
-    return whole, channels if channel_indexes is None else channels[channel_indexes].reshape(-1)
+def real_signal(signal: Any, channel_indexes: Any = None) -> AnalogSignalProxy:
+    """Return the chosen channels of any kind of signal as a proxy, having checked that its samples are real."""
+    proxy = as_signal_proxy(signal)
+    if proxy.dtype.kind == "c":
+        raise TypeError(f"the samples must be real numbers, not {proxy.dtype}")
+    if channel_indexes is None:
+        return proxy
+    return proxy._part(0, proxy.shape[0], np.arange(proxy.shape[1])[channel_indexes].reshape(-1))
 
 
 def clock_of(signal: Any) -> tuple[float, float]:
     """Return a signal's start in seconds and its rate in Hz."""
     return seconds(signal.t_start, "t_start"), scalar_in(to_scalar(signal.sampling_rate, "sampling_rate"), HERTZ)
-
-
-def is_every_channel(signal: Any, channels: np.ndarray) -> bool:
-    """Tell whether these are all of a signal's channels, in order."""
-    return channels.tolist() == list(range(signal.shape[1]))
 
 
 def times_of(times: Any, what: str) -> np.ndarray:

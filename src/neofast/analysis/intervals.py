@@ -13,7 +13,22 @@ from neofast.core.units import SECOND, unit_of, with_unit
 
 
 def isi(train: Any) -> Quantity:
-    """Return the intervals between a train's spikes, taken in time order, in the train's unit."""
+    """Return the intervals between a train's spikes, taken in time order, in the train's unit.
+
+    Parameters
+    ----------
+    train : SpikeTrain
+
+    Returns
+    -------
+    Quantity
+
+    Examples
+    --------
+    >>> import quantities as pq, neofast
+    >>> isi(neofast.SpikeTrain([5, 1, 2] * pq.ms, t_stop=9)).magnitude.tolist()
+    [1.0, 3.0]
+    """
     [train] = inputs.as_trains([train])
     return with_unit(np.diff(inputs.in_order(train.magnitude)), unit_of(train))
 
@@ -30,6 +45,19 @@ def correlograms(trains: Any, bin_size: Any, max_lag: Any) -> tuple[np.ndarray, 
     bin_size : Quantity
     max_lag : Quantity
         The outermost bins are centred on the last multiple of `bin_size` within it.
+
+    Returns
+    -------
+    counts : ndarray
+        Shaped (train, train, lag).
+    lags : Quantity
+
+    Examples
+    --------
+    >>> import quantities as pq, neofast
+    >>> counts, lags = correlograms(neofast.SpikeTrain([1, 3] * pq.ms, t_stop=9), 1 * pq.ms, 2 * pq.ms)
+    >>> counts[0, 0].tolist()
+    [1, 0, 0, 0, 1]
     """
     times = [inputs.times_of(train, "spikes") for train in inputs.as_trains(trains)]
     width, reach = inputs.positive_seconds(bin_size, "bin_size"), inputs.positive_seconds(max_lag, "max_lag")

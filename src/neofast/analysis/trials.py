@@ -24,6 +24,10 @@ def raster(train: Any, triggers: Any, window: Any) -> list[SpikeTrain]:
     triggers : Event, Epoch or Quantity
     window : (start, stop)
         Relative to each trigger, such as `(-0.2 * pq.s, 0.5 * pq.s)`. Both ends are included.
+
+    Returns
+    -------
+    list of SpikeTrain
     """
     [train] = inputs.as_trains([train])
     times, (start, stop) = inputs.finite_times(triggers, "triggers"), inputs.window_seconds(window)
@@ -63,6 +67,17 @@ def psth(trains: Any, bin_size: Any, triggers: Any = None, window: Any = None, c
         Relative to each trigger. For aligned trials it defaults to the period that they share.
     counts : bool
         If True, give the number of spikes in all trials together, not the rate.
+
+    Returns
+    -------
+    AnalogSignal
+
+    Examples
+    --------
+    >>> import quantities as pq, neofast
+    >>> train = neofast.SpikeTrain([1.1, 2.2, 2.7] * pq.s, t_stop=4)
+    >>> psth(train, 0.5 * pq.s, [1, 2] * pq.s, (0 * pq.s, 1 * pq.s)).magnitude.tolist()
+    [[2.0], [1.0]]
     """
     trains, width = inputs.as_trains(trains), inputs.positive_seconds(bin_size, "bin_size")
     if triggers is None:

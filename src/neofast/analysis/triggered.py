@@ -7,8 +7,8 @@ import numpy as np
 from neofast._core.signals import histograms
 from neofast.analysis import inputs
 from neofast.core.analogsignal import AnalogSignal
-from neofast.core.base import BaseProxy
-from neofast.core.units import SECOND, with_unit
+from neofast.io.proxies import AnalogSignalProxy
+from neofast.rawio.engine.source import ArraySource
 
 _BATCH_VALUES = 1 << 20
 
@@ -27,8 +27,12 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
     window : (start, stop)
         Relative to each spike, such as `(-5 * pq.ms, 10 * pq.ms)`.
     channel_indexes : sequence of int, slice or mask, optional
+
+    Returns
+    -------
+    AnalogSignal
     """
-    signal, channels = inputs.channels_of(signal, channel_indexes)
+    signal = inputs.real_signal(signal, channel_indexes)
     times, (start, stop) = inputs.finite_times(train, "spike times"), inputs.window_seconds(window)
     origin, rate = inputs.clock_of(signal)
     length = round((stop - start) * rate)
@@ -37,26 +41,25 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
     places = np.rint((inputs.in_order(times) + (start - origin)) * rate)
     firsts = places[(places >= 0) & (places <= signal.shape[0] - length)].astype(np.int64)
 
-    sums = np.zeros((length, len(channels)))
-    samples: Any = None if isinstance(signal, BaseProxy) else signal.magnitude
-    if samples is not None and _is_plain(samples) and inputs.is_every_channel(signal, channels):
+    sums = np.zeros((length, signal.shape[1]))
+    if (samples := _plain_samples(signal)) is not None:
         histograms.sum_windows(samples, firsts, sums)
     elif sums.size:
         step = max(1, _BATCH_VALUES // sums.size)
         for batch in (firsts[at : at + step] for at in range(0, len(firsts), step)):
-            if samples is None:
-                edges = with_unit(origin + batch / rate, SECOND), with_unit(length / rate, SECOND)
-                windows = signal.load_windows(*edges, channels).magnitude
-            else:
-                windows = samples[(batch[:, None] + np.arange(length))[..., None], channels]
-            rows = windows.reshape(-1, len(channels))
+            windows = signal.load_windows(origin + batch / rate, length / rate).magnitude
+            rows = windows.reshape(-1, signal.shape[1])
             rows = rows if rows.dtype == "f4" else rows.astype(np.float64, copy=False)
-            histograms.sum_windows(np.ascontiguousarray(rows), np.arange(len(batch), dtype=np.int64) * length, sums)
+            histograms.sum_windows(rows, np.arange(len(batch), dtype=np.int64) * length, sums)
     notes = {"used_spikes": len(firsts), "unused_spikes": len(times) - len(firsts)}
-    arrays = {key: values[channels] for key, values in signal.array_annotations.items() if len(values)}
+    arrays = {key: values.copy() for key, values in signal.array_annotations.items() if len(values)}
     mean = sums / len(firsts) if len(firsts) else sums * np.nan
     return AnalogSignal._trusted(mean, signal.units, start, rate, signal.name, None, signal.file_origin, notes, arrays)
 
 
-def _is_plain(samples: np.ndarray) -> bool:
-    return samples.dtype in ("f4", "f8") and samples.flags.c_contiguous and samples.flags.aligned
+def _plain_samples(signal: AnalogSignalProxy) -> np.ndarray | None:
+    """Return the values, if they are in memory in a form that the kernel can sum without a copy."""
+    if not isinstance(signal._source, ArraySource) or signal._is_scaled:
+        return None
+    samples = signal._source.samples
+    return samples if samples.dtype in ("f4", "f8") and samples.flags.c_contiguous and samples.flags.aligned else None

@@ -10,9 +10,11 @@ from neofast._support.extras import require
 _MAX_LABELS = 24
 
 
-def axes_or_new(ax: Any) -> Any:
+def axes_or_new(ax: Any, projection: str | None = None) -> Any:
     """Return `ax`, or the axes of a new figure."""
-    return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "plot").subplots(layout="constrained", subplot_kw={"projection": projection})[1]
 
 
 def literal(text: Any) -> str:

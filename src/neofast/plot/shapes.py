@@ -9,7 +9,19 @@ from neofast.plot.axes import axes_or_new, literal, stack, unit_text
 
 
 def waveforms(train: Any, channel_indexes: Any = None, max_spikes: int = 100, ax: Any = None) -> Any:
-    """Draw up to `max_spikes` evenly spread waveforms of a SpikeTrain, and the mean of all, a channel above another."""
+    """Draw up to `max_spikes` evenly spread waveforms of a SpikeTrain, and the mean of all, a channel above another.
+
+    Parameters
+    ----------
+    train : SpikeTrain
+    channel_indexes : sequence of int, slice or mask, optional
+    max_spikes : int
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     if getattr(train, "waveforms", None) is None or not len(train):
         raise ValueError("the spike train has no waveforms")
     channels = np.arange(train.waveforms.shape[1])[slice(None) if channel_indexes is None else channel_indexes]
@@ -31,7 +43,20 @@ def waveforms(train: Any, channel_indexes: Any = None, max_spikes: int = 100, ax
 
 
 def features(values: Any, labels: Any = None, dimensions: tuple[int, int] = (0, 1), ax: Any = None) -> Any:
-    """Scatter two columns of a (spike, feature) array, with a colour for each label."""
+    """Scatter two columns of a (spike, feature) array, with a colour for each label.
+
+    Parameters
+    ----------
+    values : array or Quantity
+    labels : sequence, optional
+        One for each spike.
+    dimensions : two ints
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     if np.ndim(values) != 2 or len(dimensions) != 2:
         raise ValueError(f"cannot draw the columns {dimensions} of values shaped {np.shape(values)}")
     if labels is not None and np.shape(labels) != (len(values),):

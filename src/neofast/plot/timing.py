@@ -14,9 +14,21 @@ _DEFAULT_BIN, _DEFAULT_REACH = 1 * pq.ms, 50 * pq.ms
 
 
 def raster(train: Any, triggers: Any, window: Any, bin_size: Any = None, ax: Any = None) -> Any:
-    """Draw a row of spikes for each trial, with the PSTH above. The arguments are those of `analysis.psth`.
+    """Draw a row of spikes for each trial, with the PSTH above.
 
-    By default the window has 50 bins.
+    Parameters
+    ----------
+    train : SpikeTrain
+    triggers : Event, Epoch or Quantity
+    window : (start, stop)
+        Relative to each trigger.
+    bin_size : Quantity, optional
+        By default the window has 50 bins.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
     """
     start, stop = inputs.window_seconds(window)
     trials = analysis.raster(train, triggers, window)
@@ -34,7 +46,18 @@ def raster(train: Any, triggers: Any, window: Any, bin_size: Any = None, ax: Any
 
 
 def isi(train: Any, bin_size: Any = _DEFAULT_BIN, max_interval: Any = _DEFAULT_REACH, ax: Any = None) -> Any:
-    """Draw the histogram of a train's inter-spike intervals."""
+    """Draw the histogram of a train's inter-spike intervals.
+
+    Parameters
+    ----------
+    train : SpikeTrain
+    bin_size, max_interval : Quantity
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     width = inputs.positive_seconds(bin_size, "bin_size")
     counts = np.zeros(inputs.whole_bins(0, inputs.positive_seconds(max_interval, "max_interval"), width), np.int64)
     [train] = inputs.as_trains([train])
@@ -47,7 +70,18 @@ def isi(train: Any, bin_size: Any = _DEFAULT_BIN, max_interval: Any = _DEFAULT_R
 
 
 def correlograms(trains: Any, bin_size: Any = _DEFAULT_BIN, max_lag: Any = _DEFAULT_REACH, ax: Any = None) -> Any:
-    """Draw a grid of correlograms, in which the row is the train that lags count from. One train fills the axes."""
+    """Draw a grid of correlograms, in which the row is the train that lags count from. One train fills the axes.
+
+    Parameters
+    ----------
+    trains : SpikeTrain or sequence of them
+    bin_size, max_lag : Quantity
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     trains = inputs.as_trains(trains)
     if not trains:
         raise ValueError("there are no spike trains")

@@ -14,6 +14,7 @@ _HOMES = {
     "whiten": "whitening",
     "destripe": "destriping",
     "blank": "blanking",
+    "wavelet_denoise": "wavelets",
     "find_saturation": "saturation",
     "crop": "joining",
     "concatenate": "joining",

@@ -16,4 +16,5 @@ from neofast.preprocessing.referencing import reference as reference
 from neofast.preprocessing.resampling import resample as resample
 from neofast.preprocessing.saturation import find_saturation as find_saturation
 from neofast.preprocessing.spatial import spatial_highpass as spatial_highpass
+from neofast.preprocessing.wavelets import wavelet_denoise as wavelet_denoise
 from neofast.preprocessing.whitening import whiten as whiten

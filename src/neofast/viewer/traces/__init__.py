@@ -1,0 +1,1 @@
+"""What the page shows of a recording: pictures of its signals, and its events and spikes."""

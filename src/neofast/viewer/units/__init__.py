@@ -1,0 +1,1 @@
+"""What the page shows of a sorting, and its curation."""
