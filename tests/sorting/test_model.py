@@ -100,7 +100,7 @@ def test_signals_of_another_kind_are_refused():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "needs a newer neofast"),
+        ({"version": 3}, "needs a newer neofast"),
         ({"format": "other"}, "another kind"),
         ({"template_weights": [1.0]}, "damaged"),
         ({"positions": np.array([{}], object)}, "pickle"),

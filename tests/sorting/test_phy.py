@@ -108,7 +108,7 @@ def test_only_a_sorting_is_replaced_and_only_when_asked(tmp_path):
     sorting, folder = sorted_example(), tmp_path / "phy"
     write_phy(sorting, folder, recording=True)
     (folder / "notes.txt").write_text("mine")
-    (folder / "cluster_info.tsv").write_text("stale")
+    (folder / "cluster_info.tsv").write_bytes(b"cluster_id\tdepth\n0\t1\n")
     with pytest.raises(FileExistsError, match="curated"):
         write_phy(sorting, folder)
     with pytest.raises(FileExistsError, match="never replaced"):

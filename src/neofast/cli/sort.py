@@ -9,12 +9,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import quantities as pq
 from tqdm import tqdm
 
 from neofast.cli.choosing import add_choice_options, choose
 from neofast.cli.opening import add_reader_options, open_reader
+from neofast.io.positions import read_positions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_choice_options(parser)
     parser.add_argument(
-        "--positions", metavar="FILE", help="x and y in µm for each sorted channel, as .npy or as lines of text"
+        "--positions", metavar="FILE", help="x and y in µm for each sorted channel: .npy, a table, or a probe's .json"
     )
     parser.add_argument("--threshold", type=float, help="in units of the noise (default: 4.5)")
     parser.add_argument("--sign", choices=("negative", "positive", "both"), help="of the peaks (default: negative)")
@@ -65,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.model is not None and given:
         raise ValueError(f"--{given[0]} has no effect with --model, which brings its own")
     model = None if arguments.model is None else SortModel.load(arguments.model)
-    positions = None if arguments.positions is None else _read_positions(Path(arguments.positions))
+    positions = None if arguments.positions is None else _read_positions(arguments.positions)
     reader = open_reader(arguments.input, arguments)
     signal = _only_signal(choose(reader.read(lazy=reader.support_lazy), arguments))
     with tqdm(unit="chunk", leave=False, disable=not sys.stderr.isatty()) as bar:
@@ -84,13 +83,8 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read_positions(path: Path) -> pq.Quantity:
-    try:
-        if path.suffix.lower() == ".npy":
-            return np.load(path).astype(float) * pq.um
-        return np.loadtxt(path.read_text("utf-8-sig").replace(",", " ").splitlines(), ndmin=2) * pq.um
-    except (ValueError, EOFError) as error:
-        raise ValueError(f"cannot read positions from {path}: {error}") from error
+def _read_positions(path: str) -> Any:
+    return path if path.lower().endswith(".json") else read_positions(path)[:, :2]
 
 
 def _only_signal(blocks: list[Any]) -> Any:

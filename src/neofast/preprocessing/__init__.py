@@ -16,6 +16,8 @@ _HOMES = {
     "blank": "blanking",
     "wavelet_denoise": "wavelets",
     "find_saturation": "saturation",
+    "estimate_motion": "motion.estimation",
+    "correct_motion": "motion.correction",
     "crop": "joining",
     "concatenate": "joining",
     "find_edges": "edges",

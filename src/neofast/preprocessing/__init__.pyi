@@ -12,6 +12,8 @@ from neofast.preprocessing.filters import notch as notch
 from neofast.preprocessing.interpolation import interpolate_channels as interpolate_channels
 from neofast.preprocessing.joining import concatenate as concatenate
 from neofast.preprocessing.joining import crop as crop
+from neofast.preprocessing.motion.correction import correct_motion as correct_motion
+from neofast.preprocessing.motion.estimation import estimate_motion as estimate_motion
 from neofast.preprocessing.referencing import reference as reference
 from neofast.preprocessing.resampling import resample as resample
 from neofast.preprocessing.saturation import find_saturation as find_saturation

@@ -10,9 +10,11 @@ from numpy import ndarray
 from neofast._core.sorting import peak_search
 from neofast.core.spiketrain import SpikeTrain
 from neofast.preprocessing.steps import FirstStep
+from neofast.sorting.drift import Drift
 from neofast.sorting.frontend import FrontEnd
-from neofast.sorting.source import Source
-from neofast.sorting.templates import Template, artifact_ceiling, build_bank
+from neofast.sorting.matching import Matcher
+from neofast.sorting.source import SignalReader
+from neofast.sorting.templates import Template
 
 NO_UNIT = -1  # owns the templates of removed units, which still claim their spikes
 _DEAD_TIME = 0.3e-3  # s; closer spikes of one unit are one spike that was fitted twice
@@ -39,7 +41,7 @@ class SpikeTable(NamedTuple):
         return [order[np.searchsorted(ranked, unit) : np.searchsorted(ranked, unit, "right")] for unit in unit_ids]
 
 
-def make_train(source: Source, unit_id: int, spikes: SpikeTable, start: int, stop: int) -> SpikeTrain:
+def make_train(source: SignalReader, unit_id: int, spikes: SpikeTable, start: int, stop: int) -> SpikeTrain:
     """Return one unit's spikes as a train that lasts from one sample to another."""
     annotations: dict[str, ndarray] = {"sample_index": spikes.samples, "amplitude": spikes.amplitudes}
     return SpikeTrain(
@@ -54,48 +56,56 @@ def make_train(source: Source, unit_id: int, spikes: SpikeTable, start: int, sto
     )
 
 
+class Assigned(NamedTuple):
+    """What a run of chunks holds."""
+
+    spikes: SpikeTable
+    sums: ndarray  # of each unit's filtered waveforms, shaped (unit, sample, channel)
+    displacements: ndarray  # (chunk, node)
+
+
 class Assigner:
-    """Finds the spikes in a signal's chunks, and sums each unit's waveforms."""
+    """Finds the spikes in a signal's chunks. It pickles, and any thread may use it."""
 
-    def __init__(self, front: FrontEnd, templates: Sequence[Template], owners: ndarray, gain: float) -> None:
+    def __init__(
+        self, front: FrontEnd, templates: Sequence[Template], owners: ndarray, drift: Drift | None, gain: float
+    ) -> None:
         self._front, self._owners, self._gain = front, owners, gain
-        self._bank = build_bank(templates) if templates else None
-        self._ceiling = artifact_ceiling(templates) if templates else np.inf
-        self.unit_ids = np.unique(owners[owners != NO_UNIT])
-        self.sums = np.zeros((len(self.unit_ids), front.span, len(front.levels)))
-        self._latest = SpikeTable.join([])
+        self._matcher = Matcher(front, templates, drift) if templates else None
+        self._unit_ids = np.unique(owners[owners != NO_UNIT])
 
-    def match(self, filtered: Source, start: int, stop: int) -> tuple[ndarray, SpikeTable]:
-        """Return a chunk's samples with their margins, and the spikes whose peaks lie in it. Any thread may call it."""
+    def match(self, filtered: SignalReader, start: int, stop: int) -> tuple[ndarray, SpikeTable, ndarray]:
+        """Return a chunk's samples with their margins, the spikes whose peaks lie in it, and its displacements."""
         front = self._front
         samples = filtered.read_padded(start - front.margin, stop + front.margin)
-        if self._bank is None:
-            return samples, SpikeTable.join([])
-        first = front.margin - front.before
-        traces = front.whiten(samples if self._gain == 1 else samples * np.float32(self._gain))
-        front.blank_above(traces, self._ceiling)
-        found, _ = self._bank.match(traces, first, first + stop - start)
-        found = found[self._owners[found["template"]] != NO_UNIT]
-        peaks = found["start"].astype(np.int64) + (start - first)
-        return samples, SpikeTable(peaks, self._owners[found["template"]], found["amplitude"])
+        if self._matcher is None:
+            return samples, SpikeTable.join([]), np.empty(0)
+        match = self._matcher.match(front.whiten(samples if self._gain == 1 else samples * np.float32(self._gain)))
+        found = match.spikes[self._owners[match.spikes["template"]] != NO_UNIT]
+        peaks = found["start"].astype(np.int64) + (start - front.margin + front.before)
+        spikes = SpikeTable(peaks, self._owners[found["template"]], found["amplitude"])
+        return samples, spikes, match.displacements
 
-    def accept(self, start: int, samples: ndarray, spikes: SpikeTable) -> SpikeTable:
-        """Take what `match` gave for the next chunk into the sums, and return the spikes that count."""
-        spikes = self._without_doubles(spikes)
-        rows = np.searchsorted(self.unit_ids, spikes.units).astype(np.int64)
-        peak_search.sum_windows(
-            samples, spikes.samples - (start - self._front.margin + self._front.before), rows, self.sums
-        )
-        return spikes
+    def run(self, filtered: SignalReader, chunks: Sequence[tuple[int, int]]) -> Assigned:
+        """Match chunks that follow each other. Spikes that were fitted twice are still among those found."""
+        front, tables, displacements = self._front, [], []
+        sums = np.zeros((len(self._unit_ids), front.span, len(front.levels)))
+        for start, stop in chunks:
+            samples, spikes, displaced = self.match(filtered, start, stop)
+            tables.append(spikes)
+            displacements.append(displaced)
+            rows = np.searchsorted(self._unit_ids, spikes.units).astype(np.int64)
+            peak_search.sum_windows(samples, spikes.samples - (start - front.margin + front.before), rows, sums)
+        return Assigned(SpikeTable.join(tables), sums.astype(np.float32), np.array(displacements))
 
-    def _without_doubles(self, spikes: SpikeTable) -> SpikeTable:
-        known = len(self._latest.samples)
-        both, self._latest = SpikeTable.join([self._latest, spikes]), spikes
-        order = np.argsort(both.units, kind="stable")
-        double = np.zeros(len(order), bool)
-        close = np.diff(both.samples[order]) <= _DEAD_TIME * self._front.rate
-        double[order[1:]] = close & (np.diff(both.units[order]) == 0)
-        return spikes.take(~double[known:])
+
+def without_doubles(spikes: SpikeTable, earlier: SpikeTable, rate: float) -> SpikeTable:
+    """Return the spikes that do not just repeat the last of their unit, which may be among the earlier ones."""
+    both = SpikeTable.join([earlier, spikes])
+    order = np.argsort(both.units, kind="stable")
+    double = np.zeros(len(order), bool)
+    double[order[1:]] = (np.diff(both.samples[order]) <= _DEAD_TIME * rate) & (np.diff(both.units[order]) == 0)
+    return spikes.take(~double[len(earlier.samples) :])
 
 
 class Arrivals(FirstStep):

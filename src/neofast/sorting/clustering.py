@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from neofast._support.extras import require
-from neofast.sorting.arguments import check_choice
+from neofast.preprocessing.arguments import check_choice
 
 FEWEST_SPIKES = 12
 _COMPONENTS = 6

@@ -10,12 +10,13 @@ from numpy import ndarray
 from neofast._core.sorting import peak_search
 from neofast.core.epoch import Epoch
 from neofast.core.spiketrain import SpikeTrain
-from neofast.sorting.arguments import SIGNS, check_choice, numbers_in, positive, seconds
-from neofast.sorting.geometry import find_distances, find_positions, neighbour_table
-from neofast.sorting.noise import measure_noise, sample_traces, scaling, warn_of_offsets
+from neofast.preprocessing.arguments import check_choice, numbers_in, positive, seconds
+from neofast.preprocessing.traces import SIGNS, measure_noise, neighbour_table, sample_traces, scaling
+from neofast.sorting.geometry import find_distances
+from neofast.sorting.noise import warn_of_offsets
+from neofast.sorting.passes import Progress, reporting
 from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts, peak_shifts
-from neofast.sorting.source import Source
-from neofast.sorting.streaming import Progress, reporting
+from neofast.sorting.source import SignalReader
 
 _DEAD_TIME = 0.5 * pq.ms
 _RADIUS = 50 * pq.um
@@ -74,7 +75,7 @@ def _teager_gains(traces: ndarray, lag: int) -> ndarray:
     return scaling(np.sqrt(np.maximum(_teager_energy(clipped, lag).mean(axis=1), 0))).weights
 
 
-def _epochs(source: Source, edges: list[ndarray]) -> Epoch:
+def _epochs(source: SignalReader, edges: list[ndarray]) -> Epoch:
     """Join runs of samples, given by their alternating starts and stops, across the ends of chunks."""
     samples, counts = np.unique(np.concatenate([np.empty(0, int), *edges]), return_counts=True)
     starts, stops = samples[counts == 1].reshape(-1, 2).T
@@ -110,8 +111,9 @@ def detect_spikes(
     ----------
     signal : AnalogSignal, proxy or ChannelView
         A signal without slow waves or offsets, such as `preprocess` gives. It is read in chunks.
-    positions : Quantity, optional
-        Shaped (channel, 2). By default the array annotations `x` and `y`. Up to 32 channels without positions are
+    positions : Quantity, Probe or path, optional
+        Shaped (channel, 2), or a probeinterface Probe or its file.
+        By default the array annotations `x` and `y`. Up to 32 channels without positions are
         taken for a bundle of wires that are all neighbours.
     threshold : float
         In units of each channel's noise.
@@ -138,7 +140,7 @@ def detect_spikes(
     """
     check_choice(method, ("amplitude", "teager"), "method")
     check_choice(sign, SIGNS, "sign")
-    source = Source(signal)
+    source = SignalReader(signal, positions)
     threshold = positive(threshold, "threshold")
     ceiling = None if artifact_threshold is None else positive(artifact_threshold, "artifact_threshold")
     reach = max(round(seconds(dead_time, "dead_time") * source.rate), 1)
@@ -146,10 +148,10 @@ def detect_spikes(
     if numbers_in(radius, "um", "radius") == 0:
         neighbours, crowd = np.arange(source.channel_count, dtype=np.int32)[:, None], source.channel_count
     else:
-        distances = find_distances(source, find_positions(source, positions))
+        distances = find_distances(source, source.positions)
         neighbours, crowd = neighbour_table(distances, positive(radius, "radius", "um")), crowd_size(distances)
 
-    sampled = sample_traces(source)
+    sampled = sample_traces(source.step)
     noise = measure_noise(sampled)
     warn_of_offsets(source, noise, "filter the signal with preprocess", stacklevel=3)
     levels = noise.levels

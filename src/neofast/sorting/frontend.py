@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from neofast.preprocessing.delays import Delayed
 from neofast.preprocessing.filters import Band, filtered
 from neofast.preprocessing.referencing import Referenced
 from neofast.preprocessing.steps import Step
+from neofast.preprocessing.traces import Mixing, measure_noise, sample_traces, sampling_delays, usable_channels
 from neofast.sorting.geometry import find_distances
-from neofast.sorting.noise import Mixing, fit_whitening, measure_noise, sample_traces, warn_of_offsets
+from neofast.sorting.noise import fit_whitening, warn_of_offsets
 from neofast.sorting.peaks import ARTIFACT_GUARD, crowd_size, find_artifacts, spike_reach
 from neofast.sorting.preprocessing import WHITENING_PIECES
-from neofast.sorting.source import Source
+from neofast.sorting.source import SignalReader
 
 _ORDER = 3
 _BEFORE, _AFTER = 1.5e-3, 2.5e-3  # s, the reach of a template around its peak
@@ -22,7 +24,7 @@ _FEWEST_FOR_MEDIAN = 16
 
 @dataclass(frozen=True, eq=False)
 class FrontEnd:
-    """Filter, reference, whitening and artifact rule, and the window of a waveform."""
+    """Filter, sampling delays, reference, whitening and artifact rule, and the window of a waveform."""
 
     rate: float
     units: str
@@ -30,12 +32,13 @@ class FrontEnd:
     reference: str | None
     sign: int
     positions: ndarray
-    levels: ndarray  # of the noise before whitening; 0 for a silent channel
+    levels: ndarray  # of the noise before whitening; 0 for a channel that is silent or bad
     whitening: Mixing
     crowd: int
     ceiling: float | None
     before: int
     span: int
+    shifts: ndarray | None = None  # how late each channel is sampled, in samples
 
     @property
     def margin(self) -> int:
@@ -46,13 +49,13 @@ class FrontEnd:
     def after(self) -> int:
         return self.span - self.before
 
-    def raw_margin(self, source: Source) -> int:
+    def raw_margin(self, source: SignalReader) -> int:
         """Return the samples that filtering and matching together need on each side of a chunk."""
-        return self.margin + filtered(source.step, self.rate, self.band, _ORDER).reach - source.step.reach
+        return self.margin + self.filtered(source).step.reach - source.step.reach
 
-    def filtered(self, source: Source, raw: Step | None = None) -> Source:
+    def filtered(self, source: SignalReader, raw: Step | None = None) -> SignalReader:
         """Return the signal filtered and referenced. `raw` supplies the samples if the source does not."""
-        return _filtered(source, raw or source.step, self.band, self.reference, self.levels > 0)
+        return filter_signal(source, self.band, self.shifts, self.reference, self.levels > 0, raw)
 
     def _blank(self, traces: ndarray, crowd: int, ceiling: float | None) -> None:
         bad = find_artifacts(traces, crowd, ceiling, round(ARTIFACT_GUARD * self.rate))
@@ -70,27 +73,32 @@ class FrontEnd:
         return traces
 
 
-def filter_signal(source: Source, band: Band) -> Source:
-    """Return a signal in a band, and no more."""
-    return _filtered(source, source.step, band, None, np.ones(source.channel_count, bool))
-
-
-def _filtered(source: Source, raw: Step, band: Band, reference: str | None, live: ndarray) -> Source:
-    step: Step = filtered(raw, source.rate, band, _ORDER, within_margin=True)
+def filter_signal(
+    source: SignalReader,
+    band: Band,
+    shifts: ndarray | None = None,
+    reference: str | None = None,
+    live: Any = None,
+    raw: Step | None = None,
+) -> SignalReader:
+    """Return a signal in a band, without its sampling delays, and referenced to its live channels."""
+    step = filtered(raw or source.step, source.rate, band, _ORDER, within_margin=True)
+    if shifts is not None:
+        step = Delayed(step, shifts)
     if reference is not None:
         step = Referenced(step, reference, [np.flatnonzero(live)])
-    return Source(source.proxy._with_source(step))
+    return SignalReader(source.proxy._with_source(step))
 
 
 def fit_front_end(
-    source: Source, positions: ndarray, band: Band, reference: Any, sign: int, ceiling: float | None
+    source: SignalReader, positions: ndarray, band: Band, reference: Any, sign: int, ceiling: float | None
 ) -> FrontEnd:
     """Measure a signal's noise and settle how it is prepared for matching."""
     distances = find_distances(source, positions)
-    live = np.ones(source.channel_count, bool)
-    traces = sample_traces(_filtered(source, source.step, band, None, live), WHITENING_PIECES)
+    shifts = sampling_delays(source.array_annotations)
+    traces = sample_traces(filter_signal(source, band, shifts).step, WHITENING_PIECES)
     noise = measure_noise(traces)
-    live = noise.levels > 0
+    live = usable_channels(noise.levels, distances, source.array_annotations)
     if band[0] is None:
         warn_of_offsets(source, noise, "give the band a lower edge", stacklevel=4)
     live_distances = distances[np.ix_(live, live)]
@@ -100,8 +108,10 @@ def fit_front_end(
     if live.sum() < 2:
         reference = None
     if reference is not None:
-        traces = sample_traces(_filtered(source, source.step, band, reference, live), WHITENING_PIECES)
+        del traces
+        traces = sample_traces(filter_signal(source, band, shifts, reference, live).step, WHITENING_PIECES)
         noise = measure_noise(traces)
+    noise.levels[~live] = 0
     before = round(_BEFORE * source.rate)
     return FrontEnd(
         source.rate,
@@ -116,4 +126,5 @@ def fit_front_end(
         ceiling,
         before,
         before + round(_AFTER * source.rate),
+        shifts,
     )

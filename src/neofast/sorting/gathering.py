@@ -28,11 +28,15 @@ class Spikes:
 class Matches:
     """What a pass learnt about one template."""
 
-    count: int
-    mean: ndarray  # on the footprint of its home channel, with the other spikes taken out
+    counts: ndarray  # of its spikes at each knot; tissue that stands still has one knot
+    means: ndarray  # at each knot, on the footprint of its home channel, with the other spikes taken out
     variance: float  # of the noise along it
-    features: ndarray
+    spikes: Spikes
     dependence: float  # the share of its spikes, beyond chance, that come with a spike of a larger, similar template
+
+    @property
+    def count(self) -> int:
+        return int(self.counts.sum())
 
 
 class Collector:
@@ -44,7 +48,7 @@ class Collector:
         self._parts = [(none, np.empty((0, *feature_shape), np.float32), none, none, np.empty(0, np.float32))]
         self._room = np.zeros(owners, np.int64)
 
-    def admit(self, owners: ndarray) -> ndarray:
+    def _admit(self, owners: ndarray) -> ndarray:
         """Return which of a chunk's spikes there is room for. Room that is not used carries over."""
         self._room += self._quota
         order = np.argsort(owners, kind="stable")
@@ -54,8 +58,9 @@ class Collector:
         self._room -= np.bincount(owners[admitted], minlength=self._owners)
         return admitted
 
-    def add(self, owners: ndarray, features: ndarray, chunk: int, starts: ndarray, shifts: ndarray) -> None:
-        self._parts.append((owners, features, np.full(len(owners), chunk), starts, shifts))
+    def add(self, chunk: int, owners: ndarray, features: ndarray, starts: ndarray, shifts: ndarray) -> None:
+        kept = self._admit(owners)
+        self._parts.append((owners[kept], features[kept], np.full(kept.sum(), chunk), starts[kept], shifts[kept]))
 
     def by_owner(self) -> list[Spikes]:
         owners, *columns = map(np.concatenate, zip(*self._parts, strict=True))

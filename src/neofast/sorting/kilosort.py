@@ -10,16 +10,16 @@ from numpy import ndarray
 from neofast._support.errors import NeoReadWriteError
 from neofast.core.view import ChannelView
 from neofast.preprocessing.filters import parse_band
+from neofast.preprocessing.traces import measure_noise, sample_traces, spread
 from neofast.rawio.phy.tables import read_sample_rate
 from neofast.sorting.assigning import SpikeTable
 from neofast.sorting.frontend import filter_signal
-from neofast.sorting.geometry import find_distances, find_positions
+from neofast.sorting.geometry import find_distances
 from neofast.sorting.isolation import Features
 from neofast.sorting.measuring import MOST_COMPARED, Measurements, Measurer, centres_of_mass, rows_by_value
-from neofast.sorting.noise import measure_noise, sample_traces
+from neofast.sorting.passes import Progress
 from neofast.sorting.phy_reading import read_part
-from neofast.sorting.source import Source, spread
-from neofast.sorting.streaming import Progress
+from neofast.sorting.source import SignalReader
 from neofast.sorting.templates import find_peak
 from neofast.sorting.waveforms import mean_waveforms
 
@@ -70,8 +70,8 @@ class KilosortFolder:
             )
         return None if values is None else values.reshape(-1)[self._order]
 
-    def _sorted_channels(self, signal: Any) -> Source:
-        source, channels = Source(signal), self._channels
+    def _sorted_channels(self, signal: Any) -> SignalReader:
+        source, channels = SignalReader(signal), self._channels
         if channels is None or (len(channels) == source.channel_count and channels.max() >= len(channels)):
             return source  # the signal holds just the channels that were sorted
         if channels.max() >= source.channel_count:
@@ -79,7 +79,7 @@ class KilosortFolder:
                 f"{self._folder} comes from a signal with {channels.max() + 1} or more channels, "
                 f"and this one has {source.channel_count}"
             )
-        return Source(ChannelView(source.whole, source.whole_channels(channels)))
+        return SignalReader(ChannelView(source.whole, source.whole_channels(channels)))
 
     def _check_clock(self) -> None:
         if (params := self._folder / "params.py").is_file() and abs(read_sample_rate(params) / self.rate - 1) > 5e-3:
@@ -102,15 +102,19 @@ class KilosortFolder:
         best = measured.best_channels
         return measured._replace(best_channels=np.where(best < 0, -1, self._channels[best]))
 
-    def _fresh(self, source: Source, own: list[ndarray], band: Any, progress: Progress, client: Any) -> Measurements:
+    def _fresh(
+        self, source: SignalReader, own: list[ndarray], band: Any, progress: Progress, client: Any
+    ) -> Measurements:
         filtered, samples = filter_signal(source, parse_band(band)), self.spikes.samples
         before, after = round(_BEFORE * self.rate), round(_AFTER * self.rate)
         trains = [samples[rows[spread(len(rows), MOST_COMPARED)]] for rows in own]
         means = mean_waveforms(filtered, trains, before, after)
         best = np.array([find_peak(mean.T, 0)[0] for mean in means], np.int64)
-        positions = find_positions(source, None if self._positions is None else self._positions[:, :2])
+        positions = source.positions if self._positions is None else self._positions[:, :2].astype(float)
+        if len(positions) != source.channel_count:
+            raise ValueError(f"{self._folder} has {len(positions)} channels, and the signal {source.channel_count}")
         measurer = Measurer(filtered, means, before, 0, best, positions, find_distances(source, positions))
-        levels = measure_noise(sample_traces(filtered)).levels
+        levels = measure_noise(sample_traces(filtered.step)).levels
         return measurer.run(samples, self._rows, levels, progress, client)
 
     def _stored(self, own: list[ndarray]) -> Measurements:

@@ -8,12 +8,10 @@ import numpy as np
 from numpy import ndarray
 
 from neofast._core.sorting import peak_search
-from neofast.sorting.geometry import neighbour_table
+from neofast.preprocessing.traces import neighbour_table, scaling, spread
 from neofast.sorting.isolation import Features
-from neofast.sorting.noise import scaling
-from neofast.sorting.passes import each
-from neofast.sorting.source import Source, spread
-from neofast.sorting.streaming import Progress, reporting
+from neofast.sorting.passes import Progress, each, reporting
+from neofast.sorting.source import SignalReader
 from neofast.sorting.templates import find_peak
 
 NEAR = (100.0, 12)  # radius in µm and number of the channels that describe a unit's single spikes
@@ -65,7 +63,7 @@ def _basis(waveforms: ndarray) -> ndarray:
 class Measurer:
     """Measures the spikes of units whose mean waveforms, shaped (unit, sample, channel), are known."""
 
-    filtered: Source
+    filtered: SignalReader
     means: ndarray
     before: int
     sign: int

@@ -4,6 +4,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -11,14 +12,17 @@ from numpy import ndarray
 from neofast._support.atomic import replacing
 from neofast._support.errors import NeoReadWriteError
 from neofast.preprocessing.filters import parse_band
+from neofast.preprocessing.traces import Mixing, sampling_delays
+from neofast.sorting.drift import Drift
 from neofast.sorting.frontend import FrontEnd
-from neofast.sorting.noise import Mixing
 from neofast.sorting.templates import Template
 
-_FORMAT, _VERSION = "neofast sort model", 1
+_FORMAT, _VERSION = "neofast sort model", 2
 
 
-def save(path: str | os.PathLike[str], front: FrontEnd, templates: Sequence[Template], owners: ndarray) -> None:
+def save(
+    path: str | os.PathLike[str], front: FrontEnd, templates: Sequence[Any], owners: ndarray, drift: Drift | None
+) -> None:
     """Write a model, replacing any file at the path only once the new one is whole."""
     arrays = {
         "format": _FORMAT,
@@ -28,6 +32,7 @@ def save(path: str | os.PathLike[str], front: FrontEnd, templates: Sequence[Temp
         "band": np.array(front.band, float),
         "reference": front.reference or "",
         "sign": front.sign,
+        "inter_sample_shift": np.empty(0) if front.shifts is None else front.shifts,
         "positions": front.positions,
         "noise_levels": front.levels,
         "whitening_channels": front.whitening.sources,
@@ -39,6 +44,15 @@ def save(path: str | os.PathLike[str], front: FrontEnd, templates: Sequence[Temp
         "template_sizes": np.array([template.weights.shape for template in templates], np.int64).reshape(-1, 2),
         "template_variances": np.array([template.variance for template in templates], float),
     }
+    if drift is not None:
+        arrays["knots"] = drift.knots
+        arrays["template_depths"] = np.array([template.depth for template in templates], float)
+        arrays["template_shares"] = np.array([template.shares for template in templates], float).reshape(
+            -1, len(drift.knots)
+        )
+        arrays["template_paths"] = np.concatenate(
+            [np.empty(0, np.float32), *(one.path for one in templates)], axis=None
+        )
     for part, dtype in ("channels", np.int32), ("weights", np.float32), ("courses", np.float32):
         pieces = [np.empty(0, dtype), *(getattr(template, part) for template in templates)]
         arrays[f"template_{part}"] = np.concatenate(pieces, axis=None)
@@ -46,7 +60,7 @@ def save(path: str | os.PathLike[str], front: FrontEnd, templates: Sequence[Temp
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
-def load(path: str | os.PathLike[str]) -> tuple[FrontEnd, list[Template], ndarray]:
+def load(path: str | os.PathLike[str]) -> tuple[FrontEnd, list[Template], ndarray, Drift | None]:
     """Read what `save` wrote."""
     with open(path, "rb") as file:
         try:
@@ -59,7 +73,11 @@ def load(path: str | os.PathLike[str]) -> tuple[FrontEnd, list[Template], ndarra
                 if (version := int(arrays["version"])) > _VERSION:
                     raise ValueError(f"it has version {version} of the format, which needs a newer neofast")
                 front = _front_end(arrays)
-                return front, *_templates(arrays, front)
+                templates, owners = _templates(arrays, front)
+                if "knots" not in arrays:
+                    return front, templates, owners, None
+                drift = _drift(arrays["knots"], front)
+                return front, _moving(arrays, templates, drift), owners, drift
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise NeoReadWriteError(f"cannot read {path} as a sort model: {error}") from error
 
@@ -80,12 +98,14 @@ def _front_end(arrays: Mapping[str, ndarray]) -> FrontEnd:
         ceiling=None if np.isnan(ceiling) else ceiling,
         before=before,
         span=span,
+        shifts=sampling_delays(arrays),
     )
     sources, weights = front.whitening
     if not (
         0 <= before < span
         and front.reference in (None, "mean", "median")
         and front.positions.shape == (len(front.levels), 2)
+        and (front.shifts is None or front.shifts.shape == front.levels.shape)
         and sources.shape == weights.shape
         and len(sources) == len(front.levels)
         and np.isfinite(weights).all()
@@ -110,3 +130,25 @@ def _templates(arrays: Mapping[str, ndarray], front: FrontEnd) -> tuple[list[Tem
     if not all(0 <= one.channels.min() <= one.channels.max() < len(front.levels) for one in templates):
         raise ValueError("a template lies on a channel that the model does not have")
     return templates, owners
+
+
+def _drift(knots: ndarray, front: FrontEnd) -> Drift:
+    if not (knots.ndim == 1 and len(knots) > 1 and np.isfinite(knots).all() and (np.diff(knots) > 0).all()):
+        raise ValueError("its knots do not rise")
+    if not np.isfinite(front.positions).all():
+        raise ValueError("its templates move, but some channels have no position")
+    return Drift(knots, front.positions, front.levels > 0)
+
+
+def _moving(arrays: Mapping[str, ndarray], templates: list[Template], drift: Drift) -> list[Template]:
+    values, depths, shares = (arrays[f"template_{name}"] for name in ("paths", "depths", "shares"))
+    sizes = np.array([len(drift.knots) * one.weights.size for one in templates], np.int64)
+    if values.shape != (sizes.sum(),) or not (np.isfinite(values).all() and np.isfinite(depths).all()):
+        raise ValueError("its templates' paths are damaged")
+    paths = np.split(values.astype(np.float32), np.cumsum(sizes))[:-1]
+    return [
+        drift.template(
+            one.channels, path.reshape(-1, *one.weights.shape), one.courses, one.variance, float(depth), share
+        )
+        for one, path, depth, share in zip(templates, paths, depths, shares, strict=True)
+    ]

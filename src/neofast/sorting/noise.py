@@ -1,20 +1,17 @@
 """Robust estimates of the noise, and the whitening that they lead to."""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core.sorting import peak_search, trace_mixing
-from neofast.sorting.geometry import neighbour_table
+from neofast._core.sorting import peak_search
+from neofast.preprocessing.traces import Mixing, Noise, measure_noise, neighbour_table, sample_traces, scaling
 from neofast.sorting.peaks import widen
-from neofast.sorting.source import Source, spread
+from neofast.sorting.source import SignalReader
 
-_PIECE = 2048
-_PIECES = 16
-_MAD_OF_NORMAL = 0.6744897501960817
 _FEWEST_JUDGED = 500  # samples
 _MOST_OFFSET = 2.0  # noise units
 _WHITENING_RADIUS = 200.0  # µm
@@ -22,72 +19,7 @@ _WHITENING_CHANNELS = 24
 _RIDGE = 0.02  # keeps directions without noise, as a reference or a shorted pair makes them, from blowing up
 
 
-class Mixing(NamedTuple):
-    """A sparse matrix: output i is the sum of the channels `sources[i]` times `weights[i]`."""
-
-    sources: ndarray
-    weights: ndarray
-
-    def apply(self, samples: ndarray) -> ndarray:
-        """Turn samples shaped (sample, channel) into traces shaped (output, sample)."""
-        return trace_mixing.mix(samples, self.sources, self.weights)
-
-
-class Noise(NamedTuple):
-    """The median of each trace, and its standard deviation as estimated from its median absolute deviation."""
-
-    centres: ndarray
-    levels: ndarray
-
-
-def scaling(levels: ndarray) -> Mixing:
-    """Return the mixing that divides each channel by its level, and silences those without one."""
-    gains = np.divide(1, levels, out=np.zeros(len(levels), np.float32), where=levels > 1e-30)
-    return Mixing(np.arange(len(levels), dtype=np.int32)[:, None], gains[:, None])
-
-
-def sample_traces(source: Source, pieces: int = _PIECES) -> ndarray:
-    """Return traces shaped (channel, sample), joined from pieces all over the signal. Flat pieces are left out."""
-    count = -(-source.length // _PIECE)
-    as_is = scaling(np.ones(source.channel_count))
-    parts: list[ndarray] = []
-    for wanted in (pieces, 16 * pieces):  # look closer if the signal is mostly gaps
-        parts, sizes = [], []
-        for start in (spread(count, wanted) * _PIECE).tolist():
-            traces = as_is.apply(source.read(start, min(start + _PIECE, source.length)))
-            if size := np.ptp(traces, axis=1).max():
-                parts.append(traces)
-                sizes.append(size)
-            if len(parts) == pieces:
-                break
-        parts = [part for part, size in zip(parts, sizes, strict=True) if size > 1e-5 * max(sizes)]
-        if 4 * len(parts) >= pieces or wanted >= count:
-            break
-    return np.concatenate(parts, axis=1) if parts else np.zeros((source.channel_count, 1), np.float32)
-
-
-def _medians(traces: ndarray) -> ndarray:
-    """Return the median of each row, reordering it. Two selections of one element are far quicker than one of two."""
-    middle = traces.shape[1] // 2
-    traces.partition(middle, axis=1)
-    upper = traces[:, middle]
-    return (upper + (upper if traces.shape[1] % 2 else traces[:, :middle].max(axis=1))) / 2
-
-
-def measure_noise(traces: ndarray) -> Noise:
-    """Measure traces in a way that spikes hardly change."""
-    deviations = traces.copy()
-    centres = _medians(deviations)
-    deviations -= centres[:, None]
-    np.abs(deviations, out=deviations)
-    levels = _medians(deviations) / _MAD_OF_NORMAL
-    # A trace that is mostly one value is not silent for that.
-    mostly_flat = levels < 1e-5 * deviations.max(axis=1)
-    levels[mostly_flat] = traces[mostly_flat].std(axis=1, dtype=float)
-    return Noise(centres, levels)
-
-
-def warn_of_offsets(source: Source, noise: Noise, advice: str, stacklevel: int) -> None:
+def warn_of_offsets(source: SignalReader, noise: Noise, advice: str, stacklevel: int) -> None:
     """Warn if a channel does not lie around zero, from which thresholds count."""
     shifted = np.flatnonzero((noise.levels > 0) & (np.abs(noise.centres) > _MOST_OFFSET * noise.levels))
     if len(shifted) and source.length >= _FEWEST_JUDGED:
@@ -114,8 +46,8 @@ def noise_levels(signal: Any) -> Quantity:
     Quantity
         A standard deviation for each channel, in the signal's units; 0 for a silent channel.
     """
-    source = Source(signal)
-    return measure_noise(sample_traces(source)).levels.astype(float) * source.units
+    source = SignalReader(signal)
+    return measure_noise(sample_traces(source.step)).levels.astype(float) * source.units
 
 
 def _quiet_samples(traces: ndarray, rate: float) -> ndarray:
@@ -128,10 +60,12 @@ def fit_whitening(traces: ndarray, noise: Noise, distances: ndarray, rate: float
     """Return the mixing that leaves noise of size 1 that neighbouring channels do not share.
 
     Each channel takes its row of the inverse square root of its neighbourhood's covariance. That is measured between
-    spikes, or whitening would shrink the very patterns that are looked for.
+    spikes, or whitening would shrink the very patterns that are looked for. The traces are overwritten.
     """
     gains = scaling(noise.levels).weights[:, 0]
-    scaled = np.clip((traces - noise.centres[:, None]) * gains[:, None], -6, 6)
+    traces -= noise.centres[:, None]
+    traces *= gains[:, None]
+    scaled = np.clip(traces, -6, 6, out=traces)
     table = neighbour_table(np.where(gains > 0, distances, np.inf), _WHITENING_RADIUS, _WHITENING_CHANNELS)
     weights = np.zeros(table.shape, np.float32)
     known: dict[bytes, ndarray] = {}  # the channels of a tetrode or a short probe all have one neighbourhood

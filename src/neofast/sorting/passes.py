@@ -11,6 +11,7 @@ from neofast._core.runtime import cpu
 from neofast._support.extras import require
 from neofast._support.forks import ProcessLock
 
+Progress = Callable[[str, int, int], object] | None
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -37,6 +38,16 @@ def one_blas_thread() -> Iterator[None]:
         with _blas_lock:
             if (limit := _blas_limits.pop()) is not None:
                 limit.restore_original_limits()
+
+
+def reporting(items: Sequence[_Item], stage: str, progress: Progress) -> Iterator[_Item]:
+    """Yield the items, telling `progress` how many are done."""
+    for done, item in enumerate(items):
+        if progress is not None:
+            progress(stage, done, len(items))
+        yield item
+    if progress is not None:
+        progress(stage, len(items), len(items))
 
 
 def check_client(client: Any) -> None:

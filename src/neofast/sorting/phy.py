@@ -12,14 +12,14 @@ from numpy import ndarray
 
 from neofast._core.sorting import peak_search
 from neofast._support.paths import as_path
+from neofast.preprocessing.traces import spread
 from neofast.rawio.engine.layout import Layout
 from neofast.sorting.measuring import Measurements
-from neofast.sorting.passes import check_client, one_blas_thread
+from neofast.sorting.passes import Progress, check_client, one_blas_thread
 from neofast.sorting.phy_reading import MODEL_FILE, PART_FILE, PART_VERSION
 from neofast.sorting.quality import tabulate, write_column, write_columns
 from neofast.sorting.result import Sorting
-from neofast.sorting.source import Source, spread
-from neofast.sorting.streaming import Progress
+from neofast.sorting.source import SignalReader
 
 _RECORDING_FILE = "recording.dat"
 _RAW_SUFFIXES = (".dat", ".bin", ".raw")  # Phy opens no others
@@ -115,7 +115,7 @@ def _drawn_positions(positions: ndarray) -> ndarray:
     return np.column_stack([np.zeros(len(positions)), 20.0 * np.arange(len(positions))])
 
 
-def _raw_file(source: Source) -> tuple[dict[str, Any], ndarray] | None:
+def _raw_file(source: SignalReader) -> tuple[dict[str, Any], ndarray] | None:
     """Return the settings with which Phy reads the signal from its own file, and the channels' columns there."""
     layout = getattr(source.whole, "_source", None)
     if not isinstance(layout, Layout) or not layout.stored.isnative or (plain := layout.buffer_description()) is None:
@@ -169,7 +169,8 @@ def _write_tables(sorting: Sorting, folder: Path, recording: bool) -> None:
         version=PART_VERSION,
         t_start=source.t_start,
         length=source.length,
-        displacements=np.empty((0, 0)),
+        displacements=np.empty((0, 0)) if sorting._track is None else sorting._track.displacements,
+        first_chunk=0 if sorting._track is None else sorting._track.first,
         means=means if recording else means[:0],
     )
     (folder / "params.py").write_text(

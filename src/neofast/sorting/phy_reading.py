@@ -12,11 +12,11 @@ from numpy import ndarray
 
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.paths import as_path
-from neofast.rawio.phy.tables import read_labels
+from neofast.rawio.phy.tables import read_groups, read_labels
 from neofast.sorting.assigning import SpikeTable
 from neofast.sorting.model import SortModel
-from neofast.sorting.result import UNSORTED, Sorting, Unit
-from neofast.sorting.source import Source
+from neofast.sorting.result import UNSORTED, Sorting, Track, Unit
+from neofast.sorting.source import SignalReader
 
 MODEL_FILE, PART_FILE, PART_VERSION = "neofast_model.npz", "neofast_part.npz", 1
 
@@ -26,7 +26,7 @@ class Part(NamedTuple):
 
     t_start: float
     length: int
-    displacements: ndarray  # (chunk, depth); empty if the tissue stood still
+    track: Track | None
     means: ndarray  # empty if templates.npy holds them as they are
 
 
@@ -38,12 +38,17 @@ def read_part(folder: Path) -> Part | None:
         with open(path, "rb") as file, np.load(file) as arrays:
             if (version := int(arrays["version"])) > PART_VERSION:
                 raise ValueError(f"it has version {version} of the format, which needs a newer neofast")
-            return Part(float(arrays["t_start"]), int(arrays["length"]), arrays["displacements"], arrays["means"])
+            track = (
+                Track(int(arrays.get("first_chunk", 0)), arrays["displacements"])
+                if arrays["displacements"].size
+                else None
+            )
+            return Part(float(arrays["t_start"]), int(arrays["length"]), track, arrays["means"])
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise NeoReadWriteError(f"cannot read {path}: {error}") from error
 
 
-def _first_sample(folder: Path, part: Part | None, source: Source) -> int:
+def _first_sample(folder: Path, part: Part | None, source: SignalReader) -> int:
     """Return where the part that was sorted starts in a signal."""
     if part is None or part.length == source.length:
         return 0
@@ -73,7 +78,7 @@ def read_phy(folder: str | os.PathLike[str], signal: Any) -> Sorting:
     Sorting
         With Phy's cluster numbers, and a model that assigns new spikes to the curated units.
     """
-    folder, source = as_path(folder), Source(signal)
+    folder, source = as_path(folder), SignalReader(signal)
     if not (folder / MODEL_FILE).is_file():
         raise NeoReadWriteError(f"{folder} has no {MODEL_FILE}: open the folders of other sorters with io.PhyIO")
     model, part = SortModel.load(folder / MODEL_FILE), read_part(folder)
@@ -101,12 +106,16 @@ def read_phy(folder: str | os.PathLike[str], signal: Any) -> Sorting:
     units = {
         unit_id: Unit(mean, model._templates_of(unit_id)) for unit_id, mean in zip(model.unit_ids, means, strict=True)
     }
-    sorting = Sorting(source, model, SpikeTable(samples, owners, amplitudes), units)
-    state, notes = sorting._regrouped(clusters.astype(np.int32)), read_labels(folder)
-    labels = {unit_id: str(row["group"]) for unit_id, row in notes.items() if row.get("group") is not None}
+    track = part and part.track and part.track._replace(first=part.track.first + first)
+    sorting = Sorting(source, model, SpikeTable(samples, owners, amplitudes), units, track or None)
+    state = sorting._regrouped(clusters.astype(np.int32))
+    labels = read_groups(folder)
     labelled = {unit_id: replace(unit, label=labels.get(unit_id, UNSORTED)) for unit_id, unit in state.units.items()}
     sorting._state = state._replace(units=labelled)
     # Phy cannot drop spikes, so the viewer marks the clusters that were removed.
-    sorting.remove([unit for unit in labelled if labels.get(unit) == "noise" and notes[unit].get("removed") == 1])
+    notes = read_labels(folder) if (folder / "cluster_removed.tsv").is_file() else {}
+    sorting.remove(
+        [unit for unit in labelled if labels.get(unit) == "noise" and notes.get(unit, {}).get("removed") == 1]
+    )
     sorting._history.clear()
     return sorting

@@ -12,10 +12,11 @@ from neofast.preprocessing.mixing import Mixed
 from neofast.preprocessing.referencing import Referenced
 from neofast.preprocessing.resampling import Resampled, resampling_ratio
 from neofast.preprocessing.steps import open_chain
-from neofast.sorting.geometry import find_distances, find_positions
-from neofast.sorting.noise import fit_whitening, measure_noise, sample_traces
+from neofast.preprocessing.traces import measure_noise, sample_traces
+from neofast.sorting.geometry import find_distances
+from neofast.sorting.noise import fit_whitening
 from neofast.sorting.processed import ProcessedSignal, dense_weights
-from neofast.sorting.source import Source
+from neofast.sorting.source import SignalReader
 
 SPIKE_BAND = (300.0, 6000.0)
 REFERENCES = (None, "mean", "median")
@@ -74,9 +75,9 @@ def preprocess(
     result = ProcessedSignal(proxy, step, proxy.units)
     result.t_start, result.sampling_rate = proxy._clock()[0] * pq.s, rate * pq.Hz
     if whiten:
-        source = Source(result)
-        distances = find_distances(source, find_positions(source, None))
-        traces = sample_traces(source, WHITENING_PIECES)
+        source = SignalReader(result)
+        distances = find_distances(source, source.positions)
+        traces = sample_traces(source.step, WHITENING_PIECES)
         whitening = fit_whitening(traces, measure_noise(traces), distances, rate)
         result = ProcessedSignal(result, Mixed(step, dense_weights(*whitening)), pq.dimensionless)
     return result

@@ -12,16 +12,15 @@ from numpy import ndarray
 
 from neofast._support.atomic import replacing
 from neofast._support.paths import as_path
-from neofast.sorting.arguments import seconds
+from neofast.preprocessing.arguments import seconds
 from neofast.sorting.assigning import SpikeTable
 from neofast.sorting.isolation import NAMES, isolation_metrics
 from neofast.sorting.kilosort import KilosortFolder
 from neofast.sorting.measuring import NEAR, Measurements, rows_by_value
-from neofast.sorting.passes import check_client, one_blas_thread
+from neofast.sorting.passes import Progress, check_client, one_blas_thread
 from neofast.sorting.phy_reading import MODEL_FILE, read_phy
 from neofast.sorting.preprocessing import SPIKE_BAND
 from neofast.sorting.result import Sorting
-from neofast.sorting.streaming import Progress
 from neofast.sorting.train_quality import drift_metrics, train_metrics
 
 Rules = Mapping[str, Mapping[str, tuple[float | None, float | None] | None]]

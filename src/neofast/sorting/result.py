@@ -10,17 +10,19 @@ import numpy as np
 import quantities as pq
 from numpy import ndarray
 
+from neofast.core.analogsignal import AnalogSignal
 from neofast.core.group import Group
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.view import ChannelView
-from neofast.sorting.arguments import positive
+from neofast.preprocessing.arguments import positive
+from neofast.preprocessing.motion.estimation import motion_signal
+from neofast.preprocessing.traces import neighbour_table, spread
 from neofast.sorting.assigning import NO_UNIT, SpikeTable, make_train
 from neofast.sorting.clustering import halve
-from neofast.sorting.geometry import find_distances, neighbour_table
+from neofast.sorting.geometry import find_distances
 from neofast.sorting.measuring import NEAR, Measurements, Measurer
-from neofast.sorting.passes import one_blas_thread
-from neofast.sorting.source import Source, spread
-from neofast.sorting.streaming import Progress
+from neofast.sorting.passes import Progress, one_blas_thread
+from neofast.sorting.source import CHUNK, SignalReader
 from neofast.sorting.templates import Template, denoise, find_peak, likenesses
 from neofast.sorting.waveforms import cut_at, mean_waveforms
 
@@ -38,6 +40,13 @@ class Unit:
     mean: ndarray  # (sample, channel), filtered, in the signal's units
     templates: tuple[Template, ...]
     label: str = UNSORTED
+
+
+class Track(NamedTuple):
+    """How far the tissue was displaced in each chunk."""
+
+    first: int  # the sample at which the chunks start
+    displacements: ndarray  # (chunk, node)
 
 
 class _State(NamedTuple):
@@ -66,9 +75,16 @@ class Sorting:
     numbers. Splitting reads the signal again, so that must still be there.
     """
 
-    def __init__(self, source: Source, model: SortModel, spikes: SpikeTable, units: Mapping[int, Unit]) -> None:
+    def __init__(
+        self,
+        source: SignalReader,
+        model: SortModel,
+        spikes: SpikeTable,
+        units: Mapping[int, Unit],
+        track: Track | None = None,
+    ) -> None:
         self._source, self._front, self._gain = source, model._front, model._gain_for(source)
-        self._origin = model
+        self._origin, self._track = model, track
         self._state = _State(spikes, dict(units), model._templates_of(NO_UNIT), max(units, default=-1) + 1)
         self._history: list[_State] = []
         self._made: tuple[_State, list[SpikeTrain], list[Group]] | None = None
@@ -103,6 +119,15 @@ class Sorting:
         owned += [(template, NO_UNIT) for template in self._state.ownerless]
         return self._origin._with([template for template, _ in owned], [owner for _, owner in owned])
 
+    @property
+    def motion(self) -> AnalogSignal | None:
+        """How the tissue moved, as `preprocessing.estimate_motion` gives it; None if the templates stand still."""
+        if self._track is None or (drift := self._origin._drift) is None:
+            return None
+        source, (first, displacements) = self._source, self._track
+        t_start = source.t_start + (first + CHUNK / 2) / source.rate
+        return motion_signal(displacements.copy(), drift.nodes, t_start, source.rate / CHUNK)
+
     def _objects(self) -> tuple[list[SpikeTrain], list[Group]]:
         if self._made is None or self._made[0] is not self._state:
             spikes, source = self._state.spikes, self._source
@@ -114,7 +139,7 @@ class Sorting:
     def _best_channel(self, unit: Unit) -> int:
         if not unit.mean.any():
             return unit.templates[0].peak(self._front.sign)[0]
-        return find_peak(unit.mean.T, self._front.sign)[0]
+        return find_peak(unit.mean.T * (self._front.levels > 0)[:, None], self._front.sign)[0]
 
     def _near_channels(self, units: Iterable[Unit]) -> ndarray:
         """Return a table of the channels around each unit's best one."""
@@ -188,7 +213,8 @@ class Sorting:
         means = mean_waveforms(front.filtered(self._source), trains, front.before, front.after)
         for (unit_id, rows), mean in zip(unread.items(), means, strict=True):
             parent = old.units[int(np.bincount(old.spikes.units[rows]).argmax())]
-            units[unit_id] = Unit(mean, (self._template(mean, len(rows), parent),))
+            template = self._template(mean, len(rows), parent)
+            units[unit_id] = Unit(mean, (self._set_moving(template, spikes.samples[rows]),))
         return _State(spikes, units, old.ownerless, max(old.next_id, max(new_ids, default=0) + 1))
 
     def _template(self, mean: ndarray, count: int, parent: Unit) -> Template:
@@ -197,6 +223,20 @@ class Sorting:
         whitened = self._front.whitening.apply(mean * np.float32(self._gain))[channels]
         with one_blas_thread():
             return denoise(whitened, channels, 1 / max(count, 1), parent.templates[0].variance)
+
+    def _set_moving(self, template: Template, samples: ndarray) -> Template:
+        """Learn how the template of some spikes moves, if the model's others do."""
+        if (drift := self._origin._drift) is None:
+            return template
+        front, home = self._front, template.peak(self._front.sign)[0]
+        first, displacements = self._track or Track(0, np.zeros((1, len(drift.nodes))))
+        places = np.array([drift.places(row, drift.positions[home, 1:]).item() for row in displacements])
+        knots = np.rint(places[np.clip((samples - first) // CHUNK, 0, len(places) - 1)])
+        trains = [samples[knots == knot] for knot in range(len(drift.knots))]
+        means = mean_waveforms(front.filtered(self._source), trains, front.before, front.after) * np.float32(self._gain)
+        whitened = [front.whitening.apply(mean)[row] for mean, row in zip(means, drift.footprints(home), strict=True)]
+        with one_blas_thread():
+            return drift.fit(np.array(whitened), np.array(list(map(len, trains))), home, template.variance)
 
     def _merged(self, groups: list[list[int]]) -> _State:
         state = self._state

@@ -6,23 +6,30 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from neofast.core.analogsignal import AnalogSignal
+from neofast.preprocessing.arguments import check_choice, positive, seconds
 from neofast.preprocessing.filters import parse_band
-from neofast.sorting.arguments import SIGNS, check_choice, positive, seconds
+from neofast.preprocessing.motion.estimation import FURTHEST, Motion
+from neofast.preprocessing.motion.locating import why_not_trackable
+from neofast.preprocessing.motion.registration import node_depths, register
+from neofast.preprocessing.traces import SIGNS
 from neofast.sorting.assigning import NO_UNIT
 from neofast.sorting.clustering import FEWEST_SPIKES, Divider
+from neofast.sorting.drift import Drift, choose_knots
 from neofast.sorting.frontend import fit_front_end
-from neofast.sorting.geometry import find_distances, find_positions
+from neofast.sorting.geometry import find_distances
 from neofast.sorting.model import SortModel
-from neofast.sorting.passes import one_blas_thread
+from neofast.sorting.passes import Progress, check_client, one_blas_thread
 from neofast.sorting.preprocessing import REFERENCES, SPIKE_BAND
 from neofast.sorting.result import Sorting
-from neofast.sorting.source import Source
-from neofast.sorting.streaming import Progress
+from neofast.sorting.source import SignalReader
 from neofast.sorting.survey import Survey
 from neofast.sorting.training import learn_templates
 
 _TRAINING_DURATION = 180 * pq.s
 _LOWEST_RATE = 5000.0  # Hz
+_LEAST_MOTION = 3.0  # µm; still templates bear less
+_FEWEST_MOVING = 4  # chunks
 
 
 def sort_spikes(
@@ -37,19 +44,22 @@ def sort_spikes(
     features: Any = "pca",
     clusterer: Any = "isosplit",
     training_duration: pq.Quantity = _TRAINING_DURATION,
+    motion: Any = "auto",
     seed: int = 0,
+    client: Any = None,
     progress: Progress = None,
 ) -> Sorting:
     """Find the neurons in a raw signal, and their spikes.
 
     Templates are learnt from chunks spread over the signal, and then matched to all of it. The signal is read in
-    chunks, and the result does not depend on the number of threads.
+    chunks, and the result does not depend on the number of threads or workers.
 
     Parameters
     ----------
     signal : AnalogSignal, proxy or ChannelView
-    positions : Quantity, optional
-        Shaped (channel, 2). By default the array annotations `x` and `y`. Up to 32 channels without positions are
+    positions : Quantity, Probe or path, optional
+        Shaped (channel, 2), or a probeinterface Probe or its file.
+        By default the array annotations `x` and `y`. Up to 32 channels without positions are
         taken for a bundle of wires that are all neighbours.
     band : pair of frequencies or None
         As for `preprocess`. Pass None if the signal is filtered already.
@@ -68,8 +78,14 @@ def sort_spikes(
         between them are merged afterwards.
     training_duration : Quantity
         How much of the signal to learn from. A neuron must fire a dozen times in it to be found.
+    motion : "auto", None or AnalogSignal
+        "auto" estimates the tissue's motion along y if the channels lie densely enough. If there is any, the templates
+        move with it. None keeps them still. An estimate, as from `preprocessing.estimate_motion`, takes the place of
+        the sorter's first one; the templates then refine it.
     seed : int
         Seeds the transformer and the clusterer, unless they have seeds of their own.
+    client : dask.distributed.Client, optional
+        Run the passes over the signal on its workers, which must be able to read it. The spikes are the same.
     progress : callable, optional
         Called as `progress(stage, done, total)`.
 
@@ -90,18 +106,46 @@ def sort_spikes(
     if not 0 <= operator.index(seed) < 2**32:
         raise ValueError(f"seed must be at least 0 and below 2**32, not {seed}")
     divider = Divider(features, clusterer, operator.index(seed))
-    source = Source(signal)
+    source = SignalReader(signal, positions)
     if source.rate < _LOWEST_RATE:
         raise ValueError(f"spikes cannot be sorted at {source.rate:g} Hz: they need {_LOWEST_RATE:g} Hz or more")
-    places = find_positions(source, positions)
-    templates = []
+    places = source.positions
+    check_client(client)
+    if not isinstance(motion, AnalogSignal):
+        check_choice(motion, ("auto", None), "motion, unless it is an estimate,")
+    templates, drift = [], None
     with one_blas_thread():
         front = fit_front_end(source, places, parse_band(band), reference, SIGNS[sign], ceiling)
         if front.levels.any():
-            distances = find_distances(source, places)
-            templates = learn_templates(Survey(source, front, distances, duration, threshold, progress), divider)
-    sorting = SortModel(front, templates, range(len(templates))).assign(signal, progress=progress)
-    return _without_rare_units(sorting)
+            survey = Survey(source, front, find_distances(source, places), duration, threshold, progress, client)
+            _find_drift(survey, source, motion)
+            templates, drift = learn_templates(survey, divider), survey.drift
+            del survey
+    model = SortModel(front, templates, range(len(templates)), drift)
+    return _without_rare_units(model._assign(source, client, progress))
+
+
+def _find_drift(survey: Survey, source: SignalReader, motion: Any) -> None:
+    """Tell the survey how the tissue is displaced in its chunks, if it moves."""
+    positions, live = survey.front.positions, survey.front.levels > 0
+    obstacle = why_not_trackable(positions[live]) or (
+        None if np.isfinite(positions).all() else "some channels have no position"
+    )
+    if isinstance(motion, AnalogSignal):
+        if obstacle:
+            raise ValueError(f"templates cannot move on these channels: {obstacle}")
+        given = Motion(motion, source.t_start, source.t_stop)
+        depths, displacements = given.depths, given.at(survey.times)
+        displacements -= np.median(displacements, axis=0)
+    elif motion is None or obstacle or len(survey.times) < _FEWEST_MOVING:
+        return
+    else:
+        depths = node_depths(positions[live, 1], rigid=False)
+        displacements = register(survey.locate("locating"), survey.times, depths, FURTHEST)
+    low, high = np.quantile(displacements, (0.02, 0.98), axis=0)
+    if np.quantile(high - low, 0.75) >= _LEAST_MOTION:
+        survey.drift = drift = Drift(choose_knots(displacements), positions, live)
+        survey.displacements = np.array([np.interp(drift.nodes, depths, row) for row in displacements])
 
 
 def _without_rare_units(sorting: Sorting) -> Sorting:
@@ -111,7 +155,8 @@ def _without_rare_units(sorting: Sorting) -> Sorting:
     numbers = np.where(kept, np.cumsum(kept) - 1, NO_UNIT).astype(np.int32)
     return Sorting(
         sorting._source,
-        SortModel(model._front, model._templates, numbers),
+        model._with(model._templates, numbers),
         spikes._replace(units=numbers[spikes.units]).take(kept[spikes.units]),
         dict(enumerate(units[unit_id] for unit_id in np.flatnonzero(kept).tolist())),
+        sorting._track,
     )

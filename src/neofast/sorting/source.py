@@ -7,16 +7,17 @@ import numpy as np
 from numpy import ndarray
 
 from neofast.core.view import ChannelView
+from neofast.preprocessing.geometry import geometry_of, with_positions
 from neofast.preprocessing.steps import open_chain
 
 CHUNK = 32768
 
 
-class Source:
+class SignalReader:
     """A signal's clock and channels as plain numbers, and its samples as finite float32."""
 
-    def __init__(self, signal: Any) -> None:
-        self.proxy, self.step = open_chain(signal)
+    def __init__(self, signal: Any, positions: Any = None) -> None:
+        self.proxy, self.step = open_chain(with_positions(signal, positions))
         self.whole, self._picks = signal, None
         if isinstance(signal, ChannelView):  # results name the channels of the signal behind it
             self.whole, self._picks = signal.obj, np.arange(signal.obj.shape[1])[signal.index]
@@ -28,6 +29,11 @@ class Source:
     @property
     def t_stop(self) -> float:
         return self.t_start + self.length / self.rate
+
+    @property
+    def positions(self) -> ndarray:
+        """Shaped (channel, 2), in µm; NaN where unknown."""
+        return geometry_of(self.proxy).positions
 
     def whole_channels(self, channels: ndarray) -> ndarray:
         """Return the numbers that channels have in the signal behind a view."""
@@ -61,6 +67,4 @@ class Source:
             first += len(near)
 
 
-def spread(count: int, most: int) -> ndarray:
-    """Return at most `most` of the numbers below `count`, evenly spaced."""
-    return np.arange(count) if count <= most else (2 * np.arange(most) + 1) * count // (2 * most)
+Source = SignalReader  # the name in pickles of release 1

@@ -1,19 +1,23 @@
 """Passes over the training chunks of a signal, which gather what clustering needs."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy import ndarray
 
 from neofast._core.sorting import peak_search
+from neofast.preprocessing.motion.locating import Locator, Peaks
+from neofast.preprocessing.traces import neighbour_table, spread
+from neofast.sorting.drift import Drift
 from neofast.sorting.frontend import FrontEnd
 from neofast.sorting.gathering import Collector, Company, Matches, Spikes
-from neofast.sorting.geometry import neighbour_table
+from neofast.sorting.matching import Match, Matcher
+from neofast.sorting.passes import Progress, each, reporting
 from neofast.sorting.peaks import peak_shifts
-from neofast.sorting.source import CHUNK, Source, spread
-from neofast.sorting.streaming import Progress, reporting, work_ahead
-from neofast.sorting.templates import Template, artifact_ceiling, build_bank
+from neofast.sorting.source import CHUNK, SignalReader
+from neofast.sorting.templates import FOOTPRINT
 
 _CACHE_BYTES = 2**29
 _JOINED_CHANNELS, _FEWEST_CHUNKS = 16, 10
@@ -24,11 +28,22 @@ _COMPANY = 1e-3  # s
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _ENOUGH_SPIKES = 400
 _SHADOW = 0.3  # a peak below this part of the largest value around it is taken for a lobe of that spike
-# Radius in µm and number of the channels on which peaks compete, features are taken, and templates may lie.
-_RIVALS, _FEATURES, _FOOTPRINT = (60.0, 24), (100.0, 14), (250.0, 48)
+# Radius in µm and number of the channels on which peaks compete, and features are taken.
+_RIVALS, _FEATURES = (60.0, 24), (100.0, 14)
 
 _Result = TypeVar("_Result")
 _Peaks = tuple[ndarray, ndarray, ndarray]  # the starts, shifts and channels of waveforms
+_Found = tuple[ndarray, ndarray, ndarray, ndarray]  # the owners, features, starts and shifts of spikes
+
+
+class _Explained(NamedTuple):
+    """One chunk of a scan."""
+
+    match: Match
+    matched: _Found  # with the features of the residual
+    present: ndarray  # the templates with spikes
+    sums: ndarray  # of the residual around the spikes of each of those
+    unexplained: _Found | None
 
 
 class Survey:
@@ -36,45 +51,71 @@ class Survey:
 
     def __init__(
         self,
-        source: Source,
+        source: SignalReader,
         front: FrontEnd,
         distances: ndarray,
         duration: float,
         threshold: float,
         progress: Progress,
+        client: Any = None,
     ) -> None:
         self._filtered, self._threshold, self._progress = front.filtered(source), threshold, progress
-        self.front, self.sign = front, front.sign
+        self.front, self.sign, self._client, self._distances = front, front.sign, client, distances
+        self.drift: Drift | None = None
         # Longer chunks of few channels save calls, as long as there are enough to spread over the signal.
         wanted = min(duration * front.rate, source.length)
         joined = max(min(_JOINED_CHANNELS // source.channel_count, int(wanted / CHUNK) // _FEWEST_CHUNKS), 1)
         chunks = source.chunks(joined * CHUNK)
         self._chunks = [chunks[index] for index in spread(len(chunks), int(wanted / (joined * CHUNK)) + 1)]
-        self._cache: dict[int, ndarray] = {}
+        self._cache: dict[int, ndarray] | None = {}
         self._rivals, self.slots, self.footprints = (
             neighbour_table(np.where(front.levels > 0, distances, np.inf), *reach)
-            for reach in (_RIVALS, _FEATURES, _FOOTPRINT)
+            for reach in (_RIVALS, _FEATURES, FOOTPRINT)
         )
         self._own = np.ascontiguousarray(self.slots[:, :1])
         self._window = slice(
             front.before - round(_FEATURE_WINDOW[0] * front.rate), front.before + round(_FEATURE_WINDOW[1] * front.rate)
         )
+        self.times = np.mean(self._chunks, axis=1) / source.rate + source.t_start  # of the chunks' middles
+        self.displacements = np.empty((len(self._chunks), 0))  # at the nodes of the drift
         self._measure(max(4, 64 // (joined * source.channel_count)))
 
-    def _traces(self, chunk: int) -> ndarray:
-        if chunk in self._cache:
-            return self._cache[chunk]
-        start, stop = self._chunks[chunk]
-        traces = self.front.whiten(self._filtered.read_padded(start - self.front.margin, stop + self.front.margin))
-        if (len(self._cache) + 1) * traces.nbytes <= _CACHE_BYTES:
-            self._cache[chunk] = traces
-        return traces
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_cache": None, "_progress": None, "_client": None}
 
-    def _each_chunk(self, stage: str, work: Callable[[ndarray], _Result]) -> Iterator[tuple[int, _Result]]:
-        """Yield each chunk with the work on its traces. Any beginning of their order is spread over the signal."""
+    def _samples(self, chunk: int) -> ndarray:
+        start, stop = self._chunks[chunk]
+        return self._filtered.read_padded(start - self.front.margin, stop + self.front.margin)
+
+    def _traces(self, chunk: int, samples: ndarray | None = None, copy: bool = False) -> ndarray:
+        cache = self._cache
+        if cache is None or chunk not in cache:
+            traces = self.front.whiten(self._samples(chunk) if samples is None else samples)
+            if cache is None or (len(cache) + 1) * traces.nbytes > _CACHE_BYTES:
+                return traces
+            cache[chunk] = traces
+        return cache[chunk].copy() if copy else cache[chunk]
+
+    def _steadied(self, traces: ndarray, displacements: ndarray) -> ndarray:
+        return traces if self.drift is None else self.drift.steadied(traces, displacements)
+
+    def _each_chunk(self, stage: str, job: Callable[[int], _Result]) -> Iterator[tuple[int, _Result]]:
+        """Yield each chunk with the job's result. Any beginning of their order is spread over the signal."""
         order = np.argsort(np.arange(len(self._chunks)) * _GOLDEN_RATIO % 1).tolist()
-        results = work_ahead(lambda chunk: work(self._traces(chunk)), order, len(self.slots))
-        return zip(reporting(order, stage, self._progress), results, strict=True)
+        return zip(reporting(order, stage, self._progress), each(job, order, self._client), strict=True)
+
+    def _locate(self, locator: Locator, chunk: int) -> Peaks:
+        samples = self._samples(chunk)
+        if self._cache is not None and (len(self._cache) + 1) * samples.nbytes <= _CACHE_BYTES:
+            self._traces(chunk, samples)
+        return locator.locate(samples, self.front.margin)
+
+    def locate(self, stage: str) -> list[Peaks]:
+        """Return the peaks of each chunk, with their places."""
+        front = self.front
+        locator = Locator(front.positions, self._distances, front.levels, front.rate, self.sign)
+        found = dict(self._each_chunk(stage, functools.partial(self._locate, locator)))
+        return [found[chunk] for chunk in range(len(found))]
 
     def _find_peaks(self, residual: ndarray, traces: ndarray) -> _Peaks:
         """Find the waveforms around the residual's peaks."""
@@ -106,7 +147,7 @@ class Survey:
         """Learn the basis of the features from some peaks, and the noise's course in time from between them."""
         span, width = self.front.span, self._window.stop - self._window.start
         products, power, powers = np.zeros((width, width)), np.zeros(span + 1), []
-        for sampled in work_ahead(self._sample, spread(len(self._chunks), chunk_count).tolist(), len(self.slots)):
+        for sampled in each(self._sample, spread(len(self._chunks), chunk_count).tolist()):
             products += sampled[0]
             powers += sampled[1]
             power += sampled[2]
@@ -128,77 +169,104 @@ class Survey:
         cuts = peak_search.cut_waveforms(traces, starts + self._window.start, shifts, homes, self.slots, width)
         return (cuts.reshape(-1, width) @ self._basis).reshape(*cuts.shape[:2], self._basis.shape[1])
 
-    def _collect(self, collector: Collector, chunk: int, traces: ndarray, peaks: _Peaks) -> None:
-        kept = collector.admit(peaks[2])
-        starts, shifts, on = (column[kept] for column in peaks)
-        collector.add(on, self._features(traces, starts, shifts, on), chunk, starts, shifts)
+    def _peaks(self, residual: ndarray, traces: ndarray) -> _Found:
+        starts, shifts, on = self._find_peaks(residual, traces)
+        return on, self._features(residual, starts, shifts, on), starts, shifts
 
     def _collector(self, owners: int) -> Collector:
         return Collector(owners, len(self._chunks), (self.slots.shape[1], self.basis.shape[1]))
 
+    def _detect(self, chunk: int) -> _Found:
+        traces = self._steadied(self._traces(chunk), self.displacements[chunk])
+        return self._peaks(traces, traces)
+
     def detect(self, stage: str) -> list[Spikes]:
-        """Return the peaks of each channel."""
+        """Return the peaks of each channel, as if the tissue were at rest."""
         collector = self._collector(len(self.slots))
-        for chunk, found in self._each_chunk(stage, lambda traces: (traces, self._find_peaks(traces, traces))):
-            self._collect(collector, chunk, *found)
+        for chunk, found in self._each_chunk(stage, self._detect):
+            collector.add(chunk, *found)
         return collector.by_owner()
 
+    def _summed(self, traces: ndarray, spikes: _Peaks, footprints: ndarray) -> tuple[ndarray, ndarray]:
+        """Return the owners that have spikes, and the sum of the waveforms of each."""
+        starts, shifts, owners = spikes
+        present, rows = np.unique(owners, return_inverse=True)
+        sums = np.zeros((len(present), footprints.shape[1], self.front.span), np.float32)
+        peak_search.sum_waveforms(traces, starts, shifts, rows.astype(np.int64), footprints[present], sums)
+        return present, sums
+
+    def _explain(
+        self, matcher: Matcher, homes: ndarray, footprints: ndarray, track: bool, look_further: bool, chunk: int
+    ) -> _Explained:
+        residual = self._traces(chunk, copy=True)
+        traces = residual.copy() if look_further else None
+        match = matcher.match(residual, None if track else self.displacements[chunk], subtract=True)
+        starts, owners = match.spikes["start"].astype(np.int64), match.spikes["template"].astype(np.int64)
+        shifts = match.spikes["shift"].copy()
+        summed = self._summed(residual, (starts, shifts, owners), footprints[np.arange(len(homes)), match.knots])
+        residual = self._steadied(residual, match.displacements)
+        matched = owners, self._features(residual, starts, shifts, homes[owners]), starts, shifts
+        peaks = None if traces is None else self._peaks(residual, self._steadied(traces, match.displacements))
+        return _Explained(match, matched, *summed, peaks)
+
     def scan(
-        self, templates: Sequence[Template], homes: Sequence[int], stage: str, look_further: bool
+        self, templates: Sequence[Any], homes: Sequence[int], stage: str, look_further: bool, track: bool
     ) -> tuple[list[Matches], list[Spikes]]:
         """Match the templates. Return what each found and, for each channel, the peaks that none explained.
 
-        Unless it is to look further for such peaks, the pass ends when every template has enough spikes.
+        Unless it is to look further for such peaks, the pass ends when every template has enough spikes. If it is
+        to track, the templates tell the displacements anew.
         """
-        front, count = self.front, len(templates)
+        front, drift, count = self.front, self.drift, len(templates)
         matched, unexplained = self._collector(count), self._collector(len(self.slots))
         home_of = np.array(homes, np.int64)
-        footprints = self.footprints[home_of]
-        sums = np.zeros((count, footprints.shape[1], front.span), np.float32)
-        counts, amplitudes, spreads, seen = np.zeros(count, np.int64), np.zeros(count), [], 0
-        bank, company = build_bank(templates), Company(templates, round(_COMPANY * front.rate))
-        ceiling = artifact_ceiling(templates)
+        footprints = self.footprints[home_of, None] if drift is None else np.array(list(map(drift.footprints, homes)))
+        sums = np.zeros((*footprints.shape, front.span), np.float32)
+        counts, amplitudes = np.zeros(footprints.shape[:2], np.int64), np.zeros(footprints.shape[:2], np.float32)
+        company, spreads, seen = Company(templates, round(_COMPANY * front.rate)), [], 0
         own = np.array([one.on(self.slots[home]) @ self.basis for one, home in zip(templates, homes, strict=True)])
-
-        def explain(traces: ndarray) -> tuple[ndarray, ndarray, ndarray, _Peaks | None]:
-            residual = traces.copy()
-            front.blank_above(residual, ceiling)
-            last = traces.shape[1] - front.margin
-            spikes, spread_left = bank.match(residual, front.margin - front.before, last - front.before)
-            bank.subtract(residual, spikes)
-            return residual, spikes, spread_left, self._find_peaks(residual, traces) if look_further else None
-
-        for chunk, (residual, spikes, spread_left, peaks) in self._each_chunk(stage, explain):
-            seen += residual.shape[1] - 2 * front.margin
-            spreads.append(spread_left)
-            starts, owners = spikes["start"].astype(np.int64), spikes["template"].astype(np.int64)
-            shifts, sizes = spikes["shift"].copy(), spikes["amplitude"]
-            peak_search.sum_waveforms(residual, starts, shifts, owners, footprints, sums)
+        job = functools.partial(
+            self._explain, Matcher(front, templates, drift), home_of, footprints, track, look_further
+        )
+        for chunk, (match, (owners, features, starts, shifts), present, summed, peaks) in self._each_chunk(stage, job):
+            seen += self._chunks[chunk][1] - self._chunks[chunk][0]
+            self.displacements[chunk], sizes = match.displacements, match.spikes["amplitude"]
+            spreads.append(match.spreads)
             company.add(starts, owners)
-            counts += np.bincount(owners, minlength=count)
-            amplitudes += np.bincount(owners, sizes, count)
-            kept = matched.admit(owners)
-            starts, shifts, owners = starts[kept], shifts[kept], owners[kept]
-            features = self._features(residual, starts, shifts, home_of[owners]) + sizes[kept, None, None] * own[owners]
-            matched.add(owners, features, chunk, starts, shifts)
+            for index, total in zip(present.tolist(), summed, strict=True):
+                sums[index, match.knots[index]] += total
+            counts[np.arange(count), match.knots] += np.bincount(owners, minlength=count)
+            amplitudes[np.arange(count), match.knots] += np.bincount(owners, sizes, count)
+            matched.add(chunk, owners, features + sizes[:, None, None] * own[owners], starts, shifts)
             if peaks is not None:
-                self._collect(unexplained, chunk, residual, peaks)
-            elif counts.min() >= _ENOUGH_SPIKES:
+                unexplained.add(chunk, *peaks)
+            elif drift is None and counts.min() >= _ENOUGH_SPIKES:
                 break
-        found, dependence, typical = [], company.beyond_chance(counts, seen), np.median(spreads, axis=0)
-        for index, gathered in enumerate(matched.by_owner()):
-            template = templates[index]
-            mean = (sums[index] + amplitudes[index] * template.on(footprints[index])) / max(counts[index], 1)
-            measured = np.pi / 2 * typical[index] ** 2 / template.energy
-            found.append(
-                Matches(
-                    int(counts[index]), mean.astype(np.float32), float(measured), gathered.features, dependence[index]
-                )
-            )
+        found, dependence, typical = [], company.beyond_chance(counts.sum(axis=1), seen), np.median(spreads, axis=0)
+        for index, (template, gathered) in enumerate(zip(templates, matched.by_owner(), strict=True)):
+            shapes = template.on(footprints[index, 0]) if drift is None else drift.on_footprints(template, homes[index])
+            sums[index] += amplitudes[index, :, None, None] * shapes
+            sums[index] /= np.maximum(counts[index], 1)[:, None, None]
+            variance = float(np.pi / 2 * typical[index] ** 2)
+            found.append(Matches(counts[index], sums[index], variance, gathered, dependence[index]))
         return found, unexplained.by_owner()
 
+    def knot_counts(self, spikes: Spikes, home: int) -> ndarray:
+        """Return how many of some spikes came at each knot."""
+        if (drift := self.drift) is None:
+            return np.array([len(spikes.chunks)])
+        between = np.interp(drift.positions[home, 1], drift.nodes, np.arange(len(drift.nodes)))
+        displaced = self.displacements @ np.maximum(1 - np.abs(between - np.arange(len(drift.nodes))), 0)
+        knots = np.rint(np.interp(displaced[spikes.chunks], drift.knots, np.arange(len(drift.knots))))
+        return np.bincount(knots.astype(int), minlength=len(drift.knots))
+
+    def _average(self, chunks: ndarray, spikes: _Peaks, footprints: ndarray, chunk: int) -> tuple[ndarray, ndarray]:
+        starts, shifts, owners = (column[chunks == chunk] for column in spikes)
+        traces = self._steadied(self._traces(chunk), self.displacements[chunk])
+        return self._summed(traces, (starts, shifts, owners), footprints)
+
     def average(self, groups: Sequence[Spikes], homes: Sequence[int], stage: str) -> ndarray:
-        """Return the mean waveform of each group of spikes, on the footprint of its home channel."""
+        """Return the mean waveform at rest of each group of spikes, on the footprint of its home channel."""
         footprints = self.footprints[np.array(homes, np.int64)]
         sums = np.zeros((*footprints.shape, self.front.span), np.float32)
         if not groups:
@@ -208,7 +276,7 @@ class Survey:
         chunks, starts, shifts = (
             np.concatenate([getattr(group, name) for group in groups]) for name in ("chunks", "starts", "shifts")
         )
-        for chunk, traces in self._each_chunk(stage, lambda traces: traces):
-            here = chunks == chunk
-            peak_search.sum_waveforms(traces, starts[here], shifts[here], owners[here], footprints, sums)
+        job = functools.partial(self._average, chunks, (starts, shifts, owners), footprints)
+        for _, (present, summed) in self._each_chunk(stage, job):
+            sums[present] += summed
         return sums / counts[:, None, None].astype(np.float32)

@@ -11,12 +11,13 @@ from neofast._support.cached import cached_property
 
 # In units of the noise's variance along a template:
 _COST = 20.0  # the squared error that a spike must explain
-_FAINT_CHANNEL = 1.0  # the energy below which a channel of a strong template is not worth its time
+FAINT_CHANNEL = 1.0  # the energy below which a channel of a strong template is not worth its time
 _FAINT_COMPONENT = 1.0
 
 _AMPLITUDE_SPREAD = 0.12  # the standard deviation of the prior on a spike's size relative to its template
 _LEAST_AMPLITUDE = 0.55
 _MOST_COMPONENTS = 8
+FOOTPRINT = (250.0, 48)  # radius in µm and number of the channels on which a template may lie
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ def denoise(mean: ndarray, channels: ndarray, error: ndarray | float, variance: 
     span = mean.shape[1]
     errors = np.broadcast_to(error, len(mean))
     energies = np.square(mean).sum(axis=1)
-    kept = energies > 1.7 * span * errors + min(_FAINT_CHANNEL * variance, 0.005 * energies.sum())
+    kept = energies > 1.7 * span * errors + min(FAINT_CHANNEL * variance, 0.005 * energies.sum())
     kept[energies.argmax()] = True
     rows = np.flatnonzero(kept)[np.argsort(channels[kept])]
     left, sizes, courses = np.linalg.svd(mean[rows].astype(float), full_matrices=False)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from neofast.sorting.clustering import FEWEST_SPIKES, Divider, is_one_cluster
+from neofast.sorting.drift import Drift, MovingTemplate
 from neofast.sorting.gathering import Matches, Spikes
 from neofast.sorting.survey import Survey
 from neofast.sorting.templates import Template, build_bank, cross_correlations, delayed, denoise, find_peak, likenesses
@@ -17,6 +18,7 @@ _WEAKEST_SEED = 4.0
 _WEAKEST_MATCHED = 5.0
 _WEAKEST_UNIT = 6.0  # below this strength, a template matches noise about as often as spikes
 _MOST_DEPENDENCE = 0.5
+_MOST_SHARED, _LEAST_SIMILARITY = 0.5, 0.85
 
 
 @dataclass
@@ -39,9 +41,13 @@ def _cluster(
     errors = np.broadcast_to(error, len(footprint))[used]
     template = denoise(mean[used], footprint[used], errors, survey.noise_along(mean))
     template = replace(template, variance=max(survey.noise_along(template.waveform), variance))
+    return _gathered(template, home, features, count, float(errors.mean()))
+
+
+def _gathered(template: Template, home: int, features: ndarray, count: int, error: float) -> _Cluster:
     deviations = features - features.mean(axis=0)
     squares = np.einsum("ijk,ijk->ij", deviations, deviations)
-    return _Cluster(template, count, home, deviations, squares, float(errors.mean()))
+    return _Cluster(template, count, home, deviations, squares, error)
 
 
 def _seed(survey: Survey, divider: Divider, peaks: list[Spikes]) -> list[_Cluster]:
@@ -71,25 +77,73 @@ def _newcomers(survey: Survey, divider: Divider, peaks: list[Spikes]) -> list[_C
         for rows in divider.divide(spikes.features):
             features = spikes.features[rows]
             mean = _with_features(survey, nothing, features.mean(axis=0))
-            clusters.append(_cluster(survey, mean, home, features, len(rows), 0.15 / len(rows)))
+            cluster = _cluster(survey, mean, home, features, len(rows), 0.15 / len(rows))
+            if survey.drift is not None and cluster.template.strength >= _WEAKEST_SEED:
+                moving = survey.drift.set_moving(cluster.template, home, len(rows))
+                cluster.template = replace(moving, shares=survey.knot_counts(spikes.take(rows), home) / len(rows))
+            clusters.append(cluster)
     return clusters
 
 
 def _update(survey: Survey, divider: Divider | None, matches: Matches, home: int) -> list[_Cluster]:
     """Return the cluster of a template's spikes, or the clusters that they divide into."""
-    features = matches.features
+    features, drift = matches.spikes.features, survey.drift
     if len(features) < FEWEST_SPIKES or matches.dependence > _MOST_DEPENDENCE:
         return []
     parts = divider.divide(features) if divider else []
+    if drift is not None:
+        return _update_moving(survey, drift, matches, home, parts)
+    (whole,) = matches.means
     if len(parts) < 2:
-        return [_cluster(survey, matches.mean, home, features, matches.count, 1 / matches.count, matches.variance)]
+        return [_cluster(survey, whole, home, features, matches.count, 1 / matches.count, matches.variance)]
     clusters = []
     for rows in parts:
-        mean = _with_features(survey, matches.mean, features[rows].mean(axis=0) - features.mean(axis=0))
+        mean = _with_features(survey, whole, features[rows].mean(axis=0) - features.mean(axis=0))
         count = matches.count * len(rows) // len(features)
         error = 1 / matches.count + 0.15 / len(rows)
         clusters.append(_cluster(survey, mean, home, features[rows], count, error, matches.variance))
     return clusters
+
+
+def _update_moving(survey: Survey, drift: Drift, matches: Matches, home: int, parts: list[ndarray]) -> list[_Cluster]:
+    features = matches.spikes.features
+    variance = max(survey.noise_along(matches.means[matches.counts.argmax(), : features.shape[1]]), matches.variance)
+    if len(parts) < 2:
+        template = drift.fit(matches.means, matches.counts, home, variance)
+        return [_gathered(template, home, features, matches.count, 1 / matches.count)]
+    clusters = []
+    for rows in parts:
+        counts = survey.knot_counts(matches.spikes.take(rows), home) * matches.count / len(features)
+        change = _with_features(
+            survey, np.zeros_like(matches.means[0]), features[rows].mean(axis=0) - features.mean(axis=0)
+        )
+        changes = np.zeros_like(matches.means)
+        changes[drift.rest] = change
+        moving = drift.fit(changes, len(rows) * (drift.knots == 0), home, variance)
+        # Where a part has all the spikes, their mean is its own already.
+        lacking = 1 - np.minimum(counts / np.maximum(matches.counts, 1), 1)
+        scales = np.minimum(lacking / (1 - len(rows) / len(features)), 1.5).astype(np.float32)
+        means = matches.means + scales[:, None, None] * drift.on_footprints(moving, home)
+        counts = counts * (matches.counts > 0) + 1e-3 * matches.counts
+        count = matches.count * len(rows) // len(features)
+        clusters.append(_gathered(drift.fit(means, counts, home, variance), home, features[rows], count, 1 / count))
+    return clusters
+
+
+def _meeting(first: MovingTemplate, second: MovingTemplate) -> int:
+    """Return the knot at which two templates are both known best."""
+    knots = np.arange(len(first.shares))
+    closeness = np.exp(-np.abs(knots[:, None] - knots))
+    return int(((closeness @ first.shares) * (closeness @ second.shares)).argmax())
+
+
+def _take_turns(first: MovingTemplate, second: MovingTemplate, delay: float) -> bool:
+    """Tell whether one template has the spikes at the displacements where a similar one has none."""
+    if np.minimum(first.shares, second.shares).sum() > _MOST_SHARED:
+        return False
+    one, other = first.at(knot := _meeting(first, second)), second.at(knot)
+    product = np.sum(one.waveform * delayed(other.on(one.channels), delay))
+    return bool(2 * product >= _LEAST_SIMILARITY * (one.energy + other.energy))
 
 
 def _same_neuron(survey: Survey, first: _Cluster, second: _Cluster, delay: float) -> bool:
@@ -99,7 +153,15 @@ def _same_neuron(survey: Survey, first: _Cluster, second: _Cluster, delay: float
     channels = channels[channels >= 0]
     if not len(channels):
         return False
-    line = (first.template.on(channels) - delayed(second.template.on(channels), delay)) @ survey.basis
+    one, other = first.template, second.template
+    if survey.drift is not None and isinstance(one, MovingTemplate) and isinstance(other, MovingTemplate):
+        if _take_turns(one, other, delay):
+            return True
+        knot, everywhere = _meeting(one, other), np.arange(len(survey.slots))
+        apart = (one.at(knot).on(everywhere) - delayed(other.at(knot).on(everywhere), delay)) @ survey.basis
+        line = survey.drift.at_rest(apart, knot)[channels]
+    else:
+        line = (one.on(channels) - delayed(other.on(channels), delay)) @ survey.basis
     lines = line, delayed(line @ survey.basis.T, -delay) @ survey.basis
     places = []
     for cluster, where, direction, side in zip((first, second), slots, lines, (1, -1), strict=True):
@@ -110,6 +172,26 @@ def _same_neuron(survey: Survey, first: _Cluster, second: _Cluster, delay: float
         pull = cluster.squares @ np.bincount(where, minlength=len(weights)) / cluster.count * 0.5
         places.append(along + side * (np.square(line).sum() / 2 - pull))
     return is_one_cluster(*places)
+
+
+def _joined(survey: Survey, parts: list[tuple[_Cluster, float]], error: float) -> Template:
+    """Return the mean of clusters' templates, each with a delay. The first gives the home and the noise."""
+    first, drift = parts[0][0], survey.drift
+    if drift is not None and isinstance(first.template, MovingTemplate):
+        total, counts = np.float32(0), np.zeros(len(drift.knots))
+        for part, delay in parts:
+            assert isinstance(part.template, MovingTemplate)
+            moved, own = (
+                replace(part.template, courses=delayed(part.template.courses, delay)),
+                part.count * part.template.shares,
+            )
+            total, counts = total + own[:, None, None] * drift.on_footprints(moved, first.home), counts + own
+        means = (total / np.maximum(counts, 1e-9)[:, None, None]).astype(np.float32)
+        return drift.fit(means, counts, first.home, first.template.variance)
+    channels = np.unique(np.concatenate([part.template.channels for part, _ in parts]))
+    aligned = [delayed(part.template.on(channels), delay) for part, delay in parts]
+    mean = np.average(aligned, axis=0, weights=[part.count for part, _ in parts])
+    return denoise(mean, channels, error, first.template.variance)
 
 
 def _merge(survey: Survey, clusters: list[_Cluster]) -> list[_Cluster]:
@@ -126,12 +208,10 @@ def _merge(survey: Survey, clusters: list[_Cluster]) -> list[_Cluster]:
         cluster = clusters[index]
         if others:
             parts = [(cluster, 0.0), *others]
-            channels = np.unique(np.concatenate([part.template.channels for part, _ in parts]))
             count = sum(part.count for part, _ in parts)
-            aligned = [delayed(part.template.on(channels), delay) for part, delay in parts]
-            mean = np.average(aligned, axis=0, weights=[part.count for part, _ in parts])
-            template = denoise(mean, channels, cluster.error * cluster.count / count, cluster.template.variance)
-            cluster = replace(cluster, template=template, count=count)
+            cluster = replace(
+                cluster, template=_joined(survey, parts, cluster.error * cluster.count / count), count=count
+            )
         merged.append(cluster)
     return merged
 
@@ -174,6 +254,11 @@ def _centred(survey: Survey, template: Template) -> Template:
     delay = survey.front.before - find_peak(template.waveform, survey.sign)[1]
     if not delay:
         return template
+    if isinstance(template, MovingTemplate):
+        courses, triangle = np.linalg.qr(delayed(template.courses, delay).T)
+        return replace(
+            template, weights=triangle @ template.weights, path=triangle @ template.path, courses=courses.T.copy()
+        )
     return denoise(delayed(template.waveform, delay), template.channels, 0.0, template.variance)
 
 
@@ -197,18 +282,22 @@ def _needs_no_second_look(clusters: list[_Cluster], found: list[Matches]) -> boo
 def learn_templates(survey: Survey, divider: Divider) -> list[Template]:
     """Return a template for each neuron, in the order of their channels."""
     clusters = _settle(survey, _seed(survey, divider, survey.detect("detecting")), _WEAKEST_SEED)
+    if (drift := survey.drift) is not None:
+        clusters = [replace(one, template=drift.set_moving(one.template, one.home, one.count)) for one in clusters]
     for number in range(1, _MOST_ROUNDS + 1):
         if not clusters:
             break
         templates = [cluster.template for cluster in clusters]
         homes = [template.peak(survey.sign)[0] for template in templates]
-        found, peaks = survey.scan(templates, homes, f"refining, round {number}", look_further=number == 1)
+        found, peaks = survey.scan(
+            templates, homes, f"refining, round {number}", look_further=number <= (2 if drift else 1), track=number > 1
+        )
         clusters = _newcomers(survey, divider, peaks)
         for parent, (matches, home) in enumerate(zip(found, homes, strict=True)):
             parts = _update(survey, divider if number < _MOST_ROUNDS else None, matches, home)
             clusters += [replace(part, parent=parent) for part in parts]
         clusters = _settle(survey, clusters, _WEAKEST_MATCHED)
         nothing_new = len({cluster.parent for cluster in clusters} - {None}) == len(clusters)
-        if nothing_new and (number > 1 or _needs_no_second_look(clusters, found)):
+        if nothing_new and (number > 2 if drift else number > 1 or _needs_no_second_look(clusters, found)):
             break
     return [cluster.template for cluster in clusters if cluster.template.strength >= _WEAKEST_UNIT]

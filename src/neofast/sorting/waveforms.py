@@ -6,12 +6,12 @@ import numpy as np
 from numpy import ndarray
 
 from neofast._core.sorting import peak_search
+from neofast.preprocessing.traces import Mixing
 from neofast.sorting.frontend import FrontEnd
-from neofast.sorting.noise import Mixing
-from neofast.sorting.source import Source
+from neofast.sorting.source import SignalReader
 
 
-def mean_waveforms(filtered: Source, trains: Sequence[ndarray], before: int, after: int) -> ndarray:
+def mean_waveforms(filtered: SignalReader, trains: Sequence[ndarray], before: int, after: int) -> ndarray:
     """Return the mean around each array of samples, shaped (array, sample, channel)."""
     counts = np.array([len(train) for train in trains], np.int64)
     samples, owners = np.concatenate([np.empty(0, np.int64), *trains]), np.repeat(np.arange(len(trains)), counts)
@@ -22,7 +22,7 @@ def mean_waveforms(filtered: Source, trains: Sequence[ndarray], before: int, aft
     return (sums / np.maximum(counts, 1)[:, None, None]).astype(np.float32)
 
 
-def cut_at(source: Source, front: FrontEnd, samples: ndarray, channels: ndarray) -> ndarray:
+def cut_at(source: SignalReader, front: FrontEnd, samples: ndarray, channels: ndarray) -> ndarray:
     """Return the middles of the whitened waveforms at sorted samples, shaped (spike, channel, sample)."""
     before, after = front.before // 2, front.after // 2
     whitening = Mixing(*(part[channels] for part in front.whitening))

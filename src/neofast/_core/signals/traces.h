@@ -6,14 +6,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "runtime/aligned.h"
 #include "runtime/simd.h"
 
 #define NF_RUN 64 /* samples of a trace that are handled together */
 
-/* Zeroed floats that start on a cache line, or NULL. */
+/* Zeroed floats that start on a cache line, or NULL. nf_aligned_free gives them back. */
 static inline float *nf_new_floats(int64_t count) {
     size_t bytes = (size_t)(count / 16 + 1) * 64;
-    float *memory = aligned_alloc(64, bytes);
+    float *memory = nf_aligned_alloc(bytes);
     return memory ? memset(memory, 0, bytes) : NULL;
 }
 

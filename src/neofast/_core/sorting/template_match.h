@@ -63,7 +63,7 @@ static void nf_match_tiles(int level, nf_matching *job, int64_t begin, int64_t e
     state.step = state.length + 2 * pad;
     state.cells = state.length / NF_CELL;
     float *scores = nf_new_floats(bank->count * state.step);
-    float *work = aligned_alloc(64, (job->channels + NF_BATCH) * (bank->bins + 1) * NF_BLOCKS * sizeof(float));
+    float *work = nf_aligned_alloc((job->channels + NF_BATCH) * (bank->bins + 1) * NF_BLOCKS * sizeof(float));
     state.gains = nf_new_floats(state.cells * (bank->count + 1));
     state.stale = malloc(state.cells * (bank->count + 1));
     if (scores && work && state.gains && state.stale) {
@@ -73,7 +73,7 @@ static void nf_match_tiles(int level, nf_matching *job, int64_t begin, int64_t e
         for (int64_t tile = begin; tile < end; tile++) nf_match_tile(job, &state, work, tile);
     } else
         job->failed = 1;
-    free(scores), free(work), free(state.gains), free(state.stale);
+    nf_aligned_free(scores), nf_aligned_free(work), nf_aligned_free(state.gains), free(state.stale);
 }
 
 /* `rows` has one waveform of `span` samples for each channel of each template, with two zeros at each end. */

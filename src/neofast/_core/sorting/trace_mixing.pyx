@@ -3,7 +3,6 @@
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport free
 
 from neofast._core.runtime.cpu cimport parallel_for, simd_level
 
@@ -19,6 +18,7 @@ cdef extern from "sorting/trace_mixing.h" nogil:
         int failed
 
     float* nf_new_floats(int64_t count)
+    void nf_aligned_free(void* memory)
     void nf_mix_runs(int level, const nf_mixing* job, float* tile, int64_t begin, int64_t end)
 
 cdef int64_t VALUES_PER_THREAD = 50_000
@@ -31,7 +31,7 @@ cdef void mix_runs(void* context, int64_t begin, int64_t end) noexcept nogil:
         nf_mix_runs(simd_level(), job, tile, begin, end)
     else:
         job.failed = True
-    free(tile)
+    nf_aligned_free(tile)
 
 
 def mix(const float[:, ::1] samples, const int32_t[:, ::1] sources, const float[:, ::1] weights):

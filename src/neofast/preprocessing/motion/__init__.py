@@ -1,0 +1,1 @@
+"""Estimating how the tissue moves along a probe, and undoing that in the traces."""
