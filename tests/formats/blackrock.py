@@ -38,9 +38,9 @@ def write_ptp(path, stamps, samples, period=1):
 
 
 def write_nev(path, packets, version=(2, 3), resolution=30000, electrodes=(1, 2), room=48, width=24, flags=1, gain=250):
-    """`packets` are (timestamp, id, the byte after it, payload)."""
+    """`packets` are (timestamp, id, the two bytes after it, payload)."""
     stamp = "Q" if version[0] == 3 else "I"
-    layout = struct.Struct(f"<{stamp}HBx{room}s")
+    layout = struct.Struct(f"<{stamp}HH{room}s")
     magic, start = b"BREVENTS" if version[0] == 3 else b"NEURALEV", 336 + 64 * len(electrodes)
     head = struct.pack("<8s2BH4I", magic, *version, flags, start, layout.size, resolution, 30000) + DATE
     head += struct.pack("<288sI", b"test", 2 * len(electrodes))
@@ -58,8 +58,13 @@ def digital(stamp, value, reason=1):
     return stamp, 0, reason, struct.pack("<H", value)
 
 
-def comment(stamp, text, wide=False):
-    return stamp, 0xFFFF, int(wide), struct.pack("<I", 0xFF00) + text.encode("utf-16-le" if wide else "cp1252")
+def comment(stamp, text, wide=False, flag=0):
+    return (
+        stamp,
+        0xFFFF,
+        int(wide) | flag << 8,
+        struct.pack("<I", 0xFF00) + text.encode("utf-16-le" if wide else "cp1252"),
+    )
 
 
 def noise(random, length, width=3):

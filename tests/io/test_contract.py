@@ -1,5 +1,6 @@
 """What every reader must do, on the generated files of tests/formats."""
 
+import inspect
 import logging
 import os
 import pickle
@@ -12,6 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import neofast
 from neofast import NeoReadWriteError, NeoReadWriteWarning
 from tests.formats.case import all_cases, segments_of, write_case
+from tests.io.lifetime import CHECKS
+from tests.rawio.opening import with_warnings
 
 pytestmark = pytest.mark.parametrize("name", all_cases())
 
@@ -152,7 +155,7 @@ def test_reader_and_proxies_pickle_after_a_read_and_hold_no_descriptor(case, tmp
 def test_a_cut_file_gives_whole_samples_or_a_clear_error(case, tmp_path):
     def signals():
         return [
-            (signal.name, float(signal.t_start), signal.magnitude)
+            (signal.name, signal.dimensionality.string, signal.magnitude)
             for segment in segments_of(case.open())
             for signal in segment.analogsignals
         ]
@@ -178,9 +181,108 @@ def test_a_cut_file_gives_whole_samples_or_a_clear_error(case, tmp_path):
             except NeoReadWriteError as error:
                 assert str(tmp_path) in str(error)
                 continue
-            for label, _, part in found:
+            for label, units, part in found:
+                if units == "dimensionless" and all(units != other for _, other, _ in whole):
+                    continue  # left raw, since the file with its gains is lost
                 assert any(is_start_of(part, values) for _, _, values in whole), (path.name, size, label)
         path.write_bytes(content)
+
+
+def takes(case, keyword):
+    return keyword in inspect.signature(getattr(neofast.io, case.io)).parameters
+
+
+def opened_with(case, **arguments):
+    return getattr(neofast.io, case.io)(case.path, **case.arguments | arguments)
+
+
+def signal_places(reader):
+    """The block, segment and stream of each signal of a reader that describes its recording."""
+    if not isinstance(reader, neofast.rawio.DescribedRawIO):
+        return []
+    segments = [(block, index) for block in range(reader.block_count()) for index in range(reader.segment_count(block))]
+    places = [(*segment, stream) for segment in segments for stream in range(reader.signal_streams_count())]
+    return [place for place in places if reader.get_signal_size(*place)]
+
+
+def all_times(reader):
+    """The times of each spike train, event and epoch channel, over all segments."""
+    channels = [[*one.spiketrains, *one.events, *one.epochs] for one in segments_of(reader)]
+    return [sorted(np.concatenate([part.magnitude for part in parts])) for parts in zip(*channels, strict=True)]
+
+
+def test_clocks_timestamps_go_forwards_from_the_start_of_their_signal(case):
+    reader = case.open()
+    for block, segment, stream in signal_places(reader):
+        times = reader.get_signal_timestamps(block, segment, stream_index=stream)
+        size, period = reader.get_signal_size(block, segment, stream), 1 / reader.get_signal_sampling_rate(stream)
+        assert times.shape == (size,) and (np.diff(times) > 0).all()
+        assert times[0] == pytest.approx(reader.get_signal_t_start(block, segment, stream), abs=period / 2, rel=0)
+        assert_array_equal(reader.get_signal_timestamps(block, segment, size // 3, size, stream), times[size // 3 :])
+
+
+@pytest.mark.parametrize("fill", [0, np.nan])
+def test_clocks_filling_gaps_keeps_every_sample_spike_and_event_at_its_time(case, fill):
+    if not takes(case, "fill_gap_value"):
+        pytest.skip("the format has no timestamps")
+    split = opened_with(case, gap_tolerance_ms=0)
+    filled, _ = with_warnings(opened_with, case, gap_tolerance_ms=None, fill_gap_value=fill)
+    assert all_times(filled) == all_times(split)
+    wholes = [signal for segment in segments_of(filled) for signal in segment.analogsignals]
+    unclaimed = [np.ones(len(whole), bool) for whole in wholes]
+    for part in (signal for segment in segments_of(split) for signal in segment.analogsignals):
+        for whole, free in zip(wholes, unclaimed, strict=True):
+            first = round(float((part.t_start - whole.t_start) * whole.sampling_rate))
+            rows = slice(first, first + len(part))
+            if whole.name == part.name and first >= 0 and np.array_equal(whole.magnitude[rows], part.magnitude):
+                free[rows] = False
+                break
+        else:
+            pytest.fail(f"{part.name} from {part.t_start} is not at its time")
+    for whole, free in zip(wholes, unclaimed, strict=True):
+        assert_allclose(whole.magnitude[free], fill, atol=1e-3)
+
+
+def test_clocks_digital_lines_add_edges_that_alternate_and_change_nothing_else(case):
+    if not takes(case, "digital_events"):
+        pytest.skip("the format has no digital lines to ask for")
+    pairs = zip(segments_of(case.open()), segments_of(opened_with(case, digital_events=True)), strict=True)
+    for plain, segment in pairs:
+        for events, expected in zip(segment.events, plain.events, strict=False):
+            assert_same_object(events, expected)
+        for line in segment.events[len(plain.events) :]:
+            assert set(line.labels) <= {f"{line.name} ON", f"{line.name} OFF"}
+            assert (line.labels[1:] != line.labels[:-1]).all() and (np.diff(line.magnitude) >= 0).all()
+
+
+def test_identity_an_id_picks_one_channel(case):
+    reader = case.open()
+    for table in ("signal_streams", "spike_channels", "event_channels") if signal_places(reader) else ():
+        ids = [key for key in reader.header[table]["id"].tolist() if key not in ("", "unknown")]
+        assert len(set(ids)) == len(ids), table
+    for block, segment, stream in signal_places(reader):
+        channels = reader.header["signal_channels"]
+        ids = channels["id"][channels["stream_id"] == reader.header["signal_streams"]["id"][stream]].tolist()
+        whole = reader.get_analogsignal_chunk(block, segment, stream_index=stream)
+        picked = reader.get_analogsignal_chunk(block, segment, stream_index=stream, channel_ids=ids[::-1])
+        assert_array_equal(picked, whole[:, ::-1])
+
+
+def test_units_of_signals_are_those_of_the_header_and_are_understood(case):
+    reader = case.open()
+    for block, segment, stream in signal_places(reader)[:4]:
+        channels = reader.header["signal_channels"]
+        channel = channels[channels["stream_id"] == reader.header["signal_streams"]["id"][stream]][0]
+        signal = neofast.io.AnalogSignalProxy(reader, stream, [0], block, segment).load()
+        assert (signal.dimensionality.string == "dimensionless") == (channel["units"] in ("", "a.u.", "dimensionless"))
+        raw = reader.get_analogsignal_chunk(block, segment, stream_index=stream, channel_indexes=[0])
+        values, differs = with_warnings(reader.rescale_signal_raw_to_float, raw, "float64", stream, [0])
+        assert differs or np.allclose(signal.magnitude, values, rtol=1e-6, atol=0, equal_nan=True)
+
+
+@pytest.mark.parametrize("check", CHECKS)
+def test_lifetime(case, tmp_path, check):
+    check(case, tmp_path)
 
 
 def test_neo_reads_the_same_signals(case):

@@ -172,8 +172,7 @@ def test_a_packet_whose_count_was_never_written(tmp_path):
     (tmp_path / "a.ns2").write_bytes(nsx_header(2) + nsx_packet(0, RAMP, count=0))
     assert_array_equal(warned_once("never closed", BlackrockIO, tmp_path / "a").get_analogsignal_chunk(), RAMP)
     (tmp_path / "a.ns2").write_bytes(nsx_header(2) + nsx_packet(0, RAMP, count=2))
-    with pytest.raises(NeoReadWriteError, match="no packet at byte 463"):
-        BlackrockIO(tmp_path / "a")
+    assert_array_equal(warned_once("at byte 463", BlackrockIO, tmp_path / "a").get_analogsignal_chunk(), RAMP[:2])
 
 
 def test_choosing_files(tmp_path):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from neofast import NeoReadWriteError
+from neofast import NeoReadWriteError, NeoReadWriteWarning
 from neofast.io import ElanIO, get_io
 from tests.formats.elan import header_lines, write_elan
 from tests.oracle import assert_agrees_with_neo, neo_reader
@@ -75,7 +75,6 @@ def test_events_may_be_absent_unless_named(tmp_path):
     [
         ("ent", "V2", "V1", "begins with 'V1'"),
         ("ent", "0.002", "fast", "'fast' on line 9, in place of the sampling period"),
-        ("pos", "150", "1.5", "line 2 of"),
     ],
 )
 def test_errors_name_the_cause(tmp_path, suffix, old, new, cause):
@@ -83,3 +82,11 @@ def test_errors_name_the_cause(tmp_path, suffix, old, new, cause):
     text.write_text(text.read_text().replace(old, new))
     with pytest.raises(NeoReadWriteError, match=cause):
         ElanIO(path)
+
+
+def test_a_bad_line_costs_only_its_event(tmp_path):
+    path, text = write_elan(tmp_path / "run.eeg", SAMPLES.astype(">i2")), tmp_path / "run.eeg.pos"
+    whole = ElanIO(path).get_event_timestamps()[0].tolist()
+    text.write_bytes(text.read_bytes().replace(b"150", b"1.5"))
+    with pytest.warns(NeoReadWriteWarning, match="line 2 of"):
+        assert ElanIO(path).get_event_timestamps()[0].tolist() == [whole[0], *whole[2:]]

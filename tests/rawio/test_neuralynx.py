@@ -27,7 +27,8 @@ def test_a_session_agrees_with_neo(tmp_path, keep):
         assert ours.get_signal_t_start(0, 0, 0) == 1.6e9
         assert ours.read_segment().spiketrains[0].magnitude.tolist() == [1.6e9 + 0.002]
     else:
-        assert ours.header["spike_channels"].tolist() == theirs.header["spike_channels"].tolist()
+        fields = [name for name in ours.header["spike_channels"].dtype.names if name != "id"]
+        assert ours.header["spike_channels"][fields].tolist() == theirs.header["spike_channels"][fields].tolist()
         # Neo's times, which pass through seconds since 1970, are only good to a quarter of a microsecond.
         assert_agrees_with_neo(ours, theirs, ["spikes", "events"])
         assert ours.header["event_channels"].tolist() == theirs.header["event_channels"].tolist()
@@ -154,6 +155,7 @@ def test_the_index_and_the_pickle_are_small(tmp_path):
     assert held < 80_000 and len(pickle.dumps(reader)) < 10_000
 
 
+@pytest.mark.filterwarnings("ignore:.*DspDelayCompensation")
 @pytest.mark.parametrize("name", ["BML", "BML_unfilledsplit", "Cheetah_v1.1.0", "Cheetah_v5.5.1", "Cheetah_v6.4.1dev"])
 def test_corpus_agrees_with_neo(corpus, name):
     path = corpus / "neuralynx" / f"gin-{name}"
@@ -162,6 +164,12 @@ def test_corpus_agrees_with_neo(corpus, name):
     mine, other = (reader.raw_annotations["blocks"][0]["segments"][0]["signals"][0] for reader in (ours, theirs))
     for key, values in other["__array_annotations__"].items():
         assert mine["__array_annotations__"][key].tolist() == values.tolist(), key
+    assert ours.ncs_filenames == dict(theirs.ncs_filenames) or name.startswith("BML")
+    for file in ours.ncs_filenames.values() if name.startswith("Cheetah") else ():
+        mine, other = ours.file_headers[file], theirs.file_headers[file]
+        assert mine.keys() == other.keys()
+        for key in mine.keys() - {"ApplicationVersion", "ProbeName"}:  # Neo takes the next line for an empty value
+            assert mine[key] == other[key], key
 
 
 def test_corpus_rate_of_early_hardware_is_that_of_its_timestamps(corpus):

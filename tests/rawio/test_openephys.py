@@ -56,12 +56,13 @@ def test_channels_are_lined_up_by_their_timestamps(tmp_path):
         OpenEphysIO(tmp_path)
 
 
-def test_records_after_lost_bytes_are_left_out(tmp_path):
+def test_records_after_lost_bytes_are_found_again(tmp_path):
     path = tmp_path / "100_CH1.continuous"
     write_continuous(path, SAMPLES, [0, 1024, 2048])
     path.write_bytes(path.read_bytes()[:4000] + path.read_bytes()[4003:])
-    with pytest.warns(NeoReadWriteWarning, match="cut short"):
-        assert raw_segments(OpenEphysIO(tmp_path)) == [(0, [SAMPLES[:1024].tolist()])]
+    with pytest.warns(NeoReadWriteWarning, match="damaged in 1 place.*byte 3094: 2067 bytes"):
+        found = raw_segments(OpenEphysIO(tmp_path, gap_tolerance_ms=0))
+    assert found == [(0, [SAMPLES[:1024].tolist()]), (2.048, [SAMPLES[2048:].tolist()])]
 
 
 def test_long_files_and_files_that_a_crash_left_empty(tmp_path):

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import numpy as np
@@ -193,8 +194,13 @@ def test_a_device_that_was_not_synchronised_keeps_its_events_on_its_own_clock(tm
 )
 def test_faulty_timestamps_are_reported(times, warning, t_start, tmp_path):
     two_devices(tmp_path, times)
-    with pytest.warns(NeoReadWriteWarning, match=warning):
-        assert OpenEphysBinaryIO(tmp_path).get_signal_t_start(0, 0, 0) == t_start
+    with pytest.warns(NeoReadWriteWarning) as caught:
+        segment = OpenEphysBinaryIO(tmp_path).read_segment()
+    assert re.search(warning, str(caught[0].message))
+    assert (float(segment.analogsignals[0].t_start), segment.events[0].item()) == (
+        t_start,
+        pytest.approx(t_start + 0.02),
+    )
 
 
 def test_real_pulses_fall_on_their_own_samples(corpus):
@@ -224,7 +230,7 @@ def test_real_files_agree_with_neo(name, corpus):
     # The NI card's range of ±10 V over 16 bits shows that its step is in volts.
     for channel, other in zip(ours.header["signal_channels"], theirs.header["signal_channels"], strict=True):
         is_card = channel["gain"] == pytest.approx(10 / 32767)
-        assert channel["units"] == ("V" if is_card else other["units"])
+        assert channel["units"] == ("V" if is_card or "ADC" in channel["name"] else other["units"])
 
 
 def test_real_version_0_4(corpus):

@@ -103,3 +103,14 @@ def test_corpus_spike_times_agree_with_neo(corpus):
     names = [name.partition("\0")[0] for name in theirs.header["event_channels"]["name"].tolist()]
     assert ours.header["event_channels"]["name"].tolist() == names
     assert ours.get_spike_raw_waveforms() is None
+
+
+@pytest.mark.parametrize("kept", [36, 10])
+def test_blocks_after_a_damaged_one_are_found(path, kept):
+    samples = np.arange(100, 220)[:, None]
+    blocks = continuous(samples, [0], 1000, [10] * 12)
+    blocks[2] = (blocks[2][0], b"\x5a" * kept)
+    write_plx(path, header(signals=PAIR[:1]), blocks)
+    reader = warned_once(f"{kept} bytes are left out", PlexonIO, path, gap_tolerance_ms=10)
+    assert_array_equal(reader.get_analogsignal_chunk(), samples[np.r_[0:20, 30:120]])
+    assert (reader.get_signal_timestamps() * 1000).round().tolist() == np.r_[0:20, 30:120].tolist()

@@ -91,8 +91,7 @@ def test_sev_files_belong_to_their_own_store(block):
     assert_array_equal([reader.get_analogsignal_chunk(stream_index=index) for index in range(2)], [RAMP, -RAMP])
     for channel in (1, 2):
         block.path(f"_RAW1_Ch{channel}.sev").unlink()
-    with pytest.raises(FileNotFoundError, match=r"\.sev files of store RAW1"):
-        TdtIO(block.folder)
+    assert "RAW1" not in warned_once(".sev files of store RAW1", TdtIO, block.folder).header["signal_streams"]["name"]
 
 
 def test_a_blank_sev_header_is_reported(tmp_path):

@@ -37,6 +37,8 @@ class DescribedRawIO(BaseRawIO):
     dirname: Any
     gap_tolerance_ms: float | None = None
     fill_gap_value: float | None = None
+    # Clients that find the buffer interface take a whole file for samples, so formats with a header in it opt out.
+    _has_buffers = True
 
     def describe(self) -> Recording:
         """Parse the headers, and say what the recording holds and where."""
@@ -211,10 +213,27 @@ class DescribedRawIO(BaseRawIO):
 
     def has_buffer_description_api(self) -> bool:
         """Tell whether `get_analogsignal_buffer_description` can describe the signals."""
-        if not len(self._parsed("signal_buffers")) or not all(self.header["signal_streams"]["buffer_id"]):
+        buffers, streams = self._parsed("signal_buffers"), self.header["signal_streams"]
+        if not (self._has_buffers and len(buffers) and all(streams["buffer_id"])):
             return False
         segments = [segment for block in self._recording.blocks for segment in block.segments]
         return all(signal.source.buffer_description() for segment in segments for signal in segment.signals if signal)
+
+    @property
+    def _stream_buffer_slice(self) -> dict[str, Any]:
+        """Each stream's columns in its buffer, or None for all, under the name by which pynapple asks for them."""
+        found: dict[str, Any] = {}
+        for segment in (block.segments[0] for block in self._recording.blocks if len(block.segments)):
+            for stream, signal in zip(self._recording.streams, segment.signals, strict=True):
+                if signal and stream.id not in found and (buffer := signal.source.buffer_description()):
+                    layout = getattr(signal.source, "whole", signal.source)
+                    columns = (layout.channel_offsets // layout.stored.itemsize).tolist()
+                    span = range(columns[0], columns[-1] + 1)
+                    is_all = columns == list(range(buffer["shape"][1]))
+                    found[stream.id] = (
+                        None if is_all else slice(span.start, span.stop) if columns == [*span] else columns
+                    )
+        return found
 
     def _get_analogsignal_buffer_description(self, block_index: int, seg_index: int, buffer_id: str | None) -> Any:
         if buffer_id is None and len(self.header["signal_buffers"]) == 1:

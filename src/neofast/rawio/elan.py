@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from neofast._core.runtime.file_maps import MappedFile
+from neofast._support.paths import as_path
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import (
     BlockData,
@@ -22,6 +23,7 @@ from neofast.rawio.description import (
 )
 from neofast.rawio.engine.files import PathLike, any_case, as_file, has_extension, peek, read_records
 from neofast.rawio.engine.layout import Layout
+from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.text import decode_text, read_text
 from neofast.rawio.tables import make_table
 
@@ -51,7 +53,7 @@ class ElanRawIO(DescribedRawIO):
         self, filename: PathLike = "", entfile: PathLike | None = None, posfile: PathLike | None = None
     ) -> None:
         super().__init__()
-        self.filename = _samples_path(Path(filename))
+        self.filename = _samples_path(as_path(filename))
         self.entfile = any_case(f"{self.filename}.ent") if entfile is None else entfile
         self.posfile = any_case(f"{self.filename}.pos") if posfile is None else posfile
         self._needs_events = posfile is not None
@@ -157,11 +159,15 @@ def _sample_type(file: MappedFile, header: dict[str, Any]) -> str:
 
 def _read_events(path: PathLike) -> EventData:
     rows: list[tuple[str, ...]] = []
-    for number, line in enumerate(map(str.strip, read_text(path, None).split("\n")), 1):
+    text = read_text(path, None)
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if found := _EVENT.fullmatch(line):
             rows.append(found.groups("0"))
         elif line and (rows or line[0].isdigit()):  # titles may stand above the first event
-            raise ValueError(f"line {number} of {path} is {line[:40]!r}, not a sample, a code and a rejection flag")
+            cause = "not a sample, a code and a rejection flag"
+            report("events", f"line {number} of {path} is {line[:40]!r}, {cause}, and is left out")
+    if text.strip() and not rows:
+        report("events", f"{path} holds text, but no line of it is an event")
     ticks, labels, rejections = zip(*rows, strict=True) if rows else ((), (), ())
     return EventData(
         np.array(ticks, np.int64), np.array(labels, str), None, {"reject_codes": np.array(rejections, str)}

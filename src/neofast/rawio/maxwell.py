@@ -17,6 +17,8 @@ from neofast.rawio.engine.gaps import Span, probe_runs, spans_of_runs
 from neofast.rawio.engine.hdf5 import DatasetSource, dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.salvage import Salvage
+from neofast.rawio.engine.sampletimes import times_of_span
 from neofast.rawio.engine.segments import Stretch, make_segments
 from neofast.rawio.engine.source import Channels, ChunkedSource, Source
 
@@ -33,6 +35,7 @@ class _Well:
     samples: Source
     spans: list[Span]
     first_frame: int | None
+    runs: tuple[np.ndarray, np.ndarray]  # their starts in seconds, and their lengths
 
 
 class MaxwellRawIO(DescribedRawIO):
@@ -87,7 +90,8 @@ class MaxwellRawIO(DescribedRawIO):
         segments = []
         for name, own in recordings.items():
             stretches = {well.stream.id: [_stretch(well, span) for span in well.spans] for well in own}
-            for segment in make_segments([stretches.get(well.stream.id, []) for well in wells]):
+            for index, segment in enumerate(make_segments([stretches.get(well.stream.id, []) for well in wells])):
+                segment._restarts |= not index
                 segment.annotations = {"rec_name": name} if name else {}
                 segments.append(segment)
         return Recording([BlockData(segments, {"maxwell_version": version})], [well.stream for well in wells])
@@ -108,21 +112,25 @@ class MaxwellRawIO(DescribedRawIO):
         if len(names) == 1:
             self.rec_name = names[0]
         recordings: dict[str, list[_Well]] = {}
+        salvage = Salvage()
         for name in names if self.rec_name is None else [self.rec_name]:
             for well in (well for well, group in groups.items() if name in group):
                 recording = groups[well][name]
-                routed = recording.get("groups/routed")
-                if routed is None:
+                if recording.get("groups/routed") is None:
                     report("missing", f"{self.filename} has no signals of routed electrodes for {well} in {name}")
                     continue
-                settings, dataset = recording["settings"], routed["raw"]
-                samples, mapping = _in_mapping_order(dataset, routed.get("channels"), _routed(settings["mapping"]))
-                label = well if self.rec_name else f"{well}/{name}"
-                stream = self._stream(label, float(_first(settings["sampling"])), mapping, settings)
-                frames = routed.get("frame_nos")
-                frames = None if frames is None or _lacks_plugin(frames) else _FrameNumbers(frames)
-                recordings.setdefault(name, []).append(self._well(stream, samples, frames))
+                with salvage.part(f"{well}/{name} of {self.filename}"):
+                    opened = self._open_well(recording, well if self.rec_name else f"{well}/{name}")
+                    recordings.setdefault(name, []).append(opened)
+        salvage.finish(recordings)
         return recordings
+
+    def _open_well(self, recording: Any, label: str) -> _Well:
+        settings, routed = recording["settings"], recording["groups/routed"]
+        samples, mapping = _in_mapping_order(routed["raw"], routed.get("channels"), _routed(settings["mapping"]))
+        stream = self._stream(label, float(_first(settings["sampling"])), mapping, settings)
+        frames = routed.get("frame_nos")
+        return self._well(stream, samples, None if frames is None or _lacks_plugin(frames) else _FrameNumbers(frames))
 
     def _stream(self, name: str, rate: float, mapping: np.ndarray, settings: Any) -> Stream:
         if "lsb" in settings:
@@ -147,7 +155,8 @@ class MaxwellRawIO(DescribedRawIO):
                 starts, ticks = probe_runs(frames, thorough=_CHECKED_FRAMES)
         tolerance = self._gap_tolerance
         spans = spans_of_runs(starts, ticks - ticks[0], samples.n_samples, stream.rate, tolerance, self.filename)
-        return _Well(stream, samples, spans, first)
+        runs = (ticks - ticks[0]) / stream.rate, np.diff(starts, append=samples.n_samples).clip(0)
+        return _Well(stream, samples, spans, first, runs)
 
 
 def auto_install_maxwell_hdf5_compression_plugin(
@@ -166,7 +175,8 @@ def auto_install_maxwell_hdf5_compression_plugin(
 def _stretch(well: _Well, span: Span) -> Stretch:
     rate, samples = well.stream.rate, well.samples.cut(span.start, span.stop)
     notes = {} if well.first_frame is None else {"first_frame": well.first_frame + round(span.t_start * rate)}
-    return Stretch(SignalData(samples, span.t_start, notes), span.t_start + samples.n_samples / rate)
+    signal = SignalData(samples, span.t_start, notes, timestamps=times_of_span(span.runs, *well.runs, rate))
+    return Stretch(signal, span.t_start + samples.n_samples / rate)
 
 
 def _first(dataset: Any) -> Any:

@@ -24,7 +24,7 @@ from neofast.rawio.description import (
     Stream,
 )
 from neofast.rawio.engine.chains import BlockChain, in_blocks
-from neofast.rawio.engine.files import PathLike, as_file, peek, read_bytes, read_fields, read_records
+from neofast.rawio.engine.files import PIECE_BYTES, PathLike, as_file, peek, read_bytes, read_fields, read_records
 from neofast.rawio.engine.joining import side_by_side
 from neofast.rawio.engine.packets import walk_packets
 from neofast.rawio.engine.records import Waveforms
@@ -37,6 +37,7 @@ from neofast.rawio.engine.text import decode_field
 _MAGIC = b"PLEX"
 _SPIKE, _EVENT, _CONTINUOUS = 1, 4, 5
 _PIECE_BLOCKS = 1 << 18
+_CONVINCING_BLOCKS, _TRIES, _DISORDER_SECONDS, _PAUSE_SECONDS = 8, 4096, 10, 3600  # in the search after damage
 _STREAM_NAMES = {
     "WB": "WB-Wideband",
     "FP": "FPl-Low Pass Filtered",
@@ -65,6 +66,7 @@ _HEADER = _fields(
     signal_millivolts=("<u2", 206),
     spike_preamp=("<u2", 208),
 )
+_BLOCK = _fields(16, kind=("<u2", 0), high=("<u2", 2), low=("<u4", 4), waveforms=("<u2", 12))
 _CHANNEL_HEADERS = {
     _SPIKE: _fields(1020, channel=("<i4", 64), name=("S32", 0), gain=("<i4", 80)),
     _EVENT: _fields(296, channel=("<i4", 32), name=("S32", 0)),
@@ -74,16 +76,45 @@ _CHANNEL_HEADERS = {
 }
 
 
-def _tables(file: MappedFile, start: int) -> Iterator[np.ndarray]:
+def _next_block(file: MappedFile, start: int, low: int, high: int) -> int | None:
+    """Search for a block from which the chain goes on, with ticks between these, for some blocks or to the end."""
+    tries = 0
+    for first in range(start, file.size - _BLOCK.itemsize + 1, PIECE_BYTES):
+        piece = read_records(file, np.uint8, first, min(PIECE_BYTES + _BLOCK.itemsize - 1, file.size - first))
+        heads = np.ndarray(len(piece) - _BLOCK.itemsize + 1, _BLOCK, piece, strides=(1,))
+        places = np.flatnonzero(np.isin(heads["kind"], (_SPIKE, _EVENT, _CONTINUOUS)) & (heads["waveforms"] <= 4))
+        ticks = heads["high"][places].astype(np.int64) << 32 | heads["low"][places]
+        for at in (first + places[(ticks >= low) & (ticks <= high)]).tolist():
+            (_, ticks, _, _), end, _ = walk_packets(file, at, walk_plexon, 4, most=_CONVINCING_BLOCKS)
+            is_whole = end == file.size or (end < file.size and len(ticks) == _CONVINCING_BLOCKS)
+            if is_whole and low <= ticks.min() and ticks.max() <= high:
+                return at
+            if (tries := tries + 1) > _TRIES:
+                return None
+    return None
+
+
+def _tables(file: MappedFile, start: int, rate: int) -> Iterator[np.ndarray]:
     """Yield the kernel's table for some blocks at a time. Of a last block that is cut, whole samples are kept."""
+    tick, has_blocks = 0, False
     while True:
         table, end, broken = walk_packets(file, start, walk_plexon, 4, most=_PIECE_BLOCKS)
-        if table.shape[1] < _PIECE_BLOCKS or end >= file.size:
+        if table.shape[1]:
+            tick, start, has_blocks = int(table[1, -1]), int(table[0, -1]), True
+        if broken:
+            resumed = _next_block(file, start, tick - _DISORDER_SECONDS * rate, tick + _PAUSE_SECONDS * rate)
+            if resumed is None and not any(read_bytes(file, end, min(4096, file.size - end))):
+                break
+            if resumed is None and not has_blocks:
+                raise ValueError(f"the block at byte {end} is neither a spike, an event nor samples")
+            if resumed is not None and resumed < end:  # bytes were lost within the last block
+                table, end = table[:, :-1], start - _BLOCK.itemsize
+            lost, end = (resumed or file.size) - end, resumed or file.size
+            report("damage", f"{file.path} has no sound block at byte {end - lost}: {lost} bytes are left out")
+        if end >= file.size or not (broken or table.shape[1] == _PIECE_BLOCKS):
             break
         start = end
         yield table
-    if broken and any(read_bytes(file, end, min(4096, file.size - end))):
-        raise ValueError(f"the block at byte {end} is neither a spike, an event nor samples")
     if end != file.size:
         report_cut(file, "it ends in zeros" if broken else "its last block is incomplete")
     if end > file.size:
@@ -133,7 +164,7 @@ class _Plx:
 
     def _scan(self, start: int) -> None:
         pieces: dict[int, list[list[np.ndarray]]] = {}
-        for offsets, ticks, keys, contents in _tables(self.file, start):
+        for offsets, ticks, keys, contents in _tables(self.file, start, self.header["clock"]):
             for key, columns in group_by(keys, ticks, offsets, contents).items():
                 if key >> 32 == _CONTINUOUS:
                     self._add_samples(key >> 16 & 0xFFFF, *columns)
@@ -149,7 +180,8 @@ class _Plx:
             return
         name, rate, _, _ = self.channels[_CONTINUOUS][channel]
         if rate <= 0:
-            raise ValueError(f"channel {name} has a rate of {rate} Hz")
+            report("header", f"channel {name!r} of {self.file.path} has a rate of {rate} Hz, and is left out")
+            return
         lengths = (contents >> 16 & 0xFFFF) * (contents & 0xFFFF)
         self.chains.setdefault(channel, BlockChain(rate)).add(ticks / self.clock.rate, lengths, offsets)
 
@@ -262,7 +294,7 @@ class PlexonRawIO(DescribedRawIO):
         self._global_ssampling_rate = plx.header["clock"]  # SpikeInterface reads it under this name
         streams = plx.streams(self._gap_tolerance)
         segments = make_segments([stretches for _, stretches in streams]) or [SegmentData()]
-        borders = Borders(segments)
+        borders = Borders(segments, path=self.filename)
         widen(segments[0], 0.0, 0.0)
         notes = {"rec_datetime": plx.date(), "plexon_version": plx.version}
         for segment in segments:

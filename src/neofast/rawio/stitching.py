@@ -78,8 +78,8 @@ class _Chain:
             return first
         whole = SegmentData(
             [_join_signal(self.parts[i], fill) if i in self.parts else None for i in range(len(first.signals))],
-            [_join(_join_spikes, parts) for parts in zip(*(one.spikes for one in self.segments), strict=True)],
-            [_join(_join_events, parts) for parts in zip(*(one.events for one in self.segments), strict=True)],
+            [join_spikes(parts) for parts in zip(*(one.spikes for one in self.segments), strict=True)],
+            [join_events(parts) for parts in zip(*(one.events for one in self.segments), strict=True)],
             min(one.t_start or 0.0 for one in self.segments),
             max(one.t_stop or 0.0 for one in self.segments),
             {key: value for one in [*self.segments[::-1], first] for key, value in one.annotations.items()},
@@ -140,8 +140,8 @@ def close_borders(recording: Recording, paths: dict[int, Any], gap_tolerance_ms:
         if gap and gap_tolerance_ms is None:
             report(
                 "gaps",
-                f"{paths[index]} begins {gap * 1000:.6g} ms after the file before it ends, and starts a new segment; "
-                "set gap_tolerance_ms to say which gaps may be closed",
+                f"{paths[index]} begins {abs(gap) * 1000:.6g} ms {'after' if gap > 0 else 'before'} the previous file "
+                "ends, and starts a new segment; set gap_tolerance_ms to say which gaps may be closed",
             )
         return abs(gap) <= (gap_tolerance_ms or 0.0) / 1000 + 1e-9
 
@@ -235,8 +235,17 @@ def _join_signal(parts: list[_Part], fill: float | None) -> SignalData:
     return replace(first.signal, source=end_to_end(samples), timestamps=end_to_end(times), annotations=notes)
 
 
+def join_spikes(entries: Sequence[Any]) -> Any:
+    """Return the spikes of one unit as one entry of a segment. Each is SpikeData, a Later or None."""
+    return _join(_join_spikes, entries)
+
+
+def join_events(entries: Sequence[Any]) -> Any:
+    """Return the same for the events of one channel."""
+    return _join(_join_events, entries)
+
+
 def _join(join: Callable[[list[Any]], Any], entries: Sequence[Any]) -> Any:
-    """Join a channel's spikes or events, later if any part is read later."""
     parts = [entry for entry in entries if entry is not None]
     if len(parts) < 2:
         return parts[0] if parts else None

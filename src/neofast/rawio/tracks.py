@@ -10,6 +10,7 @@ from neofast._support.cached import cached_property
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import side_by_side
+from neofast.rawio.engine.sampletimes import times_of_span
 from neofast.rawio.engine.segments import Slot, line_up
 from neofast.rawio.engine.source import Channels, Source
 
@@ -23,6 +24,7 @@ class Piece(NamedTuple):
     source: Source
     first: int
     length: int
+    timestamps: Source | None = None
 
 
 class _Together(Source):
@@ -54,7 +56,11 @@ def find_pieces(
 ) -> list[Piece]:
     """Cut a channel at its gaps, given the time and the length of each of its blocks."""
     spans = split_at_gaps(t_starts, counts, rate, tolerance, path)
-    return [Piece(t, t + (stop - start) / rate, rate, source, start, stop - start) for start, stop, t, _ in spans]
+    return [
+        Piece(t, t + (stop - start) / rate, rate, source, start, stop - start, times)
+        for start, stop, t, runs in spans
+        for times in [times_of_span(runs, t_starts, counts, rate) if tolerance else None]
+    ]
 
 
 def find_segments(channels: Sequence[Sequence[Piece]]) -> tuple[list[Track], list[Slot[Piece]]]:
@@ -92,4 +98,4 @@ def signal_of(tracks: Sequence[Track], group: Sequence[int], segment: int) -> Si
     if segment not in tracks[group[0]]:
         return None
     pieces = [tracks[member][segment] for member in group]
-    return SignalData(_Together(pieces), pieces[0].t_start)
+    return SignalData(_Together(pieces), pieces[0].t_start, timestamps=pieces[0].timestamps)

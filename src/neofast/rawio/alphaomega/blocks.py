@@ -80,7 +80,9 @@ def read_file(path: PathLike) -> LogFile:
         own = blocks[channel] = found.get(channel.number, data[:0])
         lengths = own["length"]
         if len(own) and (lengths % 2 if channel.kind in (CONTINUOUS, SEGMENTED) else lengths < _EVENT_BYTES).any():
-            raise ValueError(f"{file.path} has a block of channel {channel.name!r} that ends within a value")
+            wrong = lengths % 2 > 0 if channel.kind in (CONTINUOUS, SEGMENTED) else lengths < _EVENT_BYTES
+            blocks[channel] = own[~wrong]
+            report("damage", f"{file.path} has a block of {channel.name!r} that ends within a value, which is left out")
     return LogFile(file, _start_time(header), header["t_start"], header["t_stop"], blocks, not is_whole)
 
 

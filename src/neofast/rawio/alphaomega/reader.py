@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from neofast._support.paths import as_path
 from neofast.rawio.alphaomega.blocks import (
     CONTINUOUS,
     DIGITAL,
@@ -16,7 +17,7 @@ from neofast.rawio.alphaomega.blocks import (
     sample_counts,
     stamps,
 )
-from neofast.rawio.alphaomega.stamped import events_of, spikes_of
+from neofast.rawio.alphaomega.stamped import add_lines, events_of, spikes_of
 from neofast.rawio.alphaomega.streams import group_streams, report_doubtful_scales
 from neofast.rawio.alphaomega.takes import Take, blocks_of, join_takes, listed_files
 from neofast.rawio.described import DescribedRawIO
@@ -34,6 +35,7 @@ from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import PathLike, any_case, has_extension, list_files, peek
 from neofast.rawio.engine.joining import end_to_end
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.text import natural_key
 from neofast.rawio.tracks import Piece, Track, find_pieces, find_segments, signal_of
@@ -54,6 +56,8 @@ class AlphaOmegaRawIO(DescribedRawIO):
         Gaps up to this long are closed, and longer ones start a new segment. By default all do, with a warning.
     fill_gap_value : 0 or nan, optional
         Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
+    digital_events : bool
+        Whether to add an event channel for each digital input and each line of a port, with its edges labelled.
     filename : path
         Another name for `dirname`.
     """
@@ -62,6 +66,7 @@ class AlphaOmegaRawIO(DescribedRawIO):
     description = "The log files of Alpha Omega's systems"
     extensions = ["lsx", "mpx", "map"]
     rawmode = "one-dir"
+    digital_events = False
 
     def __init__(
         self,
@@ -70,13 +75,14 @@ class AlphaOmegaRawIO(DescribedRawIO):
         prune_channels: bool = True,
         gap_tolerance_ms: float | None = None,
         fill_gap_value: float | None = None,
+        digital_events: bool = False,
         *,
         filename: PathLike | None = None,
     ) -> None:
         super().__init__()
-        self.dirname = self.filename = Path(dirname if filename is None else filename)
+        self.dirname = self.filename = as_path(dirname if filename is None else filename)
         self._lsx_files = [lsx_files] if isinstance(lsx_files, str | os.PathLike) else lsx_files
-        self._prune_channels = prune_channels
+        self._prune_channels, self.digital_events = prune_channels, digital_events
         self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
@@ -107,7 +113,11 @@ class AlphaOmegaRawIO(DescribedRawIO):
         return files
 
     def describe(self) -> Recording:
-        logs = [read_file(path) for path in self._find_files()]
+        logs, salvage = [], Salvage()
+        for path in self._find_files():
+            with salvage.part(path):
+                logs.append(read_file(path))
+        salvage.finish(logs)
         takes = join_takes(logs)
         kept = {
             channel for log in logs for channel, blocks in log.blocks.items() if len(blocks) or not self._prune_channels
@@ -126,7 +136,7 @@ class AlphaOmegaRawIO(DescribedRawIO):
             own_tracks, together = find_segments([self._pieces(take, channel) for channel in waves])
             for track, own in zip(tracks, own_tracks, strict=True):
                 track.update({len(segments) + index: piece for index, piece in own.items()})
-            borders = Borders(together)
+            borders = Borders(together, path=take[0].file.path)
             spikes = [spikes_of(take, channel, borders, spike_rate) for channel in units]
             events = [events_of(take, channel, borders) for channel in lines]
             for index, pieces in enumerate([list(slot.parts.values()) for slot in together] or [[]]):
@@ -138,6 +148,7 @@ class AlphaOmegaRawIO(DescribedRawIO):
                     "file_origin": "\n".join(log.file.path for log in take),
                     "rec_datetime": take[0].started,
                 }
+                segment._restarts = not index or together[index]._restarts
                 segments.append(segment)
             if take[-1].is_cut:
                 cut_segment = len(segments) - 1
@@ -145,13 +156,16 @@ class AlphaOmegaRawIO(DescribedRawIO):
         streams, groups = group_streams(waves, tracks, cut_segment)
         for index, segment in enumerate(segments):
             segment.signals = [signal_of(tracks, group, index) for group in groups]
-        return Recording(
+        recording = Recording(
             [BlockData(segments, {"name": "Block #0", "rec_datetime": takes[0][0].started})],
             streams,
             [SpikeChannel(c.name, str(c.number), c.units, c.gain, 0.0, c.left_sweep, c.rate) for c in units],
             [EventChannel(channel.name, str(channel.number), clock=Clock(channel.rate)) for channel in lines],
             Clock(spike_rate),
         )
+        if self.digital_events:
+            add_lines(recording, lines)
+        return recording
 
     def _pieces(self, take: Take, channel: Channel) -> list[Piece]:
         logs, blocks = blocks_of(take, channel)

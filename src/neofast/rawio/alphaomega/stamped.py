@@ -1,14 +1,16 @@
 """The spikes and events of a take, by segment."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from neofast.rawio.alphaomega.blocks import SAMPLES_START, Channel, LogFile, event_values, sample_counts, stamps
+from neofast.rawio.alphaomega.blocks import PORT, SAMPLES_START, Channel, LogFile, event_values, sample_counts, stamps
 from neofast.rawio.alphaomega.takes import Take, blocks_of
-from neofast.rawio.description import EventData, SpikeData
+from neofast.rawio.description import EventData, Recording, SpikeData
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.segments import Borders
+from neofast.rawio.engine.stamped import port_lines
 
 
 class _Waveforms:
@@ -49,3 +51,19 @@ def events_of(take: Take, channel: Channel, borders: Borders) -> Sequence[EventD
         return [None] * borders.count
     ticks, values = stamps(channel, blocks, logs[0].t_start), event_values(channel, blocks)
     return [EventData(ticks[chosen], values[chosen]) for chosen in borders.rows(ticks / channel.rate)]
+
+
+def add_lines(recording: Recording, channels: Sequence[Channel]) -> None:
+    """Add a channel of edges for each line of the recording's event channels, which are these."""
+    segments = recording.blocks[0].segments
+    for number, (channel, described) in enumerate(zip(channels, recording.event_channels, strict=True)):
+        found: Any = {index: data for index, segment in enumerate(segments) if (data := segment.events[number])}
+        is_port = channel.kind == PORT
+        words = {index: (data.ticks, data.labels if is_port else data.labels != 0) for index, data in found.items()}
+        names = [f"{channel.name} bit {bit}" for bit in range(16)] if is_port else [f"{channel.name} line"]
+        # A single line's events are all edges, so its first tells what it was before.
+        before = 0 if is_port else next((int(not values[0]) for _, values in words.values() if len(values)), 0)
+        for line, shares in port_lines(names, described.clock, words, before):
+            recording.event_channels = [*recording.event_channels, line]
+            for index, segment in enumerate(segments):
+                segment.events = [*segment.events, shares.get(index)]

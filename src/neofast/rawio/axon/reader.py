@@ -1,10 +1,13 @@
 """Describes the sweeps, channels and tags of an ABF file."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from neofast._core.runtime.file_maps import MappedFile
+from neofast._support.paths import as_text
+from neofast._support.stand_in import answers_as_neo
 from neofast.rawio.axon import fields
 from neofast.rawio.axon.header import BLOCK, Info, read_header, read_trailing
 from neofast.rawio.axon.protocol import EPISODIC, commanded
@@ -44,7 +47,7 @@ class AxonRawIO(DescribedRawIO):
 
     def __init__(self, filename: PathLike = "") -> None:
         super().__init__()
-        self.filename = filename
+        self.filename = as_text(filename) if answers_as_neo() else filename
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -73,6 +76,35 @@ class AxonRawIO(DescribedRawIO):
         block = BlockData(segments, notes | {"rec_datetime": info["rec_datetime"]})
         channel = EventChannel("Tag", "", clock=clock, annotations={"comments": comments})
         return Recording([block], [_stream(info, rate)], event_channels=[channel])
+
+    # neuroconv moves sweeps in time by writing to `_t_starts`.
+
+    def _get_signal_t_start(self, block_index: int, seg_index: int, stream_index: int) -> float:
+        return float(self._t_starts[seg_index])
+
+    def _segment_t_start(self, block_index: int, seg_index: int) -> float:
+        return float(self._t_starts[seg_index])
+
+    def _segment_t_stop(self, block_index: int, seg_index: int) -> float:
+        sweep = self._segment(block_index, seg_index)
+        return sweep.t_stop + (float(self._t_starts[seg_index]) - sweep.t_start)
+
+    def get_analogsignal_chunk(
+        self,
+        block_index: int = 0,
+        seg_index: int = 0,
+        i_start: int | None = None,
+        i_stop: int | None = None,
+        stream_index: int | None = None,
+        channel_indexes: Any = None,
+        channel_names: list[str] | None = None,
+        channel_ids: list[str] | None = None,
+        prefer_slice: bool = False,
+    ) -> np.ndarray:
+        """Return raw samples as every reader does. Under `install_as_neo`, one bare index gives one dimension."""
+        channels = (channel_indexes, channel_names, channel_ids)
+        chunk = super().get_analogsignal_chunk(block_index, seg_index, i_start, i_stop, stream_index, *channels)
+        return chunk[:, 0] if isinstance(channel_indexes, int | np.integer) and answers_as_neo() else chunk
 
     def read_raw_protocol(self) -> tuple[list[list[np.ndarray]], list[str], list[str]]:
         """Rebuild what the analog outputs were told to do, from the protocol in the header.

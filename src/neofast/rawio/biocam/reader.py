@@ -18,6 +18,8 @@ from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.joining import Transformed
 from neofast.rawio.engine.layout import MAX_CHANNELS
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.salvage import Salvage
+from neofast.rawio.engine.sampletimes import times_of_span
 from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.text import decode_text
 
@@ -76,26 +78,20 @@ class BiocamRawIO(DescribedRawIO):
         lengths = toc[:, 1] - toc[:, 0]
         if (lengths < 0).any():
             raise ValueError("a chunk in its TOC ends before it starts")
-        streams, sources = [], []
+        streams, sources, salvage = [], [], Salvage()
         for index, name in enumerate(wells):
-            numbers = _channel_numbers(file[name], int(lengths.sum()))
-            sources.append(self._frames(file[name], toc, numbers, -offset / gain))
-            label = name if index else "Signals"
-            streams.append(_stream(label, str(index), rate, *_places(numbers), gain, offset))
-            streams[-1].annotations["well"] = name.removeprefix("Well_")
-        count = max(source.n_samples for source in sources)
-        spans = spans_of_runs(np.cumsum(lengths) - lengths, toc[:, 0], count, rate, self._gap_tolerance, self.filename)
-        segments = [
-            SegmentData(
-                [
-                    SignalData(
-                        source.cut(min(span.start, source.n_samples), min(span.stop, source.n_samples)), span.t_start
-                    )
-                    for source in sources
-                ]
-            )
-            for span in spans
-        ]
+            with salvage.part(f"{name} of {self.filename}"):
+                numbers = _channel_numbers(file[name], int(lengths.sum()))
+                sources.append(self._frames(file[name], toc, numbers, -offset / gain))
+                label = name if index else "Signals"
+                streams.append(_stream(label, str(index), rate, *_places(numbers), gain, offset))
+                streams[-1].annotations["well"] = name.removeprefix("Well_")
+        salvage.finish(streams)
+        count, tolerance, segments = max(source.n_samples for source in sources), self._gap_tolerance, []
+        for span in spans_of_runs(np.cumsum(lengths) - lengths, toc[:, 0], count, rate, tolerance, self.filename):
+            times = times_of_span(span.runs, toc[:, 0] / rate, lengths, rate) if tolerance else None
+            parts = [one.cut(min(span.start, one.n_samples), min(span.stop, one.n_samples)) for one in sources]
+            segments.append(SegmentData([SignalData(part, span.t_start, timestamps=times) for part in parts]))
         return Recording([BlockData(segments)], streams)
 
     def _frames(self, well: Any, toc: np.ndarray, numbers: np.ndarray, zero: float) -> Source:

@@ -1,15 +1,18 @@
 """NEV files: packets of one size, each a spike with its waveform, a change of an input, or a comment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from neofast.rawio.blackrock.clock import BASE_RATE, is_reset, read_date
+from neofast.rawio.blackrock.dates import read_date
+from neofast.rawio.blackrock.nsx import BASE_RATE
 from neofast.rawio.description import Clock, EventChannel, EventData, SpikeChannel, SpikeData
 from neofast.rawio.engine.files import PathLike, as_file, read_bytes, read_fields, read_records
 from neofast.rawio.engine.records import Waveforms
-from neofast.rawio.engine.stamped import StampedRecords
+from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.resets import Drops, Stamps
+from neofast.rawio.engine.stamped import StampedRecords, port_lines
 from neofast.rawio.engine.text import decode_field
 
 MAGICS = (b"NEURALEV", b"BREVENTS")
@@ -17,7 +20,10 @@ MAGICS = (b"NEURALEV", b"BREVENTS")
 _INPUT, _LAST_ELECTRODE, _FIRST_NOTE, _COMMENT = 0, 0x7FFF, 0xFFFB, 0xFFFF
 _CONTINUATION = 0xFFFFFFFF  # in place of a timestamp: the packet only holds more of the one before
 _RESTART_COMMENT = "critical load restart"
-_DISORDER_SECONDS = 0.005
+_TRACKING = 255  # in place of a comment's character set
+# Ripple's files number an electrode's stimulation from 5121 on.
+_STIMULATION, _LAST_STIMULATION = 5120, 10240
+_PORT_BITS, _SMA_INPUTS = 16, 4
 _SAMPLES_BEFORE_THRESHOLD = 10  # the acquisition software's default; the file does not say
 # The nV per step of an analog input do not fit the header's 16 bits.
 _OVERFLOWED_GAINS = {21516: 152592.547}
@@ -32,7 +38,8 @@ _HEADER = np.dtype(
         ("resolution", "<u4"),
         ("waveform_rate", "<u4"),
         ("date", "<u2", 8),
-        ("texts", "V288"),
+        ("application", "S32"),
+        ("comment", "V256"),
         ("extensions", "<u4"),
     ]
 )
@@ -74,6 +81,10 @@ def _inputs(version: list[int]) -> list[_Input]:
 class Nev(StampedRecords):
     """A record's key is `packet id << 8 | the byte after it`, which is a spike's unit or the reason for an input."""
 
+    _last_electrode = _last_id = _LAST_ELECTRODE
+    _unknown = 0
+    _repeats = _wraps = np.empty(0, np.int64)  # the packets that double a comment, and those where the count runs over
+
     def __init__(self, path: PathLike) -> None:
         file = as_file(path)
         if (magic := read_bytes(file, 0, 8)) not in MAGICS:
@@ -91,7 +102,7 @@ class Nev(StampedRecords):
                 f"{file.path} has packets of {size} bytes from byte {start}, and a clock of {header['resolution']} Hz"
             )
         super().__init__(file, start, size, "<i8" if stamp_bytes == 8 else "<u4", 0, stamp_bytes)
-        self.clock, self.date = Clock(float(header["resolution"])), read_date(header["date"])
+        self.clock, self.date = Clock(float(header["resolution"])), read_date(header["date"], self.version)
         self.waveform_rate = float(header["waveform_rate"] or BASE_RATE)
         self.gains: dict[int, float] = {}
         self._shapes: dict[int, tuple[int, int]] = {}
@@ -100,35 +111,65 @@ class Nev(StampedRecords):
             sample_bytes = 2 if header["flags"] & 1 else sample_bytes or 1
             self._shapes[electrode] = sample_bytes, samples if self.version >= [2, 3] else 0
         self._colours: list[int] = []
+        self.is_ripple = header["application"].startswith(b"Trellis")
+        # Only spec 3.0 has room for more electrodes, and then describes them.
+        described = [electrode for electrode, gain in self.gains.items() if gain and self.version[0] == 3]
+        self._last_electrode = min(max([_STIMULATION, *described]), _LAST_ELECTRODE)
+        self._last_id = max(self._last_electrode, _LAST_STIMULATION)
 
     def _select(self, rows: np.ndarray, ticks: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, ...]:
         ids = keys & 0xFFFF
         keys = ids << 8 | keys >> 16 & 0xFF
-        known = (ids <= _LAST_ELECTRODE) | (ids >= _FIRST_NOTE)  # the others, such as logs, keep their own order
-        if self._stamps.dtype.itemsize == 4:
-            known &= ticks != _CONTINUATION
+        known = np.ones(len(rows), bool) if self._stamps.dtype.itemsize > 4 else ticks != _CONTINUATION
+        if not (keys.min() > 0 and ids.max() <= self._last_id):
+            # The ids between those of electrodes and of notes, such as those of logs, keep their own order.
+            stray = (keys == 0) & (ticks == 0) | (ids > self._last_id) & (ids <= _LAST_ELECTRODE)
+            self._unknown = self._unknown + int((stray & known).sum())
+            known &= ~stray & ((ids <= _LAST_ELECTRODE) | (ids >= _FIRST_NOTE))
+        known[self._repeats[(self._repeats >= rows[0]) & (self._repeats <= rows[-1])] - rows[0]] = False
+        if len(self._wraps):
+            ticks = ticks + (np.searchsorted(self._wraps, rows, side="right") << 32)
         return (rows, ticks, keys) if known.all() else (rows[known], ticks[known], keys[known])
 
-    def find_resets(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the packets at which the clock surely started again, and those at which it may have."""
-        sure, possible, last = [np.empty(0, np.int64)], [np.empty(0, np.int64)], -np.inf
+    def stamps(self) -> Iterator[Stamps]:
+        """Yield the times of all packets, noting on the way what the comments are like. Call it once, first."""
+        repeats, last = [], (-1, "", -1)
         for rows, ticks, keys in self.pieces():
-            times = self.clock.seconds(ticks)
-            before = np.concatenate([[last], times[:-1]])
-            announced = np.zeros(len(rows), bool)
-            if len(comments := np.flatnonzero(keys >> 8 == _COMMENT)):
-                announced[comments] = np.array(self._comments(rows[comments])) == _RESTART_COMMENT
-                self._colours += self.field(rows[comments], "<u4", self.payload)[:, 0].tolist()
-                announced &= before > -np.inf
-            sure.append(rows[announced | is_reset(before, times, _DISORDER_SECONDS)])
-            possible.append(rows[announced | (times < before)])
-            last = times[-1]
-        return np.concatenate(sure), np.concatenate(possible)
+            if not len(comments := np.flatnonzero(keys >> 8 == _COMMENT)):
+                yield Stamps(rows, self.clock.seconds(ticks))
+                continue
+            announcing, remarks = np.zeros(len(rows), bool), comments[keys[comments] & 0xFF != _TRACKING]
+            flags = self.field(rows[remarks], "u1", self.payload - 1)[:, 0].tolist()
+            colours = self.field(rows[remarks], "<u4", self.payload)[:, 0].tolist()
+            for at, text, flag, colour in zip(remarks, self._comments(rows[remarks]), flags, colours, strict=True):
+                # A comment may come twice: with its colour (flag 0), and with the time when typing began (flag 1).
+                if (text, 1 - flag) == last[1:] and abs(ticks[at] - last[0]) <= self.clock.rate * self._pair_seconds():
+                    repeats.append(rows[at])
+                    self._colours[-1], last = self._colours[-1] if flag else colour, (-1, "", -1)
+                else:
+                    self._colours.append(colour)
+                    announcing[at], last = text == _RESTART_COMMENT, (ticks[at], text, flag)
+            yield Stamps(rows, self.clock.seconds(ticks), keys >> 8 == _COMMENT, announcing)
+        self._repeats = np.array(repeats, np.int64)
+        if self._unknown:
+            report("packets", f"{self.file.path} has {self._unknown} damaged or unknown packet(s), which are left out")
+
+    def _pair_seconds(self) -> float:
+        return 1.0 if self.version[0] == 3 else 0.0
+
+    def count_on(self, drops: Drops, t_stop: float) -> Drops:
+        """Count on where 32 bits run over while the signals, which end at `t_stop`, go on. Return the other steps."""
+        full = 2**32 / self.clock.rate
+        wraps = np.flatnonzero(drops.before - drops.after > full / 2)[: max(0, int(t_stop // full))]
+        if self._stamps.dtype.itemsize > 4 or not len(wraps):
+            return drops
+        self._wraps = drops.rows[wraps]
+        return drops.take(np.delete(np.arange(len(drops.rows)), wraps))
 
     def spike_channels(self) -> list[tuple[SpikeChannel, dict[int, Any]]]:
         """Return each unit with its spikes by segment, in the order of the header's electrodes."""
         ranks = {electrode: rank for rank, electrode in enumerate(self.gains)}
-        keys = [key for key in self.counts if _INPUT < key >> 8 <= _LAST_ELECTRODE]
+        keys = [key for key in self.counts if _INPUT < key >> 8 <= self._last_electrode]
         keys.sort(key=lambda key: (ranks.get(key >> 8, len(ranks)), key))
         return [(self._unit(*divmod(key, 256)), self.later([key], Nev._spikes, key >> 8)) for key in keys]
 
@@ -163,8 +204,37 @@ class Nev(StampedRecords):
         if self.version >= [2, 3]:
             channel = self._event_channel("comments", "Comments")
             channel.annotations["color_codes"] = np.array([f"#{colour:08X}" for colour in self._colours], "S9")
-            found.append((channel, self.later([key for key in self.counts if key >> 8 == _COMMENT], Nev._remarks)))
+            keys = [key for key in self.counts if key >> 8 == _COMMENT and key & 0xFF != _TRACKING]
+            found.append((channel, self.later(keys, Nev._remarks)))
+        if (key := _COMMENT << 8 | _TRACKING) in self.counts:
+            channel = self._event_channel("tracking_events", "Entries to and exits from regions of the video")
+            found.append((channel, self.later([key], Nev._remarks)))
+        stimuli = [key for key in self.counts if self._last_electrode < key >> 8 <= _LAST_STIMULATION]
+        for number in sorted({(key >> 8) - _STIMULATION for key in stimuli}):
+            channel = self._event_channel(f"stimulation_{number}", f"Stimulation through electrode {number}")
+            found.append((channel, self.later([k for k in stimuli if k >> 8 == number + _STIMULATION], Nev._moments)))
         return found
+
+    def lines(self) -> list[tuple[EventChannel, dict[int, Any]]]:
+        """Return the edges of each line of the digital input, and of the SMA inputs of a Ripple system."""
+
+        def words(mask: int, wanted: int, at: int) -> dict[int, Any]:
+            keys = [key for key in self.counts if key >> 8 == _INPUT and key & mask == wanted]
+            return {index: later() for index, later in self.later(keys, Nev._words, at).items()}
+
+        found = port_lines([f"digital_input_{bit}" for bit in range(_PORT_BITS)], self.clock, words(0x81, 1, 0))
+        for number in range(1, _SMA_INPUTS + 1) if self.is_ripple else ():
+            levels = {
+                i: (ticks, values != 0) for i, (ticks, values) in words(1 << number, 1 << number, 2 * number).items()
+            }
+            found += port_lines([f"sma_input_{number}"], self.clock, levels)
+        return found
+
+    def _words(self, rows: np.ndarray, ticks: np.ndarray, at: int) -> tuple[np.ndarray, np.ndarray]:
+        return ticks, self.field(rows, "<u2", self.payload + at)[:, 0]
+
+    def _moments(self, rows: np.ndarray, ticks: np.ndarray) -> EventData:
+        return EventData(ticks)
 
     def _event_channel(self, name: str, description: str) -> EventChannel:
         return EventChannel(name, "", "event", self.clock, {"description": description, "file_origin": self.origin})

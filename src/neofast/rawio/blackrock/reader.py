@@ -5,18 +5,20 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from neofast._support.errors import MissingFileError
 from neofast.rawio.blackrock import nev, nsx
 from neofast.rawio.blackrock.segments import find_segments
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording
-from neofast.rawio.engine.files import PathLike, list_files, peek
+from neofast.rawio.engine.files import PathLike, as_file, list_files, peek
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.stamped import deal
 
 _DATA_EXTENSIONS = [*(f"ns{number}" for number in range(1, 10)), "nev"]
 _EXTENSION = re.compile(r"\.(ns[1-9]|nev|sif|ccf)$", re.IGNORECASE)
+_NUMBERED = re.compile(r"(.*?)([0-9]{1,9})")
 _UNNUMBERED = "ns5"  # what an NSx file counts as when its name does not say
 
 
@@ -34,6 +36,18 @@ def _family(path: PathLike) -> dict[str, str]:
             return {other[-3:].lower(): os.path.join(folder, other) for other in names}
     magic = peek(stem, 8)
     return {"nev": stem} if magic in nev.MAGICS else {_UNNUMBERED: stem} if magic in nsx.MAGICS else {}
+
+
+def _series(stem: str) -> list[str]:
+    """Return the names, without extension, of all parts of a recording, given its folder or the name of one."""
+    folder, name = (stem, "") if os.path.isdir(stem) else os.path.split(stem)
+    stems = {_stem(file.name) for file in list_files(folder or ".", *_DATA_EXTENSIONS)}
+    parts = {other: found for other in stems if (found := _NUMBERED.fullmatch(other))}
+    prefixes = {found[1] for other, found in parts.items() if other == name or not name}
+    if len(prefixes) > 1:
+        raise ValueError(f"it holds separate recordings, {' and '.join(sorted(prefixes)[:2])}; name a file of one")
+    own = sorted((int(found[2]), other) for other, found in parts.items() if found[1] in prefixes)
+    return [os.path.join(folder, other) for _, other in own] or [stem]
 
 
 class BlackrockRawIO(DescribedRawIO):
@@ -58,12 +72,17 @@ class BlackrockRawIO(DescribedRawIO):
         By default every gap starts one, with a warning.
     fill_gap_value : 0 or nan, optional
         Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
+    digital_events : bool
+        Whether to add an event channel for each line of the digital input, with its rising and falling edges.
+    join_files : bool
+        Whether to read as one recording all files whose names differ only in the number at their end.
     """
 
     name = "Blackrock"
     description = "Blackrock NSx signals, with the spikes and events of their NEV file"
     extensions = [*_DATA_EXTENSIONS, "sif", "ccf"]
     rawmode = "multi-file"
+    digital_events = join_files = _has_buffers = False
 
     def __init__(
         self,
@@ -75,12 +94,17 @@ class BlackrockRawIO(DescribedRawIO):
         verbose: bool = False,
         gap_tolerance_ms: float | None = None,
         fill_gap_value: float | None = None,
+        digital_events: bool = False,
+        join_files: bool = False,
     ) -> None:
         super().__init__()
         if isinstance(nsx_to_load, str) and nsx_to_load not in ("all", "max"):
             raise ValueError(f"nsx_to_load must be a number, a list of them, 'all' or 'max', not {nsx_to_load!r}")
         self.filename, self.nsx_to_load = _stem(filename), nsx_to_load
         self._set_gaps(gap_tolerance_ms, fill_gap_value)
+        if join_files and (nsx_override or nev_override):
+            raise ValueError("join_files finds files by their names, and cannot go with nsx_override or nev_override")
+        self.digital_events, self.join_files = digital_events, join_files
         self._nsx_override, self._nev_override, self._load_nev = nsx_override, nev_override, load_nev
 
     @classmethod
@@ -93,8 +117,8 @@ class BlackrockRawIO(DescribedRawIO):
             files = [path] if path.exists() else [Path(file) for file in _family(path).values()]
         return next((file for file in files if peek(file, 8) in nsx.MAGICS + nev.MAGICS), None)
 
-    def _find_files(self) -> dict[str, str]:
-        files = _family(self.filename)
+    def _find_files(self, stem: str) -> dict[str, str]:
+        files = _family(stem)
         if self._nsx_override:
             files = {kind: path for kind, path in files.items() if not kind.startswith("ns")}
             files |= {kind: path for kind, path in _family(self._nsx_override).items() if kind.startswith("ns")}
@@ -112,16 +136,31 @@ class BlackrockRawIO(DescribedRawIO):
         return list(dict.fromkeys(numbers))
 
     def describe(self) -> Recording:
-        files = self._find_files()
+        stems = _series(self.filename) if self.join_files else [self.filename]
+        return self._join_files([self._describe(self._find_files(stem)) for stem in stems], stems)
+
+    def _open(self, files: dict[str, str]) -> tuple[list[nsx.Nsx], nev.Nev | None]:
+        signals, events, salvage = [], None, Salvage()
+        if self._load_nev and "nev" in files:
+            file = as_file(files["nev"])
+            with salvage.part(file.path):
+                events = nev.Nev(files["nev"])
+        elif not self.nsx_to_load:
+            raise MissingFileError(f"cannot read {self.filename}: there is no NSx or NEV file of this name to load")
+        gains = events.gains if events else {} if self._load_nev else self._gains_alone(files)
+        for number in cast("list[int]", self.nsx_to_load):
+            with salvage.part(path := files[f"ns{number}"]):
+                signals.append(nsx.Nsx(path, number, gains, self._gap_tolerance))
+        salvage.finish(signals or events)
+        return signals, events
+
+    def _describe(self, files: dict[str, str]) -> Recording:
         present = [int(kind[2]) for kind in files if kind.startswith("ns")]
         self.nsx_to_load = self._chosen(present)
-        events = nev.Nev(files["nev"]) if self._load_nev and "nev" in files else None
-        if events is None and not self.nsx_to_load:
-            raise MissingFileError(f"cannot read {self.filename}: there is no NSx or NEV file of this name to load")
-        gains = events.gains if events else self._gains_alone(files)
-        signals = [nsx.Nsx(files[f"ns{number}"], number, gains, self._gap_tolerance) for number in self.nsx_to_load]
+        signals, events = self._open(files)
         segments = find_segments(signals, events)
-        date = next((file.date for file in [events, *signals] if file and file.date), None)
+        dates: dict[str, Any] = next((file.date for file in [events, *signals] if file and file.date), {})
+        date = dates.get("rec_datetime")
         for index, segment in enumerate(segments):
             segment.annotations = {"name": f"Segment {index}", "rec_datetime": None if index else date}
         notes = {
@@ -132,9 +171,10 @@ class BlackrockRawIO(DescribedRawIO):
             "avail_nev": events is not None,
             "rec_pauses": len(segments) > 1,
         }
-        recording = Recording([BlockData(segments, notes)], [file.stream for file in signals])
+        recording = Recording([BlockData(segments, notes | dates)], [file.stream for file in signals])
         if events:
-            deal(recording, events.spike_channels(), events.event_channels())
+            lines = events.lines() if self.digital_events else []
+            deal(recording, events.spike_channels(), events.event_channels() + lines)
             recording.spike_clock = events.clock
         return recording
 

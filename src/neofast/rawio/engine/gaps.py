@@ -89,12 +89,25 @@ def probe_runs(stamps: Source, step: int = 1, thorough: int = 1 << 16) -> tuple[
     return np.concatenate(indexes), np.concatenate(values)
 
 
+def _pass_over_lone_stamps(gaps: np.ndarray, is_lone: np.ndarray, rate: float, path: object) -> None:
+    wrong = np.flatnonzero(is_lone & (np.abs(gaps[:-1]) * rate > 0.5) & (np.abs(gaps[:-1] + gaps[1:]) * rate <= 0.5))
+    wrong = wrong[np.diff(wrong, prepend=-2) > 1]
+    if (error := np.abs(gaps[wrong]).max(initial=0.0)) > NOTICEABLE_SECONDS:
+        report(
+            "stamps",
+            f"{path} has {len(wrong)} timestamp(s) up to {error * 1000:.6g} ms out of line; their samples fit between "
+            "their neighbours, and stay there",
+        )
+    gaps[wrong] = gaps[wrong + 1] = 0.0
+
+
 def split_at_gaps(
-    t_starts: ArrayLike, lengths: ArrayLike, rate: float, gap_tolerance_ms: float | None, path: object
+    t_starts: ArrayLike, lengths: ArrayLike, rate: float, gap_tolerance_ms: float | None, path: object, record: int = 1
 ) -> list[Span]:
     """Group runs of samples, given by start time in seconds and length, into the spans of segments.
 
-    A jump of less than half a sample is no gap. A jump backwards counts by its size.
+    A jump of less than half a sample is no gap. A jump backwards counts by its size. Nor is one stamp a gap, of a
+    record of `record` samples, if those samples fit exactly between their neighbours.
     """
     times, counts = np.asarray(t_starts, np.float64), np.asarray(lengths, np.int64)
     if not len(times):
@@ -102,6 +115,8 @@ def split_at_gaps(
     if not (np.isfinite(times).all() and 0 < rate < math.inf):
         raise NeoReadWriteError(f"cannot read {path}: its timestamps or its sampling rate ({rate}) make no sense")
     gaps = times[1:] - times[:-1] - counts[:-1] / rate
+    if len(gaps) > 1:
+        _pass_over_lone_stamps(gaps, counts[1:-1] <= record, rate, path)
     allowed = max(0.5 / rate, (gap_tolerance_ms or 0.0) / 1000 + 1e-3 / rate)
     splits = np.flatnonzero(np.abs(gaps) > allowed)
     if len(splits) >= MAX_SEGMENTS:

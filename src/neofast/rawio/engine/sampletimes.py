@@ -1,5 +1,7 @@
 """The times that a file stores with its samples, as a source that can be cut along with them."""
 
+from typing import Any
+
 import numpy as np
 
 from neofast.rawio.description import Clock
@@ -46,3 +48,9 @@ class RunTimes(_Seconds):
         samples = np.arange(start, stop)
         runs = np.searchsorted(self.firsts, samples, side="right") - 1
         return (self.starts[runs] + (samples - self.firsts[runs]) / self.rate)[:, np.newaxis]
+
+
+def times_of_span(runs: range, t_starts: Any, lengths: Any, rate: float) -> RunTimes | None:
+    """Return the times of the samples in some of a stream's runs, or None if the start of the only one tells them."""
+    chosen = slice(runs.start, runs.stop)
+    return RunTimes(np.array(t_starts[chosen]), np.array(lengths[chosen], np.int64), rate) if len(runs) > 1 else None

@@ -10,6 +10,7 @@ from neofast._core.objects.id_groups import split
 from neofast._core.objects.key_numbers import number_keys
 from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.description import Clock, EventChannel, Later, Recording, SegmentData, SpikeChannel
+from neofast.rawio.engine.edges import word_edges
 from neofast.rawio.engine.files import PIECE_BYTES, whole_records
 from neofast.rawio.engine.layout import column
 from neofast.rawio.engine.records import gather
@@ -43,6 +44,21 @@ def share_out(
     for index, (mine, *_) in shares.items():
         widen(segments[index], *clock.seconds([mine.min(), mine.max()]).tolist())
     return shares
+
+
+def port_lines(
+    names: Sequence[str], clock: Clock, words: dict[int, tuple[np.ndarray, np.ndarray]], before: int = 0
+) -> list[tuple[EventChannel, dict[int, Any]]]:
+    """Return a channel of edges for each bit of a port, given the ticks and the values of its words by segment.
+
+    `before` is the word that the first follows.
+    """
+    lines: list[tuple[EventChannel, dict[int, Any]]] = [(EventChannel(name, name, clock=clock), {}) for name in names]
+    for index, (ticks, values) in sorted(words.items()):
+        for (_, shares), edges in zip(lines, word_edges(ticks, values, dict(enumerate(names)), before), strict=True):
+            shares[index] = edges
+        before = int(values[-1]) if len(values) else before
+    return lines
 
 
 class StampedRecords:

@@ -47,6 +47,17 @@ class Runs(NamedTuple):
         firsts, lasts = np.concatenate([[0], breaks + 1]), np.concatenate([breaks, [-1]])
         return Runs(places[firsts], np.add.reduceat(lengths, firsts), starts[firsts], stops[lasts])
 
+    def in_order(self, rate: float, path: object) -> "Runs":
+        """Return the runs in the order of time, if they were written out of it and then close gaps exactly."""
+        if (self.starts[1:] >= self.starts[:-1]).all():
+            return self
+        ordered = Runs(*(values[np.argsort(self.starts, kind="stable")] for values in self))
+        steps, own = ((runs.starts[1:] - runs.stops[:-1]) * rate for runs in (ordered, self))
+        if steps.min() < -0.5 or np.count_nonzero(steps > 0.5) >= np.count_nonzero(np.abs(own) > 0.5):
+            return self
+        report("order", f"{path} has records out of order, which are put in the order of their timestamps")
+        return ordered
+
     def begins(self, longer: "Runs", rate: float) -> bool:
         """Tell whether these samples were taken within a sample of the first ones of another channel."""
         other = longer if self.n_samples == longer.n_samples else longer.head(self.n_samples, rate)
@@ -115,15 +126,19 @@ def cut_at_gaps(
     path: object,
     shift: float = 0.0,
     timestamps: Source | None = None,
+    record: int = 1,
 ) -> list[Stretch]:
-    """Split a source where its runs are apart in time. `shift` is added to the times of the runs."""
+    """Split a source where its runs are apart in time.
+
+    `shift` is added to the times of the runs. `record` is the number of samples that share a stamp.
+    """
     if not len(runs.lengths):
         return []
     # The file's clock may drift against the rate. That is no gap, so judge each jump from the end of its own run.
     steps = runs.lengths[:-1] / rate + (runs.starts[1:] - runs.stops[:-1])
     steady = runs.starts[0] + np.concatenate([[0.0], np.cumsum(steps)])
     stretches = []
-    for span in split_at_gaps(steady, runs.lengths, rate, gap_tolerance_ms, path):
+    for span in split_at_gaps(steady, runs.lengths, rate, gap_tolerance_ms, path, record):
         places, lengths, starts, stops = (values[span.runs.start : span.runs.stop] for values in runs)
         signal = SignalData(_splice(source, places, lengths), float(starts[0]) + shift)
         if timestamps is not None:

@@ -3,6 +3,7 @@
 import codecs
 import datetime
 import re
+from pathlib import Path
 from typing import Any
 
 from neofast.rawio.engine.files import PathLike, as_file, read_bytes
@@ -22,6 +23,8 @@ _DATES = {
         ("recording_closed", "TimeClosed", "Closed"),
     ]
 }
+_FILE_NAME = re.compile(r"^## File Name:? *(.*\S)", re.MULTILINE)
+_PART_NUMBER = re.compile(r"_([0-9]{4})$")
 _SWITCHES = {"True": True, "Enabled": True, "False": False, "Disabled": False}
 
 FILTER_SETTINGS = (
@@ -30,6 +33,7 @@ FILTER_SETTINGS = (
     "DspDelayCompensation",
     _DELAY,
 )
+_RENAMED = ("AcqEntName", "ADChannel", "ADBitVolts", "SamplingFrequency", "InputInverted")
 _TEXT_SETTINGS = (
     "FileType",
     "RecordSize",
@@ -124,6 +128,39 @@ class Header:
                 except (ValueError, OverflowError):
                     continue
         return dates
+
+    def part(self) -> tuple[str, int]:
+        """Return the name that the files of one entity share when Cheetah splits them, and this one's number."""
+        stem = Path(self.path).stem
+        found = _PART_NUMBER.search(stem)
+        return (stem[: found.start()], int(found[1])) if found else (stem, 0)
+
+    def report_delay(self) -> None:
+        """Warn if the filters' delay was not taken off the timestamps."""
+        delay = _typed(self.settings.get(_DELAY, ""))
+        if self.settings.get("DspDelayCompensation") == "Disabled" and not isinstance(delay, str) and delay:
+            report(
+                "delay",
+                f"{self.path} was recorded with DspDelayCompensation disabled, so it may lag the events by its filter "
+                f"delay of {delay} µs; its times are left as they are stored",
+            )
+
+    def as_in_neo(self) -> dict[str, Any]:
+        """Return all settings, under the names and in the types that MNE and neuroconv expect."""
+        found: dict[str, Any] = {key: value for key, value in self.settings.items() if key not in _RENAMED}
+        found |= self.annotations() | {"channel_names": [self.name] * len(self.ids)}
+        found["channel_ids"] = [_typed(key) for key in self.ids]
+        if rate := self.number("SamplingFrequency"):
+            found["sampling_rate"] = rate
+        if volts := self.numbers("ADBitVolts"):
+            found["bit_to_microVolt"] = [value * 1e6 for value in volts]
+        name, _, version = self.settings.get("ApplicationName", "").partition(" ")
+        if version := version.strip(' "') or self.settings.get("CheetahRev", ""):
+            found |= {"ApplicationName": name or "Cheetah", "ApplicationVersion": version}
+        remark = _FILE_NAME.search(self.text)
+        if original := self.settings.get("OriginalFileName") or (remark and remark[1]):
+            found["OriginalFileName"] = original.strip('"')
+        return found
 
     def annotations(self) -> dict[str, Any]:
         """Return what is noted of a signal channel."""

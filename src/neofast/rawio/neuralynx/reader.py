@@ -1,22 +1,26 @@
 """Choosing the files of a Neuralynx recording, and describing them together."""
 
+import collections
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from neofast._support.paths import as_path, as_text
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, Recording, SegmentData
 from neofast.rawio.engine.files import PathLike, has_extension, list_files, peek
 from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.segments import Borders, make_segments
 from neofast.rawio.engine.stamped import deal
 from neofast.rawio.engine.stretches import cut_at_gaps
 from neofast.rawio.neuralynx.header import HEADER_BYTES, Header, header_text
-from neofast.rawio.neuralynx.records import WIRES, EventFile, SpikeFile
+from neofast.rawio.neuralynx.records import WIRES, EventFile, SpikeFile, ttl_lines
 from neofast.rawio.neuralynx.signals import RECORD_SAMPLES, TICKS, Ncs, group_streams
+from neofast.rawio.stitching import join_events, join_spikes
+from neofast.rawio.tabulating import distinct
 
 _Names = PathLike | Sequence[PathLike] | None
 _KINDS = ["ncs", "nev", *WIRES]
@@ -24,7 +28,7 @@ _KIND_BY_RECORD_SIZE = {1044: "ncs", 184: "nev", 112: "nse", 176: "nst", 304: "n
 
 
 def _as_list(names: _Names) -> list[str]:
-    return [os.fspath(name) for name in ([names] if isinstance(names, str | os.PathLike) else names or [])]
+    return [as_text(name) for name in ([names] if isinstance(names, str | bytes | os.PathLike) else names or [])]
 
 
 def _is_marked(path: Path) -> bool:
@@ -37,15 +41,29 @@ def _kind(header: Header) -> str | None:
     return extension if extension in _KINDS else _KIND_BY_RECORD_SIZE.get(int(header.number("RecordSize") or 0))
 
 
-class _ByTime(Borders):
-    def __call__(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return self.owners(times)
+def _channels_of(files: Sequence[Any], join: Callable[[list[Any]], Any]) -> list[tuple[Any, dict[int, Any]]]:
+    """Return the spike or event channels of some files. Those in the parts of a split file are one."""
+    found: dict[Any, tuple[Any, list[dict[int, Any]]]] = {}
+    for file in files:
+        counts: collections.Counter[str] = collections.Counter()  # two wires may have one id
+        for channel, shares in file.channels():
+            counts[channel.name] += 1
+            settings = repr(replace(channel, annotations={}))
+            found.setdefault((file.header.part()[0], settings, counts[channel.name]), (channel, []))[1].append(shares)
+    return [
+        (channel, {index: join([part.get(index) for part in parts]) for index in set[int]().union(*parts)})
+        for channel, parts in found.values()
+    ]
+
+
+_ByTime = Borders  # its name in pickles
 
 
 class NeuralynxRawIO(DescribedRawIO):
     """A folder of Neuralynx files: signals (.ncs), spikes (.nse, .nst, .ntt) and events (.nev).
 
-    Channels that share their rate, input range, filters and timestamps are a stream.
+    Channels that share their rate, input range, filters and timestamps are a stream. The files into which Cheetah split
+    an entity, such as CSC1.ncs and CSC1_0001.ncs, are one channel.
 
     Parameters
     ----------
@@ -65,12 +83,17 @@ class NeuralynxRawIO(DescribedRawIO):
         Other names for `include_filenames` and `exclude_filenames`.
     fill_gap_value : 0 or nan, optional
         Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
+    digital_events : bool
+        Whether to add an event channel for each line of each TTL port, with its rising and falling edges.
     """
 
     name = "Neuralynx"
     description = "Neuralynx signals, spikes and events"
     extensions = _KINDS
     rawmode = "one-dir"
+    digital_events = False
+    _opened: list[str] = []
+    ncs_filenames: dict[tuple[str, str], str]
 
     def __init__(
         self,
@@ -85,6 +108,7 @@ class NeuralynxRawIO(DescribedRawIO):
         filename: _Names = None,
         exclude_filename: _Names = None,
         fill_gap_value: float | None = None,
+        digital_events: bool = False,
     ) -> None:
         super().__init__()
         if use_cache not in (True, False, None):  # Neo's RawIO takes the names second, and its IO takes this
@@ -95,6 +119,7 @@ class NeuralynxRawIO(DescribedRawIO):
             raise ValueError("dirname must name a folder of Neuralynx files")
         self.dirname, self.keep_original_times = dirname or ".", keep_original_times
         self.strict_gap_mode = strict_gap_mode
+        self.digital_events = digital_events
         self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
@@ -108,7 +133,7 @@ class NeuralynxRawIO(DescribedRawIO):
         return path if path.stat().st_size >= HEADER_BYTES and _kind(Header(path)) else None
 
     def _paths(self) -> list[Path]:
-        folder = Path(self.dirname)
+        folder = as_path(self.dirname)
         if folder.is_file():
             return [folder]
         paths = [folder / name for name in dict.fromkeys(self.include_filenames)] or list_files(folder, *_KINDS)
@@ -116,24 +141,36 @@ class NeuralynxRawIO(DescribedRawIO):
         return [path for path in paths if path.name not in excluded]
 
     def _open_files(self) -> tuple[list[Ncs], list[SpikeFile], list[EventFile]]:
-        signals, spikes, events, seen = [], [], [], False
+        signals, spikes, events, salvage = [], [], [], Salvage()
+        self.ncs_filenames, self._opened = {}, []  # MNE reads the first
         for path in self._paths():
             if path.stat().st_size < HEADER_BYTES:
                 report_cut(path, "it ends within its header, and is left out")
                 continue
-            header, seen = Header(path), True
-            kind = _kind(header)
-            if kind == "ncs":
-                signals += [file] if (file := Ncs.open(header)) else []
-            elif kind == "nev":
-                events.append(EventFile(header))
-            elif kind in WIRES:
-                spikes.append(SpikeFile(header, WIRES[kind]))
-            else:
-                raise ValueError(f"{path} holds neither signals, spikes nor events")
-        if not seen:
+            with salvage.part(path):
+                header = Header(path)
+                kind = _kind(header)
+                if kind == "ncs":
+                    if file := Ncs.open(header):
+                        signals.append(file)
+                        self.ncs_filenames.setdefault((header.name, header.ids[0]), header.path)
+                elif kind == "nev":
+                    events.append(EventFile(header))
+                elif kind in WIRES:
+                    spikes.append(SpikeFile(header, WIRES[kind]))
+                else:
+                    raise ValueError(f"{path} holds neither signals, spikes nor events")
+                self._opened.append(header.path)
+        salvage.finish(self._opened)
+        if not self._opened:
             raise ValueError(f"it has no file with a whole header among those of the kinds {', '.join(_KINDS)}")
         return signals, spikes, events
+
+    @property
+    def file_headers(self) -> dict[str, dict[str, Any]]:
+        """The settings in the header of each file that was read, by its path."""
+        with self._parsing():
+            return {path: Header(path).as_in_neo() for path in self._opened}
 
     def _tolerance(self, rate: float) -> float | None:
         if self._gap_tolerance is not None or self.strict_gap_mode is None:
@@ -147,18 +184,21 @@ class NeuralynxRawIO(DescribedRawIO):
         clock = Clock(TICKS, 0 if self.keep_original_times else origin)
         shift = (origin - clock.origin) / TICKS
         self.global_t_start = clock.origin / TICKS
-        streams = group_streams(signals, origin)
+        streams = group_streams(signals, origin, clock)
         stretches = [
-            cut_at_gaps(source, runs, stream.rate, self._tolerance(stream.rate), path, shift)
-            for stream, source, runs, path in streams
+            cut_at_gaps(source, runs, stream.rate, self._tolerance(stream.rate), path, shift, times, RECORD_SAMPLES)
+            for stream, source, runs, times, path in streams
         ]
         segments = make_segments(stretches) or [SegmentData()]
-        owners = _ByTime(segments)
+        borders = Borders(segments)
         for file in [*spikes, *events]:
-            file.count(segments, clock, owners)
+            file.place(segments, borders, clock)
         opened = [date for file in files[:1] if (date := file.header.dates().get("recording_opened"))]
         block = BlockData(segments, {"rec_datetime": opened[0]} if opened else {})
         recording = Recording([block], [signal.stream for signal in streams], spike_clock=clock)
-        units = [channel for file in spikes for channel in file.channels()]
-        deal(recording, units, [channel for file in events for channel in file.channels()])
+        units = _channels_of(spikes, join_spikes)
+        for (unit, _), key in zip(units, distinct([unit.id for unit, _ in units]), strict=True):
+            unit.id = key
+        lines = ttl_lines(events, clock) if self.digital_events else []
+        deal(recording, units, _channels_of(events, join_events) + lines)
         return recording

@@ -10,7 +10,6 @@ from neofast.rawio.openephys.folders import Files, StreamKey
 from neofast.rawio.openephys.headers import Start
 from neofast.rawio.openephys.spikes import Electrode
 
-_KINDS_IN_VOLTS = ("ADC", "AUX", "AI")
 _LISTED_GAIN = re.compile(r'\b(?:bitVolts|gain)="([0-9]*\.[0-9]+)"')
 
 
@@ -25,7 +24,7 @@ def describe_streams(starts: dict[Start, Files]) -> dict[StreamKey, Stream]:
     for origin, kind in sorted(firsts, key=lambda key: (key[1] != "CH", key)):
         group, label = firsts[origin, kind], f"{origin} {kind}" if several else kind
         names, ids = [channel.name for channel in group], [str(channel.order) for channel in group]
-        units, gains = "V" if kind in _KINDS_IN_VOLTS else "uV", [channel.gain for channel in group]
+        units, gains = [channel.units for channel in group], [channel.gain for channel in group]
         ids = ids if len(set(ids)) == len(ids) else names
         streams[origin, kind] = Stream(f"Signals {label}", label, group[0].rate, names, units, gains, 0.0, ids, "")
     return streams

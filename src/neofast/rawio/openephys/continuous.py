@@ -11,17 +11,24 @@ import numpy as np
 
 from neofast.rawio.engine.files import read_bytes, read_spans, whole_records
 from neofast.rawio.engine.filling import Floats
-from neofast.rawio.engine.gaps import probe_runs, split_at_gaps
+from neofast.rawio.engine.gaps import find_runs, probe_runs, split_at_gaps
 from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import Layout, column
+from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.salvage import Marked, find_marks, report_lost
+from neofast.rawio.engine.sampletimes import times_of_span
 from neofast.rawio.engine.source import Constant, Source
 from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, split_start
+from neofast.rawio.openephys.units import unit_of
 
 _SAMPLES, _RECORD_BYTES = 1024, 2070
 _MARKER = bytes([*range(9), 255])
 _ENDS = struct.Struct("<qq10s")  # the first and last timestamps, and the last marker
+_MARKER_END = int.from_bytes(_MARKER[-8:], "little", signed=True)
+_COUNT_AT, _SAMPLES_AT = 8, 12
 _CHECKED_RECORDS = 64
+_INPUT = re.compile(r"[-_ ](ADC|AUX|AI)([0-9]{1,9})$")  # after a headstage's name
 
 
 class Run(NamedTuple):
@@ -39,6 +46,7 @@ class Part(NamedTuple):
     t_start: float
     t_stop: float
     recording: int
+    timestamps: Source | None = None
 
 
 class Channel(Headed):
@@ -48,14 +56,27 @@ class Channel(Headed):
         self.origin, _, self.name = stem.rpartition("_")
         if self.name.isdigit() and self.text("channel"):  # GUI 0.5 leaves the name out of the file's
             self.name = self.text("channel")
-        kind, number = re.match(r"([^0-9]*)([0-9]{0,9})", self.name).groups()  # type: ignore[union-attr]
+        kind, number = (_INPUT.search(self.name) or re.match(r"([^0-9]*)([0-9]{0,9})", self.name)).groups()  # type: ignore[union-attr]
         self.kind, self.order = "CH" if kind.startswith("CH") or not kind else kind[:3], int(number or 0)
         self.rate, self.gain = self.number("sampleRate"), self.number("bitVolts")
         if not 0 < self.rate < np.inf:
             raise self.error(f"its sample rate is {self.rate}")
-        self.records = whole_records(self.file, _RECORD_BYTES, HEADER_BYTES)
-        self.samples = Layout(self.file, ">i2", self.records * _SAMPLES, [12], 2, HEADER_BYTES, _SAMPLES, _RECORD_BYTES)
+        self.units = unit_of(self.name, self.gain, path)
+        self.offsets: np.ndarray | None = None  # of the records, once damage has moved them
+        self.records = (self.file.size - HEADER_BYTES) // _RECORD_BYTES
         self.runs = self._find_runs()
+        if self.offsets is None:
+            whole_records(self.file, _RECORD_BYTES, HEADER_BYTES)
+        self.samples = self.field(">i2", _SAMPLES_AT, _SAMPLES)
+
+    def field(self, dtype: str, at: int, each: int = 1) -> Layout:
+        """Describe `each` adjacent values from one byte of every record."""
+        count, size = self.records * each, np.dtype(dtype).itemsize
+        if self.offsets is not None:
+            return Layout(self.file, dtype, count, [at], size, 0, each, 0, self.offsets)
+        if each == 1:
+            return column(self.file, dtype, HEADER_BYTES + at, _RECORD_BYTES, count)
+        return Layout(self.file, dtype, count, [at], size, HEADER_BYTES, each, _RECORD_BYTES)
 
     def _find_runs(self) -> list[Run]:
         if not self.records:
@@ -63,34 +84,45 @@ class Channel(Headed):
         last, ends = HEADER_BYTES + (self.records - 1) * _RECORD_BYTES, np.empty(_ENDS.size, np.uint8)
         read_spans(self.file, [(HEADER_BYTES, 8), (last, 8), (last + _RECORD_BYTES - len(_MARKER), len(_MARKER))], ends)
         first_tick, last_tick, marker = _ENDS.unpack(ends.data)
-        if marker != _MARKER:  # bytes lost or added anywhere put it out of place
-            self._drop_damaged_end()
-        elif self.records > _CHECKED_RECORDS and last_tick - first_tick == (self.records - 1) * _SAMPLES:
+        is_sound = marker == _MARKER  # bytes lost or added anywhere put it out of place
+        if is_sound and self.records > _CHECKED_RECORDS and last_tick - first_tick == (self.records - 1) * _SAMPLES:
             return [Run(first_tick, last_tick + _SAMPLES, 0)]
-        stamps = column(self.file, "<i8", HEADER_BYTES, _RECORD_BYTES, self.records)
-        starts, ticks = probe_runs(stamps, _SAMPLES, _CHECKED_RECORDS)
+        if is_sound:
+            starts, ticks = probe_runs(self.field("<i8", 0), _SAMPLES, _CHECKED_RECORDS)
+            is_sound = len(starts) == 1 or self._are_sound(HEADER_BYTES + starts * _RECORD_BYTES).all()
+        if not is_sound:
+            self._find_sound_records()
+            starts, ticks = find_runs(self.field("<i8", 0), _SAMPLES)
         edges = [start * _SAMPLES for start in [*starts.tolist(), self.records]]
         return [Run(tick, tick + b - a, a) for tick, a, b in zip(ticks.tolist(), edges, edges[1:], strict=False)]
 
-    def _drop_damaged_end(self) -> None:
-        markers = Layout(
-            self.file, "u1", self.records, np.arange(-len(_MARKER), 0) + _RECORD_BYTES, _RECORD_BYTES, HEADER_BYTES
-        )
-        for first, piece in markers.pieces():
-            if len(wrong := np.flatnonzero((piece != np.frombuffer(_MARKER, "u1")).any(axis=1))):
-                sound = first + int(wrong[0])
-                if not sound:
-                    raise self.error("its first record does not end with the record marker")
-                report_cut(self.file, f"record {sound} of {self.records} is damaged, so it and the rest are left out")
-                self.records, self.samples = sound, self.samples.cut(0, sound * _SAMPLES)  # type: ignore[assignment]
-                return
+    def _are_sound(self, offsets: np.ndarray) -> np.ndarray:
+        counts = gather(self.file, "<u2", offsets + _COUNT_AT, 1)[:, 0]
+        return (counts == _SAMPLES) & (gather(self.file, "<i8", offsets + _RECORD_BYTES - 8, 1)[:, 0] == _MARKER_END)
+
+    def _find_sound_records(self) -> None:
+        ends = find_marks(self.file, _MARKER, HEADER_BYTES) + len(_MARKER)
+        offsets = ends[np.diff(ends, prepend=HEADER_BYTES) >= _RECORD_BYTES] - _RECORD_BYTES
+        offsets = offsets[self._are_sound(offsets)]
+        if not len(offsets):
+            raise self.error("none of its records ends with the record marker")
+        report_lost(self.file, HEADER_BYTES, offsets, _RECORD_BYTES)
+        self.offsets, self.records = offsets, len(offsets)
 
     def recording_at(self, index: int) -> int:
-        return int.from_bytes(read_bytes(self.file, HEADER_BYTES + index // _SAMPLES * _RECORD_BYTES + 10, 2), "little")
+        record = index // _SAMPLES
+        offset = HEADER_BYTES + record * _RECORD_BYTES if self.offsets is None else self.offsets[record]
+        return int.from_bytes(read_bytes(self.file, offset + _COUNT_AT + 2, 2), "little")
 
     def check_order(self) -> None:
         if any(later.tick < run.end for run, later in itertools.pairwise(self.runs)):
             raise self.error("its timestamps go backwards, so it cannot be lined up by them; move it out of the folder")
+
+
+def _samples_of(channels: list[Channel]) -> Source:
+    markers = side_by_side([channel.field("<i8", _RECORD_BYTES - 8) for channel in channels])
+    paths = [str(channel.path) for channel in channels]
+    return Marked(side_by_side([channel.samples for channel in channels]), markers, _MARKER_END, _SAMPLES, paths)
 
 
 def _shorten(runs: list[Run], count: int) -> list[Run]:
@@ -114,7 +146,7 @@ def _line_up(channels: list[Channel]) -> tuple[Source, list[Run], list[int]]:
     if all(channel.runs == runs or _shorten(channel.runs, count) == runs for channel in channels):
         if any(channel.records > shortest.records for channel in channels):
             report_cut(shortest.file, f"the other channels are cut to its {count} samples")
-        return side_by_side([channel.samples for channel in channels]), runs, [run.first for run in runs]
+        return _samples_of(channels), runs, [run.first for run in runs]
     times = [(run.tick, run.end) for run in runs]
     for channel in channels:
         channel.check_order()
@@ -131,8 +163,9 @@ def _line_up(channels: list[Channel]) -> tuple[Source, list[Run], list[int]]:
         lows = np.array([low for low, _ in times])
         owners = np.searchsorted(ticks, lows, side="right") - 1
         indexes.append((firsts[owners] + lows - ticks[owners]).tolist())
+    lanes = [_samples_of([channel]) for channel in channels]
     pieces = [
-        side_by_side([one.samples.cut(at, at + high - low) for one, at in zip(channels, places, strict=True)])
+        side_by_side([lane.cut(at, at + high - low) for lane, at in zip(lanes, places, strict=True)])
         for (low, high), places in zip(times, zip(*indexes, strict=True), strict=True)
     ]
     edges = itertools.accumulate((piece.n_samples for piece in pieces), initial=0)
@@ -147,9 +180,11 @@ def split(channels: list[Channel], gap_tolerance_ms: float | None) -> list[Part]
     for recording, group in itertools.groupby(numbered, key=lambda pair: pair[0]):
         own = [run for _, run in group]
         times, lengths = [run.tick / first.rate for run in own], [run.end - run.tick for run in own]
-        for span in split_at_gaps(times, lengths, first.rate, gap_tolerance_ms, first.path):
+        for span in split_at_gaps(times, lengths, first.rate, gap_tolerance_ms, first.path, _SAMPLES):
             samples = source.cut(own[0].first + span.start, own[0].first + span.stop)
-            parts.append(Part(samples, span.t_start, span.t_start + samples.n_samples / first.rate, recording))
+            t_stop = span.t_start + samples.n_samples / first.rate
+            stamps = times_of_span(span.runs, times, lengths, first.rate)
+            parts.append(Part(samples, span.t_start, t_stop, recording, stamps))
     return parts
 
 
@@ -163,7 +198,7 @@ def fill(channels: list[Channel], value: float) -> list[Part]:
     lanes = []
     for channel in channels:
         channel.check_order()
-        samples = Floats(channel.samples) if math.isnan(value) else channel.samples
+        samples = Floats(_samples_of([channel])) if math.isnan(value) else _samples_of([channel])
         pieces: list[Source] = []
         for run, later in itertools.zip_longest(channel.runs, channel.runs[1:]):
             pieces.append(samples.cut(run.first, run.first + run.end - run.tick))

@@ -10,6 +10,7 @@ import numpy as np
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.rawio.engine.files import has_extension, list_files
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.text import read_text
 from neofast.rawio.openephys.continuous import Channel
 from neofast.rawio.openephys.events import TTL, Events, read_binary, read_messages
@@ -53,24 +54,43 @@ def data_folders(root: Path) -> dict[Path, list[Path]]:
     return found
 
 
+def _open_file(path: Path, node: str, starts: dict[Start, Files]) -> None:
+    if has_extension(path, "continuous"):
+        channel = Channel(path)
+        streams = starts.setdefault(channel.start, Files()).streams
+        streams.setdefault((node + channel.origin, channel.kind), []).append(channel)
+    elif "messages" not in path.name.lower() and path.stat().st_size < HEADER_BYTES:
+        report_cut(path, "it ends inside its header, and is left out")
+    elif has_extension(path, "spikes"):
+        electrode = Electrode(path)
+        starts.setdefault(electrode.start, Files()).electrodes[node + electrode.name] = electrode
+    else:
+        is_text = "messages" in path.name.lower() and not has_header(path)
+        events = read_messages(path) if is_text else read_binary(path)
+        starts.setdefault(events.start, Files()).events[node + events.name] = events
+
+
+def _keep_common_channels(starts: dict[Start, Files]) -> None:
+    """A stream has the same channels in every segment, so one whose file is lost after any start must go from all."""
+    for key in {key for files in starts.values() for key in files.streams}:
+        groups = [files.streams[key] for files in starts.values() if key in files.streams]
+        common = set.intersection(*({channel.name for channel in group} for group in groups))
+        for group in groups if common else ():
+            for channel in [channel for channel in group if channel.name not in common]:
+                report("left out", f"{channel.path} is left out, since its channel cannot be read in every segment")
+                group.remove(channel)
+
+
 def open_files(folders: dict[Path, list[Path]]) -> dict[Start, Files]:
     starts: dict[Start, Files] = {}
+    salvage = Salvage()
     for folder, paths in folders.items():
-        node = f"{folder.name}#" if len(folders) > 1 else ""
         for path in paths:
-            if has_extension(path, "continuous"):
-                channel = Channel(path)
-                streams = starts.setdefault(channel.start, Files()).streams
-                streams.setdefault((node + channel.origin, channel.kind), []).append(channel)
-            elif "messages" not in path.name.lower() and path.stat().st_size < HEADER_BYTES:
-                report_cut(path, "it ends inside its header, and is left out")
-            elif has_extension(path, "spikes"):
-                electrode = Electrode(path)
-                starts.setdefault(electrode.start, Files()).electrodes[node + electrode.name] = electrode
-            else:
-                is_text = "messages" in path.name.lower() and not has_header(path)
-                events = read_messages(path) if is_text else read_binary(path)
-                starts.setdefault(events.start, Files()).events[node + events.name] = events
+            with salvage.part(path):
+                _open_file(path, f"{folder.name}#" if len(folders) > 1 else "", starts)
+    if salvage.failures:
+        _keep_common_channels(starts)
+    salvage.finish(any(files.holds_data() for files in starts.values()))
     for group in (group for files in starts.values() for group in files.streams.values()):
         group.sort(key=lambda channel: channel.order)
         if odd := next((channel for channel in group if channel.rate != group[0].rate), None):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from neofast._support.paths import as_path
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Later, Recording, SegmentData, SignalData
 from neofast.rawio.engine.files import PathLike, has_extension, list_files
@@ -12,8 +13,10 @@ from neofast.rawio.engine.segments import Borders, Slot, line_up, rows_by_owner
 from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.openephys.channels import describe_events, describe_streams, describe_units
 from neofast.rawio.openephys.continuous import Part, fill, split
+from neofast.rawio.openephys.events import add_lines
 from neofast.rawio.openephys.folders import HEADED, Files, StreamKey, check_index, data_folders, open_files
 from neofast.rawio.openephys.headers import Start, has_header
+from neofast.rawio.openephys.settings import date_notes
 
 
 class OpenEphysRawIO(DescribedRawIO):
@@ -30,12 +33,15 @@ class OpenEphysRawIO(DescribedRawIO):
         to that.
     gap_tolerance_ms : float, optional
         Gaps up to this long are closed, and longer ones start a new segment. By default each gap does, with a warning.
+    digital_events : bool
+        Whether to add an event channel for each TTL line, with its rising and falling edges.
     """
 
     name = "Open Ephys"
     description = "The Open Ephys GUI's first format, with a file for each channel"
     extensions = ["continuous", "openephys", "spikes", "events", "xml"]
     rawmode = "one-dir"
+    digital_events = False
 
     def __init__(
         self,
@@ -43,9 +49,10 @@ class OpenEphysRawIO(DescribedRawIO):
         ignore_timestamps_errors: bool | None = None,
         fill_gap_value: float | None = None,
         gap_tolerance_ms: float | None = None,
+        digital_events: bool = False,
     ) -> None:
         super().__init__()
-        self.dirname = dirname
+        self.dirname, self.digital_events = dirname, digital_events
         self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
@@ -57,7 +64,7 @@ class OpenEphysRawIO(DescribedRawIO):
         return path if any(has_header(file) for folder in folders for file in list_files(folder, *HEADED)) else None
 
     def describe(self) -> Recording:
-        folders = data_folders(Path(self.dirname))
+        folders = data_folders(as_path(self.dirname))
         starts = open_files(folders)
         index = "\n".join(check_index(folder, starts) for folder in folders)
         streams = describe_streams(starts)
@@ -70,7 +77,11 @@ class OpenEphysRawIO(DescribedRawIO):
             for segment in self._segments(start, files, list(streams), list(units), channels, clock)
         ]
         notes = {key: segments[-1].annotations[key] for key in {"openephys_version"} & set(segments[-1].annotations)}
-        return Recording([BlockData(segments, notes)], list(streams.values()), list(units.values()), channels, clock)
+        block = BlockData(segments, notes | date_notes(next(iter(folders)) / "settings.xml"))
+        recording = Recording([block], list(streams.values()), list(units.values()), channels, clock)
+        if self.digital_events:
+            add_lines(recording)
+        return recording
 
     def _segments(
         self,
@@ -91,7 +102,11 @@ class OpenEphysRawIO(DescribedRawIO):
         gains = {key: [channel.gain for channel in group] for key, group in files.streams.items()}
         signals = {
             (keys[stream], index): SignalData(
-                part.source, part.t_start, rate=files.streams[keys[stream]][0].rate, gains=gains[keys[stream]]
+                part.source,
+                part.t_start,
+                rate=files.streams[keys[stream]][0].rate,
+                gains=gains[keys[stream]],
+                timestamps=part.timestamps,
             )
             for index, slot in enumerate(slots)
             for stream, part in slot.parts.items()
@@ -118,7 +133,7 @@ class OpenEphysRawIO(DescribedRawIO):
                 [events[channel.name][slot] if channel.name in events else None for channel in channels],
                 annotations=dict(notes),
             )
-            segment._restarts = not slot
+            segment._restarts = not slot or slots[slot]._restarts
             if not any(segment.signals):  # only the spikes themselves tell the bounds
                 segment.spikes = [later and later() for later in spikes]
             yield segment

@@ -1,6 +1,6 @@
 """The .spikes files: one electrode each, in records that all have the shape of the first."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from neofast.rawio.description import SpikeChannel, SpikeData
 from neofast.rawio.engine.files import read_records, whole_records
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.records import Waveforms
-from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, split_start
 
@@ -22,12 +22,14 @@ _ZERO = 32768
 class Electrode(Headed):
     """Opening finds the clusters; the times are read on first need."""
 
+    _damaged: Sequence[int] = ()
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.name, self.start = split_start(path.stem, self.text("electrode"))
         self.rate, self.count, self.clusters = self.number("sampleRate"), 0, set[int]()
         if self.number("version", 0.4) < 0.4:
-            raise self.error(f"spikes of format version {self.text('version')} are not supported; move the file away")
+            raise self.error(f"spikes of format version {self.text('version')} are not supported")
         if self.file.size < HEADER_BYTES + _WAVEFORM:
             if self.file.size > HEADER_BYTES:
                 report_cut(self.file)
@@ -48,7 +50,9 @@ class Electrode(Headed):
         fields = Layout(self.file, "<u2", self.count, [_SHAPE, _SHAPE + 2, _CLUSTER], self.size, HEADER_BYTES)
         for first, piece in fields.pieces():
             if len(odd := np.flatnonzero((piece[:, 0] != channels) | (piece[:, 1] != samples))):
-                raise self.error(f"spike {first + odd[0]} is damaged, or has another shape than the first")
+                if not self._damaged:
+                    report("damage", f"{path} has damaged spikes, which are left out; the first is {first + odd[0]}")
+                self._damaged, piece = [*self._damaged, *(first + odd).tolist()], np.delete(piece, odd, axis=0)
             self.clusters.update(np.flatnonzero(np.bincount(piece[:, 2])).tolist())
 
     def unit(self, name: str, bit_volts: Iterable[float]) -> SpikeChannel:
@@ -66,13 +70,14 @@ class Electrode(Headed):
         return len(set(self.inverse_gains)) > 1
 
     def _field(self, dtype: str, offset: int) -> np.ndarray:
-        return column(self.file, dtype, HEADER_BYTES + offset, self.size, self.count).fetch()[:, 0]
+        values = column(self.file, dtype, HEADER_BYTES + offset, self.size, self.count).fetch()[:, 0]
+        return np.delete(values, self._damaged) if self._damaged else values
 
     def index(self, place: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> dict[int, tuple[np.ndarray, ...]]:
         """Return the rows and ticks by `segment << 16 | cluster`. `place` tells segments from times and recordings."""
-        ticks = self._field("<i8", _TICK)
+        ticks, rows = self._field("<i8", _TICK), np.delete(np.arange(self.count), list(self._damaged))
         segments = place(ticks / self.rate, self._field("<u2", self.size - 2)).astype(np.int64)
-        return group_by(segments << 16 | self._field("<u2", _CLUSTER), np.arange(len(ticks)), ticks)
+        return group_by(segments << 16 | self._field("<u2", _CLUSTER), rows, ticks)
 
     def select(self, index: Callable[[], Any], cluster: int, segment: int, clock_rate: float) -> SpikeData:
         rows, ticks = index().get(segment << 16 | cluster, np.empty((2, 0), np.int64))

@@ -9,39 +9,49 @@ from typing import Any
 import numpy as np
 
 from neofast._support.errors import NeoReadWriteError
+from neofast._support.stand_in import answers_as_neo
 from neofast.rawio.description import Clock, SignalData, Stream
 from neofast.rawio.engine.gaps import Span, probe_runs, spans_of_runs
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.sampletimes import SampleTimes
 from neofast.rawio.engine.segments import Stretch
+from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.text import read_text
-from neofast.rawio.openephysbinary.clocks import DeviceClock, find_clock
+from neofast.rawio.openephys.units import unit_of
+from neofast.rawio.openephysbinary.clocks import DeviceClock, Witness, is_known
 from neofast.rawio.openephysbinary.folders import Take, subfolder
 
 _DATA = "continuous.dat"
 _CHANNEL_NOTES = ("identifier", "history", "source_processor_index", "recorded_processor_index")
-_IN_VOLTS = re.compile(r"ADC|AUX[0-9]|^AI[0-9]")
+_BAND = re.compile(r"-(AP|LFP)$")
 
 
 @dataclass
 class Continuous:
-    """One continuous.dat, in the spans between its gaps."""
+    """One continuous.dat, in the spans between its gaps. `timing` is its own clock until all streams are heard."""
 
     name: str
-    rate: float
-    channels: list[dict[str, Any]]
+    entry: dict[str, Any]
     samples: Layout
     spans: list[Span]
-    timing: DeviceClock
+    witness: Witness
+    numbers: Layout | None
+    stamps: Layout | None
+    notes: dict[str, Any]
 
     def __post_init__(self) -> None:
+        self.rate, self.channels, path = self.witness.rate, self.entry["channels"], self.samples.file.path
+        self.timing = DeviceClock(Clock(self.rate), False)
         self.names = [str(channel["channel_name"]) for channel in self.channels]
         self.gains = np.array([channel["bit_volts"] for channel in self.channels], np.float64)
         self.units = [
-            str(channel.get("units") or ("V" if channel.get("type") or _IN_VOLTS.search(name) else "uV"))
-            for name, channel in zip(self.names, self.channels, strict=True)
+            unit_of(name, gain, path, str(channel.get("units") or ""), channel.get("type"))
+            for name, gain, channel in zip(self.names, self.gains.tolist(), self.channels, strict=True)
         ]
+        self.electrodes = [i for i, name in enumerate(self.names) if "SYNC" not in name and "ADC" not in name]
+        self.probe: tuple[dict[str, Any], dict[str, Any]] = {}, {}
 
     def divide(self, index: int, count: int) -> list[tuple[Stream, list[int]]]:
         """Return the streams of the file that is number `index` of `count`, each with its columns."""
@@ -63,22 +73,31 @@ class Continuous:
             streams.append((stream, columns))
         return streams
 
+    def _times(self) -> Source | None:
+        if self.stamps and self.timing.is_shared and self.witness.is_complete and not self.witness.is_faulty:
+            return SampleTimes(self.stamps, Clock())
+        return self.numbers and SampleTimes(self.numbers, self.timing.clock)
+
     def stretches(self) -> list[Stretch]:
         """Return all columns from gap to gap, timed by the shared clock if there is one."""
-        clock, stretches = self.timing.clock, []
+        clock, times, stretches = self.timing.clock, self._times(), []
         for span in self.spans:
-            signal = SignalData(self.samples.cut(span.start, span.stop), span.t_start, rate=clock.rate)
+            signal = SignalData(self.samples.cut(span.start, span.stop), span.t_start, self.notes, rate=clock.rate)
+            if times and span.stop <= times.n_samples:
+                signal.timestamps = times.cut(span.start, span.stop)
             if clock != Clock(self.rate):
                 first = round(span.t_start * self.rate)
                 signal.t_start = float(clock.seconds(first))
-                signal.annotations = {"first_sample_number": first, "nominal_sampling_rate": self.rate}
+                signal.annotations = self.notes | {"first_sample_number": first, "nominal_sampling_rate": self.rate}
             stretches.append(Stretch(signal, signal.t_start + (span.stop - span.start) / clock.rate))
         return stretches
 
     def signal(self, whole: SignalData, columns: list[int]) -> SignalData:
         """Return some columns of a stretch."""
         samples = whole.source if len(columns) == len(self.names) else whole.source.pick(columns)
-        return replace(whole, source=samples, gains=self.gains[columns])
+        notes, arrays = self.probe if columns == self.electrodes else ({}, {})
+        notes = whole.annotations | notes
+        return replace(whole, source=samples, gains=self.gains[columns], annotations=notes, array_annotations=arrays)
 
 
 def data_path(take: Take, entry: dict[str, Any]) -> Path:
@@ -100,36 +119,64 @@ def open_continuous(take: Take, entry: dict[str, Any], path: Path, gap_tolerance
         raise ValueError(f"{subfolder(entry)} counts {entry['num_channels']} channels, but lists {len(channels)}")
     if not 0 < rate < np.inf:
         raise ValueError(f"the sample rate of {subfolder(entry)} is {rate}")
-    samples = Layout.interleaved(path, "<i2", len(channels))
-    numbers = _column(path.with_name("sample_numbers.npy"), "iu") or _column(path.with_name("timestamps.npy"), "iu")
-    if numbers is not None:
-        if numbers.n_samples < samples.n_samples:
+    samples, notes = Layout.interleaved(path, "<i2", len(channels)), {}
+    stamps = _column(path.with_name("timestamps.npy"), "iuf")
+    numbers = _column(path.with_name("sample_numbers.npy"), "iu")
+    if stamps is not None and stamps.dtype.kind != "f":  # before GUI 0.6
+        numbers, stamps = numbers or stamps, None
+    if numbers is None:
+        first, origin = _first_sample(take, entry, stamps, rate)
+        starts, ticks = np.zeros(1, np.int64), np.array([first])
+        if samples.n_samples:
+            report("numbers", f"{path} has no sample numbers beside it, so gaps cannot be seen; it starts {origin}")
+    else:
+        starts, ticks = probe_runs(numbers)
+        if len(filled := _filled_gaps(samples, starts, ticks, numbers.n_samples)):
+            report("filled", f"{path} lost {np.diff(filled).sum()} samples, for which the GUI wrote zeros")
+            starts, ticks, numbers, stamps, notes = starts[:1], ticks[:1], None, None, {"filled_gaps": filled}
+        elif numbers.n_samples < samples.n_samples:
             report_cut(numbers.file, f"the samples after number {numbers.n_samples} are taken to follow without a gap")
         elif numbers.n_samples > samples.n_samples:
             report_cut(path, f"it holds {samples.n_samples} of the {numbers.n_samples} samples that were numbered")
-        starts, ticks = probe_runs(numbers)
-    else:
-        first, origin = _first_sample(take, entry, path, rate)
-        starts, ticks = np.zeros(1, np.int64), np.array([first])
-        if samples.n_samples:
-            report("cut", f"{path} has no sample numbers beside it, so gaps cannot be seen; it starts {origin}")
-    spans = spans_of_runs(starts, ticks, samples.n_samples, rate, gap_tolerance_ms, path)
-    count = samples.n_samples if numbers is None else min(samples.n_samples, numbers.n_samples)
-    timing = find_clock(os.path.join(path.parent, "timestamps.npy"), starts, ticks, count, rate)
-    return Continuous(take.qualify(subfolder(entry).split("/")[0]), rate, channels, samples, spans, timing)
+    keeps_whole = gap_tolerance_ms is None and answers_as_neo()  # SpikeInterface takes each segment for a recording
+    spans = spans_of_runs(starts, ticks, samples.n_samples, rate, np.inf if keeps_whole else gap_tolerance_ms, path)
+    if keeps_whole and len(spans[0].runs) > 1:
+        report("gaps", f"{path} has gaps in time, which are closed as Neo does; its timestamps have the true times")
+    name, last = subfolder(entry).split("/")[0], int(ticks[-1] + samples.n_samples - starts[-1])
+    witness = Witness(os.path.join(path.parent, "timestamps.npy"), _BAND.sub("", name), rate, int(ticks[0]), last)
+    if stamps is not None and (count := min(samples.n_samples, (numbers or samples).n_samples)):
+        witness.read(stamps, starts, ticks, count)
+    return Continuous(take.qualify(name), entry, samples, spans, witness, numbers, stamps, notes)
 
 
-def clock_of(take: Take, entry: dict[str, Any], signals: dict[str, Continuous]) -> DeviceClock | None:
-    """Return the clock of the stream that a folder of events or spikes counts the samples of, if that was saved.
+def _filled_gaps(samples: Layout, starts: np.ndarray, ticks: np.ndarray, numbered: int) -> np.ndarray:
+    """Some versions write zeros for lost samples, and no numbers. Return the first and the stop of each such gap."""
+    if len(starts) < 2 or numbered >= samples.n_samples:
+        return np.empty((0, 2), np.int64)
+    firsts = ticks - ticks[0]
+    stops = firsts + np.diff(starts, append=numbered)
+    gaps = np.column_stack([stops[:-1], firsts[1:]])
+    fits = (gaps[:, 0] < gaps[:, 1]).all() and stops[-1] <= samples.n_samples
+    if fits and stops[-1] < samples.n_samples:  # the numbers end early too, so the samples must tell
+        fits = not samples.fetch(int(gaps[0, 0]), int(min(gaps[0, 1], gaps[0, 0] + 16))).any()
+    return gaps if fits else gaps[:0]
+
+
+def stream_of(take: Take, entry: dict[str, Any], signals: dict[str, Continuous]) -> Continuous | None:
+    """Return the stream that a folder of events or spikes counts the samples of, if that was saved.
 
     Such a folder is named "processor.stream", after the stream's source or a later processor.
     """
     name = subfolder(entry).split("/")[0]
     if own := signals.get(take.qualify(name)):
-        return own.timing
+        return own
     stream, node = name.partition(".")[2], take.qualify("")
     alike = [one for key, one in signals.items() if stream and key.startswith(node) and key.endswith(f".{stream}")]
-    return alike[0].timing if len(alike) == 1 and alike[0].rate == entry.get("sample_rate") else None
+    if not stream and any(one.witness.is_faulty for one in signals.values()):
+        # Messages count the samples of the main stream, which is plain only if there is one device.
+        alike = [one for one in signals.values() if one.rate == entry.get("sample_rate")]
+        alike = alike[:1] if len({one.witness.device for one in signals.values()}) == 1 else []
+    return alike[0] if len(alike) == 1 and alike[0].rate == entry.get("sample_rate") else None
 
 
 def _column(path: Path, kinds: str) -> Layout | None:
@@ -141,9 +188,9 @@ def _column(path: Path, kinds: str) -> Layout | None:
         return None
 
 
-def _first_sample(take: Take, entry: dict[str, Any], path: Path, rate: float) -> tuple[float, str]:
+def _first_sample(take: Take, entry: dict[str, Any], stamps: Layout | None, rate: float) -> tuple[float, str]:
     """Return the number of the first sample as other files tell it, and words that say which did."""
-    if (times := _column(path.with_name("timestamps.npy"), "f")) and (first := times.fetch(0, 1).item()) >= 0:
+    if stamps and is_known(first := stamps.fetch(0, 1).item()):
         return first * rate, "as timestamps.npy says"
     if (messages := take.folder / "sync_messages.txt").is_file():
         processor, stream, part = (

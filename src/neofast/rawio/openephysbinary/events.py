@@ -1,5 +1,6 @@
 """The folders of TTL, text and binary events."""
 
+import contextlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,14 @@ import quantities as pq
 
 from neofast._support.errors import MissingFileError
 from neofast.rawio.description import Clock, EventChannel, EventData
+from neofast.rawio.engine.gaps import NOTICEABLE_SECONDS
 from neofast.rawio.engine.npy import NpyFile
-from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.text import decode_text
-from neofast.rawio.openephysbinary.clocks import DeviceClock
+from neofast.rawio.openephysbinary.clocks import is_known
+from neofast.rawio.openephysbinary.continuous import Continuous
 
 _COLUMNS = (
     "timestamps",
@@ -26,7 +30,9 @@ _COLUMNS = (
     "data_array",
     "metadata",
 )
+_DISPENSABLE = ("full_words", "channels", "waveforms", "spike_waveforms")
 _MAX_WIDTH = 1024
+_WANDER = 1e-3  # how far a clock may stray from its line, for each second beyond the samples that gave it
 
 
 @dataclass
@@ -36,6 +42,17 @@ class Events:
     channel: EventChannel
     data: EventData
     unfinished: np.ndarray = field(default_factory=lambda: np.empty(0))
+    edges: tuple[np.ndarray, np.ndarray] | None = None  # the seconds and the states of TTL lines
+
+    def lines(self, folder: str) -> dict[int, "Events"]:
+        """Return every edge of each TTL line that has one, by the line's number."""
+        seconds, states = self.edges or (np.empty(0), np.empty(0, np.int64))
+        found = {}
+        for line in np.unique(np.abs(states[states != 0])).tolist():
+            name, own = f"{folder} line {line}", np.abs(states) == line
+            labels = np.where(states[own] > 0, f"{name} ON", f"{name} OFF")
+            found[line] = Events(EventChannel(name, name), EventData(seconds[own], labels))
+        return found
 
     def share_out(self, borders: Borders, clock: Clock) -> list[EventData]:
         """Return the events of each segment, in the ticks of a clock."""
@@ -47,7 +64,12 @@ class Events:
 
 def open_columns(folder: Path, names: Any) -> tuple[dict[str, NpyFile], int]:
     """Open those of these .npy files that a folder has, and count the rows that are whole in all of them."""
-    files = {name: NpyFile(path, growing=True) for name in names if (path := folder / f"{name}.npy").is_file()}
+    files, salvage = {}, Salvage()
+    for name in names:
+        if (path := folder / f"{name}.npy").is_file():
+            with salvage.part(path) if name in _DISPENSABLE else contextlib.nullcontext():
+                files[name] = NpyFile(path, growing=True)
+    salvage.finish(files)
     shortest, longest = (pick(files.values(), key=len, default=None) for pick in (min, max))
     if shortest is None or longest is None:
         return files, 0
@@ -56,10 +78,10 @@ def open_columns(folder: Path, names: Any) -> tuple[dict[str, NpyFile], int]:
     return files, len(shortest)
 
 
-def read_events(folder: Path, entry: dict[str, Any], timing: DeviceClock | None) -> Events:
+def read_events(folder: Path, entry: dict[str, Any], stream: Continuous | None) -> Events:
     files, count = open_columns(folder, _COLUMNS)
     columns = {name: file.read()[:count] for name, file in files.items()}
-    ticks, clock = _times(columns, folder, entry, timing)
+    ticks, clock = _times(columns, folder, entry, stream)
     notes: dict[str, np.ndarray] = {}
     for name, values in columns.items():
         if values.dtype.names:
@@ -80,28 +102,60 @@ def read_events(folder: Path, entry: dict[str, Any], timing: DeviceClock | None)
     # In seconds in every version, since SpikeInterface takes raw durations for that.
     pulses.ticks, pulses.durations = clock.seconds(pulses.ticks), clock.seconds(ticks[falls] - ticks[rises])
     pulses.array_annotations["duration"] = pq.Quantity(pulses.durations.copy(), pq.s)
-    return Events(EventChannel(name, name), pulses, clock.seconds(ticks[unfinished]))
+    return Events(EventChannel(name, name), pulses, clock.seconds(ticks[unfinished]), (clock.seconds(ticks), states))
 
 
 def _times(
-    columns: dict[str, np.ndarray], folder: Path, entry: dict[str, Any], timing: DeviceClock | None
+    columns: dict[str, np.ndarray], folder: Path, entry: dict[str, Any], stream: Continuous | None
 ) -> tuple[np.ndarray, Clock]:
-    """Before GUI 0.6, timestamps.npy holds sample numbers. Since then it holds seconds, or -1 until they are known.
-
-    `timing` is that of the events' own signals, with which they must line up.
-    """
+    """Before GUI 0.6, timestamps.npy holds sample numbers. Since then it holds seconds, or -1 until they are known."""
     stamps, numbers = columns.get("timestamps"), columns.get("sample_numbers")
     if stamps is not None and stamps.dtype.kind == "f":
-        if numbers is None or ((timing is None or timing.is_shared) and (stamps >= 0).all()):
-            return stamps.astype(np.float64).reshape(len(stamps)), Clock()
-        if timing is not None:
-            return timing.clock.seconds(numbers.reshape(len(numbers))), Clock()
+        stamps = stamps.astype(np.float64).reshape(len(stamps))
+        if numbers is None or not len(stamps):
+            return stamps, Clock()
+        numbers = numbers.astype(np.int64, casting="same_kind").reshape(len(numbers))
+        if stream is not None:
+            return _on_their_samples(stamps, numbers, stream, folder), Clock()
+        if is_known(stamps).all():
+            return _in_step(stamps, numbers, float(entry.get("sample_rate") or 0), folder), Clock()
     ticks = stamps if numbers is None else numbers
     if ticks is None:
         raise MissingFileError(f"cannot read {folder / 'timestamps.npy'}: no such file")
     if not 0 < (rate := float(entry["sample_rate"])) < np.inf:
         raise ValueError(f"the sample rate of {folder} is {rate}")
     return ticks.astype(np.int64, casting="same_kind").reshape(len(ticks)), Clock(rate)
+
+
+def _on_their_samples(stamps: np.ndarray, numbers: np.ndarray, stream: Continuous, folder: Path) -> np.ndarray:
+    """Return the timestamps if they agree with the clock of the events' own signals, and else that clock's times."""
+    (clock, is_shared), witness = stream.timing, stream.witness
+    expected = clock.seconds(numbers)
+    if not (is_shared and is_known(stamps).all()):
+        return expected
+    beyond = np.abs(numbers - np.clip(numbers, witness.first, max(witness.first, witness.last))) / witness.rate
+    errors = np.abs(stamps - expected)
+    if (errors <= max(NOTICEABLE_SECONDS, 1 / witness.rate) + _WANDER * beyond).all():
+        return stamps
+    _report_stamps(folder, errors)
+    return expected
+
+
+def _in_step(stamps: np.ndarray, numbers: np.ndarray, rate: float, folder: Path) -> np.ndarray:
+    """Return the timestamps of events that have no signals, unless they go back while the sample numbers go on."""
+    if not (rate > 0 and ((np.diff(stamps) < -NOTICEABLE_SECONDS) & (np.diff(numbers) > 0)).any()):
+        return stamps
+    expected = stamps[0] + (numbers - numbers[0]) / rate
+    _report_stamps(folder, np.abs(stamps - expected))
+    return expected
+
+
+def _report_stamps(folder: Path, errors: np.ndarray) -> None:
+    report(
+        "event clock",
+        f"the timestamps in {folder} are up to {errors.max():.6g} s off their sample numbers, by which the events are "
+        "timed instead",
+    )
 
 
 def pair_edges(states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

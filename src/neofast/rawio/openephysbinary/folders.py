@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError
+from neofast._support.paths import as_text
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.text import natural_key, read_text
 
 STRUCTURE = "structure.oebin"
@@ -24,6 +26,7 @@ class Take:
     folder: Path
     node: str
     structure: dict[str, Any]
+    settings: Path
 
     def entries(self, kind: str) -> list[dict[str, Any]]:
         return self.structure.get(kind) or []
@@ -86,7 +89,7 @@ def _lineage(recording: Path, root: Path) -> tuple[Path, str, str]:
 
 def survey(dirname: Any, experiment_names: Iterable[str] | None = None) -> tuple[dict[str, Any], list[str]]:
     """Return the tree of nodes, experiments and recordings that were asked for, and the names of all experiments."""
-    root = Path(os.path.abspath(dirname))
+    root = Path(os.path.abspath(as_text(dirname)))
     if root.name.lower() == STRUCTURE and root.is_file():
         root = root.parent
     if not root.is_dir():
@@ -130,13 +133,19 @@ def survey(dirname: Any, experiment_names: Iterable[str] | None = None) -> tuple
 def load_takes(tree: dict[str, Any]) -> list[list[list[Take]]]:
     """Return the takes of each recording of each experiment."""
     grouped: dict[int, dict[int, list[Take]]] = {}
+    salvage = Salvage()
     for node, content in tree.items():
         for number, experiment in content["experiments"].items():
             for index, recording in experiment["recordings"].items():
-                path = recording["structure_file"]
-                try:
-                    structure = json.loads(read_text(path), strict=False)
-                except (ValueError, RecursionError) as error:
-                    raise NeoReadWriteError(f"cannot read {path}: its JSON is broken: {error}") from error
-                grouped.setdefault(number, {}).setdefault(index, []).append(Take(path.parent, node, structure))
+                with salvage.part(path := recording["structure_file"]):
+                    take = Take(path.parent, node, _read_structure(path), experiment["settings_file"])
+                    grouped.setdefault(number, {}).setdefault(index, []).append(take)
+    salvage.finish(grouped)
     return [[takes for _, takes in sorted(recordings.items())] for _, recordings in sorted(grouped.items())]
+
+
+def _read_structure(path: Path) -> dict[str, Any]:
+    try:
+        return json.loads(read_text(path), strict=False)
+    except (ValueError, RecursionError) as error:
+        raise NeoReadWriteError(f"cannot read {path}: its JSON is broken: {error}") from error

@@ -12,6 +12,7 @@ from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import read_bytes, read_fields, read_records
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.text import decode_text
 
 WAVE, FALLS, RISES, LEVEL, MARKER, WAVE_MARK, REAL_MARK, TEXT_MARK, REAL_WAVE = range(1, 10)
@@ -103,15 +104,17 @@ def read_contents(file: MappedFile) -> Contents:
         raise ValueError(f"its clock ticks every {header['tick_units']} times {unit} s")
     contents = Contents(version, 1 / unit / header["tick_units"], _start_time(header), [])
     table = read_records(file, _CHANNEL, _SECTOR, header["channels"], "table of channels")
-    used = 0
+    used, salvage = 0, Salvage()
     with open(file.path, "rb", buffering=0) as stream:
         for number in np.flatnonzero(table["kind"]).tolist():
             fields = dict(zip(_CHANNEL, table[number].tolist(), strict=True))
-            channel = _read_channel(file, stream.fileno(), number, fields, header, contents)
-            contents.channels.append(channel)
-            used += int(channel.blocks["count"].sum(dtype=np.int64)) * channel.item_bytes
+            with salvage.part(f"channel {number} of {file.path}"):
+                channel = _read_channel(file, stream.fileno(), number, fields, header, contents)
+                contents.channels.append(channel)
+                used += int(channel.blocks["count"].sum(dtype=np.int64)) * channel.item_bytes
             if used > file.size:
                 raise ValueError(f"its blocks overlap: they count {used} bytes or more, in a file of {file.size}")
+    salvage.finish(contents.channels)
     return contents
 
 
@@ -148,6 +151,8 @@ def _read_channel(
         blocks = blocks[: short[0] + 1]
         blocks["count"][-1] = room[short[0]]
     interval = fields["interval"] if version >= 6 else fields["divide"] * header["ticks_per_conversion"]
+    if kind in (WAVE, REAL_WAVE) and interval <= 0 and blocks["count"].any():
+        raise ValueError(f"channel {number} has no sampling interval")
     scaled = kind in (WAVE, WAVE_MARK)
     return Channel(
         file,

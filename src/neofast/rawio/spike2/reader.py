@@ -101,7 +101,7 @@ class Spike2RawIO(DescribedRawIO):
         tracks, together = find_segments([self._pieces(channel, clock) for channel in waves])
         groups = self._group(waves, tracks, len(together) - 1 if contents.is_cut else None)
         streams = [self._stream(index, [waves[member] for member in group]) for index, group in enumerate(groups)]
-        borders, count = Borders(together), max(1, len(together))
+        borders, count = Borders(together, path=self.filename), max(1, len(together))
         units, spikes, event_channels, events = [], [], [], []
         for channel in contents.channels:
             if channel.kind in _WAVEFORM_TYPES:
@@ -130,8 +130,6 @@ class Spike2RawIO(DescribedRawIO):
         return channel.ideal_rate if self.take_ideal_sampling_rate else channel.rate
 
     def _pieces(self, channel: Channel, clock: Clock) -> list[Piece]:
-        if not channel.rate:
-            raise ValueError(f"channel {channel.number} has no sampling interval")
         samples, times = channel.column(_SAMPLE_TYPES[channel.kind]), clock.seconds(channel.blocks["tick"])
         tolerance = self._gap_tolerance or 0.0  # a jump in time is how this format records a pause: no warning
         return find_pieces(samples, times, channel.blocks["count"], channel.rate, tolerance, channel.file.path)

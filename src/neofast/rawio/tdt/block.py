@@ -12,6 +12,7 @@ from neofast._support.errors import MissingFileError
 from neofast.rawio.engine.chains import BlockChain
 from neofast.rawio.engine.files import any_case, as_file, list_files, read_bytes, read_records, whole_records
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.engine.text import decode_field, decode_text
 
@@ -22,6 +23,7 @@ _START, _STOP = 1, 2
 _SAMPLE_TYPES = ("<f4", "<i4", "<i2", "i1", "<f8", "<i8")
 _SORT_HEADER_BYTES = 1024
 _MAX_SETTINGS_BYTES = 8 << 20
+_LATEST_TIME = 1e11  # in Unix seconds
 _PIECE_RECORDS = 1 << 17
 
 # `offset` is a value, as a float64, in records that have no samples.
@@ -106,15 +108,25 @@ def _scan(index: Path) -> tuple[dict[int, IndexedStream], dict[int, tuple[np.nda
     """Return the continuous stores, and the records of the others with their numbers, by `kind << 32 | name`."""
     file, streams = as_file(index), dict[int, IndexedStream]()
     count, pieces = whole_records(file, RECORD.itemsize), dict[int, list[tuple[np.ndarray, np.ndarray]]]()
+    salvage, failed = Salvage(), set[int]()
     for first in range(0, count, _PIECE_RECORDS):
         records = read_records(file, RECORD, first * RECORD.itemsize, min(_PIECE_RECORDS, count - first))
         keys = (records["kind"] & KIND_BITS).astype(np.int64) << 32 | records["store"]
-        for key, (rows,) in group_by(keys, np.arange(len(keys))).items():
+        numbers = np.arange(len(keys))
+        if not (sound := np.abs(records["time"]) < _LATEST_TIME).all():
+            report("damage", f"{index} has records with an impossible time, which are left out")
+            keys, numbers = keys[sound], numbers[sound]
+        for key, (rows,) in group_by(keys, numbers).items():
             own = records.take(rows)
             if key >> 32 != STREAM or not key & 0xFFFFFFFF:
                 pieces.setdefault(key, []).append((own, rows + first))
-            else:
-                streams.setdefault(key, IndexedStream(_store_name(key), own[0])).add(own)
+            elif key not in failed:
+                failed.add(key)
+                with salvage.part(f"store {_store_name(key)} of {index}"):
+                    streams.setdefault(key, IndexedStream(_store_name(key), own[0])).add(own)
+                    failed.remove(key)
+    streams = {key: stream for key, stream in streams.items() if key not in failed}
+    salvage.finish(streams or any(key >> 32 != MARK and key & 0xFFFFFFFF for key in pieces))
     return streams, {key: tuple(map(np.concatenate, zip(*pieces.pop(key), strict=True))) for key in sorted(pieces)}
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from neofast._support.errors import MissingFileError
+from neofast._support.paths import as_path
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import (
     BlockData,
@@ -23,8 +24,10 @@ from neofast.rawio.description import (
 from neofast.rawio.engine.files import PathLike, any_case, has_extension, list_files, peek
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.segments import Borders, make_segments, widen
 from neofast.rawio.engine.stamped import deal, group_by, share_out
+from neofast.rawio.tabulating import distinct
 from neofast.rawio.tdt.block import (
     HEADER_WORDS,
     MARK,
@@ -69,26 +72,27 @@ def _events(times: np.ndarray, values: np.ndarray, channels: np.ndarray, scalar:
 class _Stamped:
     """Gathers the snippets and events of block after block."""
 
-    def __init__(self, origin: float, sortname: str) -> None:
-        self.origin, self.sortname = origin, sortname
+    def __init__(self, origin: float, sortname: str, salvage: Salvage) -> None:
+        self.origin, self.sortname, self.salvage = origin, sortname, salvage
         self.units: dict[tuple[int, int], tuple[SpikeChannel, dict[int, Any]]] = {}
         self.events: dict[tuple[int, str], tuple[EventChannel, dict[int, Any]]] = {}
         self._snippet_stores: dict[str, int] = {}
 
     def add(self, block: Block, segments: list[SegmentData], first: int) -> None:
         """Take in a block, whose segments are numbered from `first`."""
-        self._segments, self._borders, self._first = segments, Borders(segments), first
+        self._segments, self._borders, self._first = segments, Borders(segments, path=block.index), first
         for name in block.names(SNIPPET):
             if (SNIPPET, name) in block.stores:
-                self._add_snippets(block, name, block.stores[SNIPPET, name])
+                codes = block.sort_codes(name, self.sortname)
+                with self.salvage.part(f"store {name} of {block.index}"):
+                    self._add_snippets(block, name, block.stores[SNIPPET, name], codes)
         for kind in (ONSET, MARK, OFFSET, SCALAR):
             for name in block.names(kind):
                 if kind == ONSET or (kind, name) in block.stores:
-                    self._add_events(block, kind, name)
+                    with self.salvage.part(f"store {name} of {block.index}"):
+                        self._add_events(block, kind, name)
 
     def _share(self, times: np.ndarray, *columns: np.ndarray) -> dict[int, tuple[np.ndarray, ...]]:
-        if not np.isfinite(times).all():
-            raise ValueError("its index holds a time that is not a finite number")
         shares = share_out(self._segments, self._borders, _SECONDS, times - self.origin, *columns)
         return {self._first + index: share for index, share in shares.items()}
 
@@ -99,13 +103,13 @@ class _Stamped:
         for index, share in self._share(records["time"], values, channels).items():
             events[index] = Later(_events, *share, kind == SCALAR, count=len(share[0]))
 
-    def _add_snippets(self, block: Block, name: str, records: np.ndarray) -> None:
+    def _add_snippets(self, block: Block, name: str, records: np.ndarray, codes: np.ndarray) -> None:
         if (records["words"] != records["words"][0]).any() or records["words"][0] < HEADER_WORDS:
             raise ValueError(f"the snippets of store {name} differ in length, or have a negative one")
         dtype = sample_type(int(records["format"][0]), name)
         size = (int(records["words"][0]) - HEADER_WORDS) * 4
         length, file = size // dtype.itemsize, block.data_file()
-        keys = records["channel"].astype(np.int64) << 16 | block.sort_codes(name, self.sortname)
+        keys = records["channel"].astype(np.int64) << 16 | codes
         rate = block.settings[name].rate if name in block.settings else float(records["rate"][0])
         if not (stored := records["offset"] <= file.size - size).all():
             report_cut(file, f"{np.count_nonzero(~stored)} snippets of store {name} are not in it, and are left out")
@@ -175,17 +179,22 @@ class TdtRawIO(DescribedRawIO):
         return None
 
     def describe(self) -> Recording:
-        blocks = sorted((Block(*found) for found in _find_blocks(Path(self.dirname))), key=lambda block: block.start)
+        blocks, salvage = [], Salvage()
+        for folder, index in _find_blocks(as_path(self.dirname)):
+            with salvage.part(index or folder):
+                blocks.append(Block(folder, index))
+        salvage.finish(blocks)
+        blocks.sort(key=lambda block: block.start)
         if not blocks:
             raise ValueError("there is no .tsq or .sev file in it, and no .tsq file in its folders")
         origin = blocks[0].start
-        streams = [read_streams(block, origin, self._gap_tolerance) for block in blocks]
+        streams = [read_streams(block, origin, self._gap_tolerance, salvage) for block in blocks]
         stores = list(dict.fromkeys(store for found in streams for store in found))
         segments: list[SegmentData] = []
-        stamped = _Stamped(origin, self.sortname)
+        stamped = _Stamped(origin, self.sortname, salvage)
         for block, found in zip(blocks, streams, strict=True):
             own = make_segments([found.get(store, []) for store in stores]) or [SegmentData()]
-            start = block.start - origin
+            start, own[0]._restarts = block.start - origin, True
             widen(own[0], start, start)
             if block.stop is not None:
                 widen(own[-1], block.stop - origin, block.stop - origin)
@@ -195,5 +204,9 @@ class TdtRawIO(DescribedRawIO):
             segments += own
         whole = BlockData(segments, {"rec_datetime": _date(origin)})
         recording = Recording([whole], [_stream(store, number) for number, store in enumerate(stores)])
-        deal(recording, [stamped.units[key] for key in sorted(stamped.units)], list(stamped.events.values()))
+        units = [stamped.units[key] for key in sorted(stamped.units)]
+        salvage.finish(stores or units or any(shares for _, shares in stamped.events.values()))
+        for (unit, _), key in zip(units, distinct([unit.id for unit, _ in units]), strict=True):
+            unit.id = key
+        deal(recording, units, list(stamped.events.values()))
         return recording

@@ -13,6 +13,7 @@ from neofast.rawio.engine.files import as_file, list_files, read_fields, whole_r
 from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import MAX_CHANNELS, Layout
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Constant, Source
 from neofast.rawio.engine.stretches import Runs, cut_at_gaps, runs_of_blocks
@@ -56,51 +57,63 @@ def is_sev(start: bytes) -> bool:
     return start[8:11] == b"SEV" and len(start) >= _SEV_HEADER.itemsize and start[11] <= _NEWEST_SEV
 
 
-def _find_sev_files(block: Block) -> dict[str, list[_Sev]]:
+def _read_sev(path: Path) -> tuple[str, _Sev]:
+    """Return a file's store, and what else its header and its name tell."""
+    header, named = read_fields(path, _SEV_HEADER), _SEV_NAME.search(path.stem)
+    version, hour = header["version"], int(named[3] or 0) if named else 0
+    if version > _NEWEST_SEV or (version and (header["magic"] != b"SEV" or not header["decimation"])):
+        raise ValueError(f"{path} has no SEV header of version {_NEWEST_SEV} or older")
+    # Before version 3, some software wrote the store's name backwards.
+    store = named[1] if named and version < _NEWEST_SEV else decode_field(header["store"])
+    if version:
+        rate = 25e6 * 2.0 ** (min(header["rate_code"], 64) - 12) / header["decimation"]
+        return store, _Sev(header["channel"], hour, path, header["format"] & 7, rate, header["size"])
+    if not named:
+        raise ValueError(f"neither the header nor the name of {path} tells its store and channel")
+    return store, _Sev(int(named[2]), hour, path, None, None)
+
+
+def _find_sev_files(block: Block, salvage: Salvage) -> dict[str, list[_Sev]]:
     found: dict[str, list[_Sev]] = {}
     paths = list_files(block.folder, "sev")
     if block.index and len(list_files(block.folder, "tsq")) > 1:
         paths = [path for path in paths if path.name.startswith(f"{block.index.stem}_")]
     for path in paths:
-        header, named = read_fields(path, _SEV_HEADER), _SEV_NAME.search(path.stem)
-        version, hour = header["version"], int(named[3] or 0) if named else 0
-        if version > _NEWEST_SEV or (version and (header["magic"] != b"SEV" or not header["decimation"])):
-            raise ValueError(f"{path} has no SEV header of version {_NEWEST_SEV} or older")
-        if not version and not named:
-            raise ValueError(f"neither the header nor the name of {path} tells its store and channel")
-        # Before version 3, some software wrote the store's name backwards.
-        store = named[1] if named and version < _NEWEST_SEV else decode_field(header["store"])
-        if version:
-            rate = 25e6 * 2.0 ** (min(header["rate_code"], 64) - 12) / header["decimation"]
-            file = _Sev(header["channel"], hour, path, header["format"] & 7, rate, header["size"])
-        elif named:
-            file = _Sev(int(named[2]), hour, path, None, None)
-        found.setdefault(store, []).append(file)
+        with salvage.part(path):
+            store, file = _read_sev(path)
+            found.setdefault(store, []).append(file)
     return found
 
 
-def read_streams(block: Block, origin: float, gap_tolerance_ms: float | None) -> dict[Store, list[Stretch]]:
+def read_streams(
+    block: Block, origin: float, gap_tolerance_ms: float | None, salvage: Salvage
+) -> dict[Store, list[Stretch]]:
     """Describe each continuous store, with times counted from the Unix time `origin`."""
-    sev_files, found = _find_sev_files(block), {}
+    sev_files, found = _find_sev_files(block, salvage), {}
     for name in dict.fromkeys([*block.names(STREAM), *sev_files]):
-        indexed = block.streams.get(name)
-        if name in sev_files:
-            store, source, runs = _from_sev(block, name, sorted(sev_files[name]), indexed)
-        elif indexed is not None:
-            store, source, runs = _from_tev(block, name, indexed)
-        else:  # recorded on another machine
-            settings = block.settings[name]
-            if not (0 < settings.channels <= MAX_CHANNELS and settings.rate > 0):
-                continue
-            channels = tuple(range(1, settings.channels + 1))
-            store = Store(name, channels, settings.rate, sample_type(settings.format, name))
-            source, runs = Constant(0, store.dtype, 0, len(channels)), None
         start, label = block.start - origin, f"store {name} of {block.index or block.folder}"
-        if runs is None or not source.n_samples:
-            found[store] = [Stretch(SignalData(source, start), start + source.n_samples / store.rate)]
-        else:
-            found[store] = cut_at_gaps(source, runs, store.rate, gap_tolerance_ms, label, start)
+        with salvage.part(label):
+            if not (opened := _open_store(block, name, sev_files.get(name))):
+                continue
+            store, source, runs = opened
+            if runs is None or not source.n_samples:
+                found[store] = [Stretch(SignalData(source, start), start + source.n_samples / store.rate)]
+            else:
+                found[store] = cut_at_gaps(source, runs, store.rate, gap_tolerance_ms, label, start)
     return found
+
+
+def _open_store(block: Block, name: str, sev_files: list[_Sev] | None) -> tuple[Store, Source, Runs | None] | None:
+    indexed = block.streams.get(name)
+    if sev_files:
+        return _from_sev(block, name, sorted(sev_files), indexed)
+    if indexed is not None:
+        return _from_tev(block, name, indexed)
+    settings = block.settings[name]  # recorded on another machine
+    if not (0 < settings.channels <= MAX_CHANNELS and settings.rate > 0):
+        return None
+    store = Store(name, tuple(range(1, settings.channels + 1)), settings.rate, sample_type(settings.format, name))
+    return store, Constant(0, store.dtype, 0, settings.channels), None
 
 
 def _from_tev(block: Block, name: str, indexed: IndexedStream) -> tuple[Store, Source, Runs]:
