@@ -4,6 +4,7 @@ import inspect
 import logging
 import os
 import pickle
+import sys
 import warnings
 
 import numpy as np
@@ -147,7 +148,7 @@ def test_reader_and_proxies_pickle_after_a_read_and_hold_no_descriptor(case, tmp
         assert_same_object(pickle.loads(pickle.dumps(proxy)).load(), loaded)
     for (_, again), (_, loaded) in zip(pairs_of(pickle.loads(pickle.dumps(reader))), pairs, strict=True):
         assert_same_object(again, loaded)
-    if os.path.isdir("/proc/self/fd"):
+    if sys.platform == "linux":
         held = [os.path.realpath(f"/proc/self/fd/{descriptor}") for descriptor in os.listdir("/proc/self/fd")]
         assert not [path for path in held if path.startswith(str(tmp_path))]
 

@@ -1,7 +1,6 @@
 import datetime
 import os
 import pickle
-import resource
 import tracemalloc
 
 import numpy as np
@@ -132,6 +131,7 @@ def test_errors_name_the_file_and_the_cause(tmp_path, options, cause):
 def test_384_files_under_a_limit_of_256_descriptors(tmp_path):
     for number in range(384):
         write_ncs(tmp_path / f"CSC{number:03}.ncs", number, RAMP[:1024] + number)
+    resource = pytest.importorskip("resource")
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
     try:
