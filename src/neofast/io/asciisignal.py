@@ -273,7 +273,11 @@ class AsciiSignalIO(ParsedIO):
         width = sum(signal.shape[1] for signal in signals)
         if self.timecolumn is not None and not -width - 1 <= self.timecolumn <= width:
             raise ValueError(f"timecolumn is {self.timecolumn}, but there are {width + 1} columns")
-        settings = {"units": first.units, "sampling_rate": first.sampling_rate, "t_start": first.t_start}
+        settings: dict[str, Any] = {
+            "units": first.units,
+            "sampling_rate": first.sampling_rate,
+            "t_start": first.t_start,
+        }
         settings |= {"delimiter": self.delimiter or "\t", "decimal": ".", "usecols": None, "skiprows": 0}
         with contextlib.ExitStack() as stack:
             stack.enter_context(replacing(self._metadata_path())).write_text(self._metadata(**settings), "utf-8")

@@ -129,7 +129,7 @@ def replace_data(block: Block, convert: Callable[[Any], Any]) -> None:
                 old.segment = None
         return made[id(old)][1]
 
-    groups = [group for top in block.groups for group in top.walk()]
+    groups: list[Any] = [group for top in block.groups for group in top.walk()]
     segments = (*block.segments, *(segment for group in groups for segment in group.segments))
     for container in {id(container): container for container in (*segments, *groups)}.values():
         for attribute in DATA_LISTS.values():

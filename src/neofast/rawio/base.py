@@ -13,6 +13,7 @@ from neofast._core.formats.decoder import Scale
 from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.logs import class_logger
+from neofast._support.paths import PathAttribute
 from neofast.rawio.annotating import minimal_annotations
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.source import Channels, Source, decode_array
@@ -43,6 +44,8 @@ class BaseRawIO:
     extensions: list[str] = []
     rawmode: str | None = None
 
+    filename: Any = PathAttribute()
+    dirname: Any = PathAttribute()
     header: Any = None
     raw_annotations: Any = None
     is_header_parsed = False

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from neofast._core.formats.word_scans import find_changes
 from neofast.rawio.description import EventData, Later
+from neofast.rawio.engine.gaps import Span
 from neofast.rawio.engine.source import Source
 
 _PIECE_SAMPLES = 1 << 16  # few, since each brings its whole row of the file into memory
@@ -49,15 +50,27 @@ def word_edges(ticks: np.ndarray, words: ArrayLike, names: Mapping[int, str], be
     return found
 
 
-class DigitalWord:
-    """The lines in one column of 8- or 16-bit words, whose times are asked for one by one."""
+class Lines:
+    """A recording's digital lines, segment by segment. A change between two is an edge at the start of the later."""
 
-    def __init__(self, column: Source, bits: Iterable[int]) -> None:
-        self._changes = Later(_scan, column, sum(1 << bit for bit in set(bits)))
+    def __init__(self) -> None:
+        self._last: dict[tuple[tuple[int, str], ...], Source] = {}
 
-    def events(self, bit: int, name: str, first_tick: int, ticks_per_sample: float = 1) -> Later[EventData]:
-        """Return one line's edges in time order."""
-        return Later(_edges, self._changes, bit, name, first_tick, ticks_per_sample)
+    def of_span(
+        self, words: Iterable[tuple[Source, Mapping[int, str]]], span: Span, rate: float, restarts: bool = False
+    ) -> list[Later[EventData]]:
+        """Return the edges of every line of these columns in the next segment, in ticks of `rate`."""
+        found = []
+        for column, names in words:
+            key, part = (
+                tuple(names.items()),
+                column.cut(min(span.start, column.n_samples), min(span.stop, column.n_samples)),
+            )
+            found += digital_lines(
+                part, names, round(span.t_start * rate), 1, None if restarts else self._last.get(key)
+            )
+            self._last[key] = part
+        return found
 
 
 def _words(column: Source, start: int, stop: int, lowest: int) -> np.ndarray:

@@ -40,6 +40,10 @@ class Signal:
         """The number of words that hold one sample of all channels."""
         return 1 if self.coding == "bits" else len(self.channels)
 
+    def lines(self, words: Source) -> list[tuple[Source, dict[int, Channel]]]:
+        """Return the words with the channel of each bit, if they hold digital lines."""
+        return [(words, {one.settings["native_order"]: one for one in self.channels})] if self.coding == "bits" else []
+
     def decode(self, words: Source) -> Source:
         if self.coding == "bits":
             bits = [channel.settings["native_order"] for channel in self.channels]

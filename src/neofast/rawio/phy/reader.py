@@ -1,6 +1,7 @@
 """The spikes of a Phy folder, split by cluster in one pass."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -92,8 +93,8 @@ class PhyRawIO(DescribedRawIO):
         files = _files(folder)
         times, clusters, columns = self._open_columns(folder, files)
         rate = self._rate(folder, files)
-        features, feature_channels = self._open_features(folder, files)
-        count = _common_length([times, clusters, *columns.values(), *([features] if features is not None else [])])
+        count = _common_length([times, clusters])
+        features, feature_channels = self._open_features(folder, files, times, count)
         shared = Later(_sort, times, clusters, columns, count, features is not None)
         sorting, labels = shared(), read_labels(folder)
         self.unit_labels = sorting.ids.tolist()
@@ -117,26 +118,31 @@ class PhyRawIO(DescribedRawIO):
             raise MissingFileError(f"cannot read {folder}: spike_times.npy is missing")
         if "spike_clusters.npy" not in files and "spike_templates.npy" not in files:
             raise MissingFileError(f"cannot read {folder}: both spike_clusters.npy and spike_templates.npy are missing")
-        columns = {}
-        if "spike_templates.npy" in files:
-            columns["templates"] = _column(files["spike_templates.npy"])
-        if self.load_amplitudes and "amplitudes.npy" in files:
-            columns["amplitudes"] = _column(files["amplitudes.npy"])
-        elif self.load_amplitudes:
+        times = _column(files["spike_times.npy"])
+        clusters = _column(files.get("spike_clusters.npy") or files["spike_templates.npy"])
+        wanted = {"templates": "spike_templates.npy"} | (
+            {"amplitudes": "amplitudes.npy"} if self.load_amplitudes else {}
+        )
+        if self.load_amplitudes and "amplitudes.npy" not in files:
             report("amplitudes", f"{folder} has no amplitudes.npy, so the spikes get no amplitudes")
-        clusters = _column(files["spike_clusters.npy"]) if "spike_clusters.npy" in files else columns["templates"]
-        return _column(files["spike_times.npy"]), clusters, columns
+        count, columns = _common_length([times, clusters]), {}
+        for key, name in wanted.items():
+            if key == "templates" and "spike_clusters.npy" not in files:
+                columns[key] = clusters
+            elif name in files and (column := _side_file(_column, files[name], times, count)) is not None:
+                columns[key] = column
+        return times, clusters, columns
 
-    def _open_features(self, folder: Path, files: dict[str, Path]) -> tuple[NpyFile | None, np.ndarray | None]:
+    def _open_features(
+        self, folder: Path, files: dict[str, Path], times: NpyFile, count: int
+    ) -> tuple[NpyFile | None, np.ndarray | None]:
         if not self.load_pcs:
             return None, None
         if "pc_features.npy" not in files or "pc_feature_ind.npy" not in files:
             report("features", f"{folder} lacks pc_features.npy or pc_feature_ind.npy, so the spikes get no components")
             return None, None
-        features = NpyFile(files["pc_features.npy"])
-        if len(features.shape) != 3:
-            raise ValueError(f"pc_features.npy has the shape {features.shape}, not (spike, component, channel)")
-        return features, NpyFile(files["pc_feature_ind.npy"]).read()
+        features = _side_file(_features, files["pc_features.npy"], times, count)
+        return features, None if features is None else NpyFile(files["pc_feature_ind.npy"]).read()
 
     def _rate(self, folder: Path, files: dict[str, Path]) -> float:
         if self._given_rate is not None:
@@ -161,6 +167,23 @@ def _column(path: Path) -> NpyFile:
     file = NpyFile(path)
     if file.dtype.kind not in "iuf" or file.dtype.itemsize > 8 or sum(length > 1 for length in file.shape) > 1:
         raise ValueError(f"{path.name} holds {file.dtype} of shape {file.shape}, not one number for each spike")
+    return file
+
+
+def _features(path: Path) -> NpyFile:
+    if len((file := NpyFile(path)).shape) != 3:
+        raise ValueError(f"{path.name} has the shape {file.shape}, not (spike, component, channel)")
+    return file
+
+
+def _side_file(open_file: Callable[[Path], NpyFile], path: Path, times: NpyFile, count: int) -> NpyFile | None:
+    """Return a file that has an entry for every spike, or None with a warning."""
+    try:
+        if _common_length([times, file := open_file(path)]) < count:
+            raise ValueError(f"it lacks some of the {count} spikes")
+    except (ValueError, NeoReadWriteError) as error:
+        report("side", f"{path} is left out: {error}")
+        return None
     return file
 
 

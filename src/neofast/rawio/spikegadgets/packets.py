@@ -1,20 +1,24 @@
 """The packets of a .rec file: a marker byte, each device's bytes, a 32-bit sample counter, then the electrodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from neofast._core.runtime.file_maps import MappedFile
-from neofast.rawio.engine.files import read_bytes, whole_records
+from neofast.rawio.engine.counters import Counter, nearest
+from neofast.rawio.engine.files import read_bytes, read_records, whole_records
+from neofast.rawio.engine.joining import end_to_end
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.records import gather
-from neofast.rawio.engine.reports import report_cut
+from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.text import MAX_HEADER_BYTES, decode_text, parse_xml
 
 _END = b"</Configuration>"
 _MARKER = 0x55
 _CHECKED_MARKERS = 32
+_MOST_STRETCHES = 1000
 _BRANCHES, _SCANNED_WHOLE = 32, 8192
 
 
@@ -43,9 +47,8 @@ class Packets:
     electrodes: int
     n_electrodes: int
 
-    def layout(self, offsets: list[int] | np.ndarray, count: int) -> Layout:
-        """Describe the int16 channels at these offsets."""
-        return Layout(self.file, "<i2", count, offsets, self.size, self.start)
+    def _count_from(self, start: int) -> int:
+        return (self.file.size - start) // self.size
 
     def _field(self, dtype: str, offset: int, places: np.ndarray) -> np.ndarray:
         return gather(self.file, dtype, self.start + offset + places * self.size, 1)[:, 0].astype(np.int64)
@@ -58,25 +61,68 @@ class Packets:
             return True
         return count > 2 and marked[:2].all() and np.diff(self._field("<u4", self.counter, np.arange(2)))[0] == 1
 
-    def find_runs(self) -> tuple[int, np.ndarray, np.ndarray]:
-        """Return the number of sound packets, and for each unbroken run its first packet and its time in samples."""
-        count = (self.file.size - self.start) // self.size
-        breaks = [(np.zeros(1, np.int64), np.zeros(1, np.int64))]
-        stray = self._search(0, count - 1, breaks) if count > 1 else None
-        if stray is None:
-            count = whole_records(self.file, self.size, self.start)
-        else:
-            count = max(stray - 1, 0)  # the packet before is the one that lost or gained bytes
-            report_cut(
-                self.file,
-                f"its packets lose their alignment after the first {count}, so the last "
-                f"{self.file.size - self.start - count * self.size} bytes are left out",
-            )
-        firsts, lost = (np.concatenate(part) for part in zip(*breaks, strict=True))
-        sound = firsts < max(count, 1)
-        return count, firsts[sound], (firsts + np.cumsum(lost))[sound]
+    def find_sound(self) -> tuple[list[tuple[int, int]], Counter]:
+        """Return the first byte and the number of each stretch of sound packets, and the counter of them all."""
+        stretches, firsts, total, start = list[tuple[int, int]](), [], 0, self.start
+        while True:
+            count, breaks = self._count_from(start), [np.zeros(1, np.int64)]
+            stray = replace(self, start=start)._search(0, count - 1, breaks) if count > 1 else None
+            places = np.concatenate(breaks)
+            if stray is None:
+                count, following = whole_records(self.file, self.size, start), self.file.size
+            else:
+                jumps = set(places[1:].tolist())
+                while stray - 1 in jumps:  # it has the marker by chance
+                    stray -= 1
+                count, following = self._skip_damage(start, stray, len(stretches) < _MOST_STRETCHES)
+            firsts.append(places[places < count] + total)
+            stretches.append((start, count))
+            total, start = total + count, following
+            if not self._count_from(start):
+                break
+        stamps, starts = self.lanes(stretches, "<u4", [self.counter]), np.concatenate(firsts)
+        if not total:
+            return stretches, Counter(stamps, np.zeros(1, np.int64), np.zeros(1, np.int64), 0)
+        counts = np.empty((len(starts), 1, 1), np.uint32)
+        stamps.read_windows(starts, None, counts, None)
+        return stretches, Counter.of_runs(stamps, starts, counts.ravel().astype(np.int64), total)
 
-    def _search(self, first: int, last: int, breaks: list[tuple[np.ndarray, np.ndarray]]) -> int | None:
+    def lanes(self, stretches: list[tuple[int, int]], dtype: str, offsets: list[int]) -> Source:
+        """Describe the channels at these offsets."""
+        return end_to_end([Layout(self.file, dtype, count, offsets, self.size, start) for start, count in stretches])
+
+    def _skip_damage(self, start: int, stray: int, looks_on: bool) -> tuple[int, int]:
+        """Return how many packets before a stray one are sound, and the byte at which sound ones go on."""
+        after_last_marker = start + max(stray - 1, 0) * self.size + 1
+        following = self._next_packet(after_last_marker) if looks_on else self.file.size
+        is_aligned = following < self.file.size and (following - start) % self.size == 0
+        count = (
+            stray if is_aligned else max(stray - 1, 0)
+        )  # else the packet before is the one that lost or gained bytes
+        report(
+            "damage",
+            f"{self.file.path} is damaged: bytes {start + count * self.size} to {following} are no sound packets, and "
+            "are left out; the harm may begin within the packet before them",
+        )
+        return count, following
+
+    def _next_packet(self, position: int) -> int:
+        """Return the next byte at which marked packets count up (three, or the last two), or the file's size."""
+        length = 1 << 14
+        while self._count_from(position) > 1:
+            length = min(2 * length, 1 << 20, self.file.size - 2 * self.size + 1 - position)
+            found = position + np.flatnonzero(read_records(self.file, np.uint8, position, length) == _MARKER)
+            for step in (1, 2):
+                later = np.where(found + (step + 1) * self.size <= self.file.size, step, 1)
+                first, other = (gather(self.file, "<u4", found + n * self.size + self.counter, 1) for n in (0, later))
+                marked = gather(self.file, "u1", found + later * self.size, 1)[:, 0] == _MARKER
+                found = found[marked & ((other - first)[:, 0] == later)]
+            if len(found):
+                return int(found[0])
+            position += length
+        return self.file.size
+
+    def _search(self, first: int, last: int, breaks: list[np.ndarray]) -> int | None:
         """Add the breaks up to packet `last`. Stop at a packet that has no marker, and return its number.
 
         Reading every counter would mean reading the whole file, so only stretches in which the counter and the
@@ -86,14 +132,13 @@ class Packets:
         steps = last - first if is_short else _BRANCHES
         places = first + np.arange(steps + 1) * (last - first) // steps
         drift = self._field("<u4", self.counter, places) - places
-        lost = (np.diff(drift) + 2**31) % 2**32 - 2**31  # the counter wraps round
-        uneven = np.flatnonzero(lost)
+        uneven = np.flatnonzero(nearest(np.diff(drift)))
         if not is_short:
             strays = (self._search(int(places[index]), int(places[index + 1]), breaks) for index in uneven.tolist())
             return next((stray for stray in strays if stray is not None), None)
         if not len(uneven):
             return None
-        breaks.append((places[uneven + 1], lost[uneven]))
+        breaks.append(places[uneven + 1])
         unmarked = places[self._field("u1", 0, places) != _MARKER]
         return int(unmarked[0]) if len(unmarked) else None
 

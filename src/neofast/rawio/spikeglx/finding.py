@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError
-from neofast.rawio.engine.files import has_extension, list_files, peek
+from neofast.rawio.engine.counters import open_parts
+from neofast.rawio.engine.files import files_beside, has_extension, list_files, peek
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.text import decode_text
 from neofast.rawio.spikeglx.header import Header, read_header
@@ -13,6 +14,9 @@ from neofast.rawio.spikeglx.header import Header, read_header
 EXTENSIONS = ("meta", "bin", "cbin", "ch")
 _DEPTH = 12
 _UUID = re.compile(r"\.[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$")  # archives give each file its own
+_RUN = re.compile(r"(.*)_g\d+_t(?:\d+|cat)(?:\.|$)")
+_TRIGGER = re.compile(r"_t\d+(?=\.|$)")
+_FIRST_SHANK_STREAM = 1000
 _STREAM_FILE = re.compile(r"\.(imec\d*\.(ap|lf)|nidq|obx\d*\.obx)$")
 
 
@@ -62,13 +66,13 @@ def _group(paths: list[Path]) -> list[dict[str, Path]]:
 
 def companions(path: Path) -> dict[str, Path]:
     """Return this file and those beside it that have its stem, by extension."""
-    beside = [other for other in list_files(path.parent, *EXTENSIONS) if _stem(other) == _stem(path)]
+    beside = [other for other in files_beside(path, *EXTENSIONS) if _stem(other) == _stem(path)]
     beside.sort(key=lambda other: other.stem == path.stem)  # the exact name wins
     return {other.suffix[1:].lower(): other for other in beside}
 
 
-def find_files(path: Path) -> list[StreamFile]:
-    """Return the streams in a folder and below it, or the one to which a file belongs."""
+def find_files(path: Path, with_triggers: bool = False) -> list[StreamFile]:
+    """Return the streams in a folder and below it; or the one of a file, and if asked its other triggers too."""
     if path.is_dir():
         groups = [group for group in _group(list_files(path, *EXTENSIONS, depth=_DEPTH)) if _is_ours(group)]
         if not groups:
@@ -81,22 +85,57 @@ def find_files(path: Path) -> list[StreamFile]:
         groups = [companions(path) | {path.suffix[1:].lower(): path}]
         if has_extension(path, "cbin", "ch"):
             groups[0].pop("bin", None)
+        if with_triggers:
+            groups += _other_triggers(path)
     lacks = [_lack(group) for group in groups]
     if all(lacks):
         raise MissingFileError(f"cannot read {path}: {lacks[0]}")
-    for lack in filter(None, lacks):
-        report("missing", f"{lack}, so that stream is left out")
-    files = [
-        StreamFile(
-            read_header(group["meta"]), group.get("bin") or group["cbin"], None if "bin" in group else group["ch"]
-        )
-        for group, lack in zip(groups, lacks, strict=True)
-        if not lack
-    ]
+    whole = {group["meta"]: group for group, lack in zip(groups, lacks, strict=True) if not lack}
+    split = {_stem_of_probe(_stem(meta)) for meta in whole} if any(lacks) else set()
+    for group, lack in zip(groups, lacks, strict=True):
+        if lack and not (list(group) == ["meta"] and _stem(group["meta"]) in split):
+            report("missing", f"{lack}, so that stream is left out")
+    files = []
+    for meta, header in open_parts(list(whole), read_header, "SpikeGLX").items():
+        group = whole[meta]
+        files.append(StreamFile(header, group.get("bin") or group["cbin"], None if "bin" in group else group["ch"]))
     distinct: dict[Path, StreamFile] = {}
     for file in sorted(files, key=lambda file: file.data.is_symlink()):  # sorters link the samples into their folders
         distinct.setdefault(file.data.resolve(), file)
-    return _identify_all(list(distinct.values()), path)
+    files = _identify_all(list(distinct.values()), path)
+    _check_one_run(files, path)
+    return files
+
+
+def probe_number(device: str) -> int:
+    """Return the number of a probe or OneBox. Saved by shank, probe 2 has the streams imec1020 to imec1023."""
+    number = int(re.sub(r"\D", "", device)[:18] or 0)
+    return (number - _FIRST_SHANK_STREAM) // 10 if number >= _FIRST_SHANK_STREAM else number
+
+
+def _stem_of_probe(stem: str) -> str | None:
+    """Return the stem of the probe's own header, if this is that of one of its shanks."""
+    whole = re.sub(r"(?<=\.)imec\d{4}(?=\.|$)", lambda match: f"imec{probe_number(match[0])}", stem)
+    return None if whole == stem else whole
+
+
+def _check_one_run(files: list[StreamFile], path: Path) -> None:
+    """Either the names in the headers or those on disk must be of one run."""
+    for stem_of in (stored_stem, lambda header: header.path.stem):
+        runs = {match[1] for file in files if (match := _RUN.match(stem_of(file.header).lower()))}
+        if len(runs) < 2:
+            return
+    first, second = sorted(runs)[:2]
+    raise NeoReadWriteError(
+        f"cannot read {path} as one SpikeGLX run: it holds the runs {first!r} and {second!r}; open the folder of one "
+        "run, or one file"
+    )
+
+
+def _other_triggers(path: Path) -> list[dict[str, Path]]:
+    pattern = _TRIGGER.sub("_t#", _stem(path))
+    others = [file for file in list_files(path.parent, *EXTENSIONS) if _stem(file) != _stem(path)]
+    return _group([file for file in others if _TRIGGER.sub("_t#", _stem(file)) == pattern])
 
 
 def _is_ours(group: dict[str, Path]) -> bool:

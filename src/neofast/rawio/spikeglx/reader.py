@@ -1,8 +1,6 @@
 """A SpikeGLX run as streams, segments and events."""
 
-import contextlib
-import datetime
-import os
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +9,23 @@ import numpy as np
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Recording, SegmentData, SignalData, Stream
-from neofast.rawio.engine.edges import DigitalWord
-from neofast.rawio.engine.files import PathLike, as_file, has_extension, list_files
+from neofast.rawio.engine.counters import open_parts
+from neofast.rawio.engine.edges import digital_lines
+from neofast.rawio.engine.files import PathLike, as_file, as_path, has_extension, list_files
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.source import Source
+from neofast.rawio.engine.urls import without_secrets
 from neofast.rawio.spikeglx.channels import channel_annotations, probe_annotations
 from neofast.rawio.spikeglx.compressed import CompressedSource
 from neofast.rawio.spikeglx.finding import EXTENSIONS, StreamFile, companions, find_files, is_header
+from neofast.rawio.spikeglx.header import Line
 
 # Under install_as_neo, programs import the last two from the module of the reader.
 from neofast.rawio.spikeglx.summaries import extract_stream_info, read_meta_file, summarise  # noqa: F401
+from neofast.rawio.spikeglx.timing import first_sample, goes_on_from, recording_date, report_error_flags
+
+_SYNC_BIT = 6
 
 
 class SpikeGLXRawIO(DescribedRawIO):
@@ -41,6 +45,14 @@ class SpikeGLXRawIO(DescribedRawIO):
         leftmost column and the lowest row.
     filename : path, optional
         Another name for `dirname`.
+    digital_events : bool
+        Whether the sync line of each probe and OneBox is an event channel too, such as "imec0.ap-SY0".
+    join_files : bool
+        Whether triggers that follow without a gap become one segment. With a file, its other triggers are read too.
+    gap_tolerance_ms : float, optional
+        Joins gates and triggers across gaps up to this long, which are closed.
+    fill_gap_value : int or NaN, optional
+        Joins them with the gaps filled, so that every sample keeps its time.
     """
 
     name = "SpikeGLX"
@@ -48,12 +60,24 @@ class SpikeGLXRawIO(DescribedRawIO):
     extensions = ["meta", "bin", "cbin"]
     rawmode = "one-dir"
 
+    digital_events = join_files = False
+
     def __init__(
-        self, dirname: PathLike = "", load_channel_location: bool = False, *, filename: PathLike | None = None
+        self,
+        dirname: PathLike = "",
+        load_channel_location: bool = False,
+        *,
+        filename: PathLike | None = None,
+        digital_events: bool = False,
+        join_files: bool = False,
+        gap_tolerance_ms: float | None = None,
+        fill_gap_value: float | None = None,
     ) -> None:
         super().__init__()
-        self.dirname = dirname if filename is None else filename
+        self.dirname = without_secrets(dirname if filename is None else filename)
         self.load_channel_location = load_channel_location
+        self.digital_events, self.join_files = digital_events, join_files
+        self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
     def _locate(cls, path: Path) -> Path | None:
@@ -91,27 +115,58 @@ class SpikeGLXRawIO(DescribedRawIO):
             self.header["signal_channels"] = channels.take(np.argsort(places, kind="stable"))
 
     def describe(self) -> Recording:
-        files = sorted(find_files(Path(os.fsdecode(self.dirname))), key=lambda file: file.segment)
+        files = sorted(find_files(as_path(self.dirname), self.join_files), key=lambda file: file.segment)
+        by_path = {file.data: file for file in files}
+        samples = open_parts(list(by_path), lambda path: _open_samples(by_path[path]), "SpikeGLX")
+        files = [file for file in files if file.data in samples]
         models = _first_of_each_stream(files)
         parts = [part for model in models.values() for part in _parts(model)]
         parts.sort(key=lambda part: part[0].id != part[0].buffer_id)
         channels = [
             EventChannel(line.name, f"{name}#{line.name}", clock=Clock(model.header.rate))
             for name, model in models.items()
-            for line in model.header.lines
+            for line in self._lines(model)
         ]
+        joins = self.join_files or self.gap_tolerance_ms is not None or self.fill_gap_value is not None
         segments: list[SegmentData] = []
         self._files: list[tuple[StreamFile, int, int, int]] = []
-        for file in files:
-            if not self._files or self._files[-1][0].segment != file.segment:
-                notes = _segment_notes(file, len(segments))
-                segments.append(SegmentData([None] * len(parts), (), [None] * len(channels), 0.0, None, notes))
-            samples, first = _open_samples(file)
-            self._files.append((file, len(segments) - 1, first, samples.n_samples))
-            self._add_signals(segments[-1], parts, file, samples, first)
-            _add_events(segments[-1], channels, file, samples, first)
+        earlier: dict[str, StreamFile] = {}
+        paths = []
+        for together in (list(group) for _, group in itertools.groupby(files, lambda file: file.segment)):
+            notes = _segment_notes(together[0], len(segments))
+            segment = SegmentData([None] * len(parts), (), [None] * len(channels), 0.0, None, notes)
+            if joins and not all(
+                goes_on_from(earlier[f.stream].header, f.header) for f in together if f.stream in earlier
+            ):
+                report("restart", f"{together[0].data} starts a new segment: its acquisition or its electrodes differ")
+                segment._restarts = True
+            for file in together:
+                source, first = samples[file.data], first_sample(file, together)
+                if isinstance(source, CompressedSource):
+                    first += source.first_sample
+                    source.clock = (first / file.header.rate, file.header.rate)
+                report_error_flags(file)
+                self._files.append((file, len(segments), first, source.n_samples))
+                self._add_signals(segment, parts, file, source, first)
+                follows = joins and not segment._restarts and file.stream in earlier
+                before = samples[earlier[file.stream].data] if follows else None
+                _add_events(segment, channels, file, self._lines(file), source, first, before)
+                earlier[file.stream] = file
+            segments.append(segment)
+            paths.append(together[0].data)
         dates = {key: value for key, value in segments[0].annotations.items() if key == "rec_datetime"}
-        return Recording([BlockData(segments, dates)], [stream for stream, _ in parts], event_channels=channels)
+        if dates:
+            dates["rec_datetime_at"] = self._files[0][2] / files[0].header.rate
+        streams = [stream for stream, _ in parts]
+        if not joins:
+            return Recording([BlockData(segments, dates)], streams, event_channels=channels)
+        each = [Recording([BlockData([segment], dates)], streams, event_channels=channels) for segment in segments]
+        return self._join_files(each, paths)
+
+    def _lines(self, file: StreamFile) -> list[Line]:
+        header = file.header
+        columns = [column for column, kind in enumerate(header.kinds) if kind == "SY"] if self.digital_events else []
+        return header.lines + [Line(f"{file.stream}-{header.names[column]}", column, _SYNC_BIT) for column in columns]
 
     def _add_signals(
         self, segment: Any, parts: list[tuple[Stream, np.ndarray]], file: StreamFile, samples: Source, first: int
@@ -161,34 +216,36 @@ def _segment_notes(file: StreamFile, index: int) -> dict[str, Any]:
     notes: dict[str, Any] = {"name": f"Segment {index}"}
     if file.gate is not None:
         notes |= {"gate": file.gate, "trigger": file.trigger}
-    with contextlib.suppress(ValueError):
-        notes["rec_datetime"] = datetime.datetime.fromisoformat(file.header.meta.get("fileCreateTime", ""))
+    if date := recording_date(file.header):
+        notes["rec_datetime"] = date
     return notes
 
 
-def _open_samples(file: StreamFile) -> tuple[Source, int]:
-    """Return all columns of a file, and the number of its first sample within the acquisition."""
-    header, data = file.header, as_file(file.data)
-    width, first = len(header.names), header.first_sample or 0
-    if header.first_sample is None:
-        report("start", f"{header.path} has no firstSample, as after an interrupted run, so its times count from 0")
+def _open_samples(file: StreamFile) -> Source:
+    """Return all columns of a file."""
+    header, data, width = file.header, as_file(file.data), len(file.header.names)
     if file.index is not None:
-        compressed = CompressedSource(data, file.index, width)
-        return compressed, first + compressed.first_sample
+        return CompressedSource(data, file.index, width)
     # The file's size counts, not the header's: that is stale after a crash, and tools append and cut.
     if data.size < header.stated_bytes and data.size % (2 * width) == 0:
         report_cut(data, f"it has {data.size} of the {header.stated_bytes} bytes that its header states")
-    return Layout.interleaved(data, "<i2", width), first
+    return Layout.interleaved(data, "<i2", width)
 
 
-def _add_events(segment: Any, channels: list[EventChannel], file: StreamFile, samples: Source, first: int) -> None:
-    lines = file.header.lines
+def _add_events(
+    segment: Any,
+    channels: list[EventChannel],
+    file: StreamFile,
+    lines: list[Line],
+    samples: Source,
+    first: int,
+    before: Source | None,
+) -> None:
     places = {channel.id: index for index, channel in enumerate(channels)} if lines else {}
     for column in {line.column for line in lines}:
-        own = [line for line in lines if line.column == column]
-        word = DigitalWord(samples.pick([column]), [line.bit for line in own])
-        for line in own:
-            index = places[f"{file.stream}#{line.name}"]
-            segment.events[index] = word.events(
-                line.bit, line.name, first, channels[index].clock.rate / file.header.rate
-            )
+        names = {line.bit: line.name for line in lines if line.column == column}
+        indexes = [places[f"{file.stream}#{name}"] for name in names.values()]
+        scale = channels[indexes[0]].clock.rate / file.header.rate
+        edges = digital_lines(samples.pick([column]), names, first, scale, before and before.pick([column]))
+        for index, line in zip(indexes, edges, strict=True):
+            segment.events[index] = line
