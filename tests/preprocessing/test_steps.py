@@ -95,7 +95,7 @@ def test_phase_shift_is_spikeinterfaces_and_is_done_once():
     assert_array_equal(values(pre.phase_shift(shifted)), values(shifted))
 
 
-@pytest.mark.parametrize("channels", [*range(2, 10), 31, 100, 385])
+@pytest.mark.parametrize("channels", [*range(2, 11), 16, 17, 23, 24, 26, 31, 32, 33, 100, 385])
 @pytest.mark.parametrize("method", ["median", "mean"])
 def test_a_common_reference_is_numpys(simd, channels, method):
     samples = np.random.default_rng(0).normal(size=(37, channels)).round(1).astype(np.float32)

@@ -20,7 +20,7 @@ from neofast.rawio.indexes import check_channels
 
 _ORDER = 3
 _MIRRORED = 60  # channels beyond each end of a shank
-_NEGLIGIBLE = 2e-6  # the largest singular value that is left out
+_NEGLIGIBLE = 2e-5  # the largest singular value that is left out
 _GAINS_IN_WINDOW = 48
 
 

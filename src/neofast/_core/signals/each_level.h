@@ -2,6 +2,10 @@
  * before each function, and NF_AT(name) gives a name the level's suffix. NF_CHOOSE picks one of the three. */
 #include "runtime/simd.h"
 
+#if NF_X86
+#include <immintrin.h>
+#endif
+
 #ifndef NF_CHOOSE
 #define NF_CHOOSE(name, level) ((level) == NF_AVX512 ? name##_avx512 : (level) == NF_AVX2 ? name##_avx2 : name##_baseline)
 #endif

@@ -20,7 +20,7 @@ cdef extern from "signals/references.h" nogil:
         const int32_t* exchanges
         const int64_t* spans
         const int32_t* owners
-        int is_median, is_common, failed
+        int is_median, failed, is_common
 
     void nf_subtract_levels(int level, const nf_referencing* job, float* tile, int64_t begin, int64_t end)
 
@@ -84,9 +84,10 @@ cdef class Reference:
         self.members = members.astype(np.int32)
         self.owners = np.where(owners < 0, len(sizes), owners).astype(np.int32)
         self.spans = np.array([(end - n, end, *ranges[n]) for n, end in zip(sizes, np.cumsum(sizes))], np.int64)
+        cdef bint is_common = len(sizes) == 1 and not owners.any() and np.array_equal(members, np.arange(len(owners)))
         self.plan = nf_referencing(
             NULL, 0, len(owners), len(sizes), max(sizes), &self.members[0], &self.exchanges[0, 0], &self.spans[0, 0],
-            &self.owners[0], is_median, not owners.any(), False,
+            &self.owners[0], is_median, False, is_common,
         )
 
     def subtract(self, float[:, ::1] samples):

@@ -7,6 +7,17 @@ typedef double nf_doubles __attribute__((vector_size(4 * NF_LANES), aligned(8), 
 typedef float nf_half __attribute__((vector_size(2 * NF_LANES), aligned(4), may_alias));
 typedef float nf_floats __attribute__((vector_size(4 * NF_LANES), aligned(4), may_alias));
 
+/* GCC would convert in narrow pieces. */
+NF_TARGET NF_INLINE nf_doubles NF_AT(nf_widen)(const float *from) {
+#if NF_X86 && NF_LANES == 16
+    return _mm512_cvtps_pd(_mm256_loadu_ps(from));
+#elif NF_X86 && NF_LANES == 8
+    return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#else
+    return __builtin_convertvector(*(const nf_half *)from, nf_doubles);
+#endif
+}
+
 /* Runs `count` sections over a block `width` vectors wide. Each section waits for its own last result, so several
  * vectors or several sections go together, with their state in registers. Only `lanes` of the lanes are channels. */
 NF_TARGET NF_INLINE void NF_AT(nf_run_sections)(const nf_sweeping *job, nf_doubles *block, int64_t rows, int64_t channel,
@@ -50,8 +61,8 @@ NF_TARGET NF_INLINE void NF_AT(nf_sweep_wide)(const nf_sweeping *job, float *top
     for (int64_t row = 0; row < rows; row++) {
         const float *from = top + row * step + channel;
         for (int lane = 0; lane < 4 * NF_HALF; lane += 16) NF_PREFETCH_FAR(from + NF_BLOCK_ROWS * step + lane);
-        _Pragma("GCC unroll 1") /* unrolled first, it would be converted in narrow pieces */
-        for (int lane = 0; lane < 4 * NF_HALF; lane++) block[row * 4 * NF_HALF + lane] = from[lane] - taken[lane];
+        NF_UNROLLED for (int part = 0; part < 4; part++)
+            ((nf_doubles *)block)[4 * row + part] = NF_AT(nf_widen)(from + part * NF_HALF) - ((nf_doubles *)taken)[part];
     }
     for (int64_t section = 0; section < job->sections; section++)
         NF_AT(nf_run_sections)(job, (nf_doubles *)block, rows, channel, section, 1, 4, NF_HALF);
