@@ -4,6 +4,7 @@ from typing import Any
 
 from neofast._support.lazy import lazy_names
 from neofast._support.moved import keep_moved_modules
+from neofast._support.providers import add_format_provider
 
 __version__ = "0.1.0"
 
@@ -39,6 +40,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 _find, __dir__ = lazy_names(__name__, _HOMES)
 keep_moved_modules()
+add_format_provider("neofast.interop.fallback")
 
 
 def __getattr__(name: str) -> Any:

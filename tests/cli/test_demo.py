@@ -17,6 +17,7 @@ def test_demo_checks_six_reads_and_leaves_nothing(capsys, tmp_path):
     printed = capsys.readouterr().out
     assert "384 channels in uV, 30000 samples" in printed
     assert printed.count("identical") == 6
+    assert "191 (dead), 250 (noise)" in printed and "times real time" in printed
     assert not list(tmp_path.iterdir())
 
 

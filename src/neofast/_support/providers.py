@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-_NAMES = {"neofast.interop.fallback": None}
+_NAMES: dict[str, None] = {}  # an ordered set
 
 
 def add_format_provider(module: str) -> None:

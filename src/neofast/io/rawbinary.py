@@ -18,6 +18,7 @@ from neofast.io.segmentwriting import common_rate, report_unwritten
 from neofast.io.streaming import piece_ranges
 from neofast.rawio.engine.files import PathLike
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.urls import is_url
 from neofast.rawio.rawbinary import RawBinarySignalRawIO
 
 
@@ -37,7 +38,7 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
         bytesoffset: int = 0,
     ) -> None:
         super().__init__(filename, dtype, sampling_rate, nb_channel, signal_gain, signal_offset, bytesoffset)
-        if os.path.exists(filename):
+        if is_url(filename) or os.path.exists(filename):
             self.parse_header()
 
     def _parsed(self, key: str) -> Any:
@@ -56,12 +57,13 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
         replaced only once the new one is whole; afterwards this object reads it.
         """
         require_kind(segment, Segment, self)
-        signals = list(segment.analogsignals)
+        signals: list[Any] = list(segment.analogsignals)
         rate = common_rate(signals)
         if self.bytesoffset:
             raise ValueError("a raw binary file is written with no header, so bytesoffset must be 0")
         report_unwritten(segment, signals, "a raw binary file holds only regular signals")
-        if len(units := dict.fromkeys(str(unit_of(signal.units)) for signal in signals)) > 1:
+        measured = [signal for signal in signals if not str(signal.name).endswith("-SYNC")]
+        if len(units := dict.fromkeys(str(unit_of(signal.units)) for signal in measured)) > 1:
             report("units", f"a raw binary file holds no units, and its channels are in {', '.join(units)}")
         width = sum(signal.shape[1] for signal in signals)
         gains, offsets = (np.broadcast_to(np.asarray(v, float), width) for v in (self.signal_gain, self.signal_offset))

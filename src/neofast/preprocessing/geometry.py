@@ -8,6 +8,7 @@ import numpy as np
 import quantities as pq
 from numpy import ndarray
 
+from neofast.io.positions import read_positions
 from neofast.io.proxies import AnalogSignalProxy, as_signal_proxy
 from neofast.preprocessing.arguments import numbers_in
 
@@ -58,13 +59,16 @@ def geometry_of(proxy: AnalogSignalProxy) -> Geometry:
 def with_positions(signal: Any, positions: Any) -> Any:
     """Return a signal whose array annotations hold what a `positions` argument says; itself if that is None.
 
-    The argument is a (channel, 2) array, a probeinterface Probe or ProbeGroup, or the JSON file of one.
+    The argument is a (channel, 2) array, a probeinterface Probe or ProbeGroup, the JSON file of one, or a table's file.
     """
     if positions is None:
         return signal
     proxy = as_signal_proxy(signal)
     placed, shape = proxy._part(0, proxy.shape[0]), (proxy.shape[1], 2)
-    if isinstance(positions, str | os.PathLike) or hasattr(positions, "to_dict") != hasattr(positions, "columns"):
+    is_file = isinstance(positions, str | bytes | os.PathLike)
+    if is_file and not os.fsdecode(positions).lower().endswith(".json"):
+        positions, is_file = read_positions(positions), False
+    if is_file or hasattr(positions, "contact_positions") or hasattr(positions, "probes"):
         found, placed._arrays()["shank"] = _from_probes(positions, shape[0])
     elif (found := numbers_in(positions, "um", "positions")).shape != shape:
         raise ValueError(f"positions must have the shape {shape}, an x and a y for each channel, not {found.shape}")
@@ -74,7 +78,7 @@ def with_positions(signal: Any, positions: Any) -> Any:
 
 def _from_probes(given: Any, count: int) -> tuple[ndarray, ndarray]:
     """Return the position and the shank of each channel. Contacts that are wired to none are left out."""
-    name = "the probe" if hasattr(given, "to_dict") else os.fspath(given)
+    name = "the probe" if hasattr(given, "to_dict") else os.fsdecode(given)
     places: list[ndarray] = []
     channels, shanks = [], []
     try:

@@ -66,12 +66,9 @@ class SaturationWatch(Step):
                 )
         return samples
 
-    def stretches(self) -> Epoch:
-        """Return what has been seen so far."""
-        starts, stops = merge_runs(*np.array(list(self.runs), np.int64).reshape(-1, 2).T)
-        origin, rate = self.clock
-        labels = np.full(len(starts), "saturated")
-        return Epoch((origin + starts / rate) * pq.s, (stops - starts) / rate * pq.s, labels, name="saturation")
+    def seen(self) -> tuple[ndarray, ndarray]:
+        """Return the starts and stops of the runs among the samples that have passed."""
+        return merge_runs(*np.array(list(self.runs), np.int64).reshape(-1, 2).T)
 
 
 def merge_runs(starts: ndarray, stops: ndarray) -> tuple[ndarray, ndarray]:
@@ -107,4 +104,6 @@ def find_saturation(signal: Any, *, level: Any = None, fraction: float = _FRACTI
         raise ValueError(f"fraction must be at least 0 and below 1, not {fraction}")
     watch = SaturationWatch(step, limits, proxy._clock(), fraction)
     watch.each_tile(0, watch.n_samples, None, lambda first, rows: None)
-    return watch.stretches()
+    (starts, stops), (origin, rate) = watch.seen(), watch.clock
+    labels = np.full(len(starts), "saturated")
+    return Epoch((origin + starts / rate) * pq.s, (stops - starts) / rate * pq.s, labels, name="saturation")

@@ -11,7 +11,17 @@ from neofast._core.runtime.result_memory import new_result
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import copy_annotations
 from neofast.core.arraydict import take_entries
-from neofast.core.units import HERTZ, SECOND, ScalarAttribute, Unit, parse_unit, scalar_in, split_quantity, with_unit
+from neofast.core.units import (
+    HERTZ,
+    SECOND,
+    ScalarAttribute,
+    Unit,
+    fast_with_unit,
+    parse_unit,
+    scalar_in,
+    split_quantity,
+    with_unit,
+)
 from neofast.core.windows import parse_edge
 from neofast.io.proxies.base import ALL, BaseProxy, TimeSlice, fit_window, notes_of, outside_error
 from neofast.io.unitnames import unit_or_none
@@ -139,7 +149,7 @@ class AnalogSignalProxy(BaseProxy):
     @property
     def units(self) -> pq.Quantity:
         """The unit of the loaded values."""
-        return with_unit(1.0, self._unit)
+        return fast_with_unit(1.0, self._unit)
 
     @property
     def sampling_period(self) -> pq.Quantity:
@@ -149,7 +159,7 @@ class AnalogSignalProxy(BaseProxy):
     @property
     def duration(self) -> pq.Quantity:
         """The number of samples times the sampling period."""
-        return with_unit(self.shape[0] / self._clock()[1], SECOND)
+        return fast_with_unit(self.shape[0] / self._clock()[1], SECOND)
 
     @property
     def t_stop(self) -> pq.Quantity:

@@ -11,6 +11,7 @@ from neofast._core.runtime.result_memory import new_result
 from neofast.rawio.engine.files import PIECE_BYTES
 
 Channels = np.ndarray | None  # contiguous int64 indexes, or None for all
+_SMALL_WINDOW = 2048  # values; a call for each costs more than gathering them
 
 
 def as_channels(channels: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -142,6 +143,15 @@ class ArraySource(ChunkedSource):
     def _fetch(self, start: int, stop: int, channels: Channels) -> np.ndarray:
         rows = self.samples[start:stop]
         return rows if channels is None else rows[:, channels]
+
+    def read_windows(self, starts: np.ndarray, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
+        if not out.size or out[0].size > _SMALL_WINDOW:
+            return super().read_windows(starts, channels, out, scale)
+        step = PIECE_BYTES // 16 // out[0].size
+        for first in range(0, len(starts), step):
+            rows = (starts[first : first + step, None] + np.arange(out.shape[1])).ravel()
+            gathered = self.samples[rows] if channels is None else self.samples[rows[:, None], channels]
+            decode_array(gathered, out[first : first + step].reshape(gathered.shape), scale)
 
 
 class Constant(ChunkedSource):
