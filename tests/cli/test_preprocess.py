@@ -48,7 +48,8 @@ def test_every_format(run, tmp_path, extension):
 
 def test_a_field_potential_is_only_resampled(run, tmp_path):
     assert main(["preprocess", str(run), str(tmp_path / "a.h5"), "--resample", "2500", "--bad-channels", "none"]) == 0
-    assert_allclose(probe_of(tmp_path / "a.h5").load(), resample(phase_shift(probe_of(run)), 2500).load(), atol=1e-4)
+    expected = resample(phase_shift(probe_of(run)), 2500).load()
+    assert_allclose(probe_of(tmp_path / "a.h5").load().magnitude, expected.magnitude, atol=1e-4)
 
 
 def test_triggers_are_joined_and_saturation_is_reported(run, tmp_path, capsys):

@@ -79,6 +79,6 @@ def _shanks(recording: Any) -> np.ndarray | None:
     if recording.has_probe():
         contacts = recording.get_probegroup().to_numpy(complete=True)
         contacts = contacts[contacts["device_channel_indices"] >= 0]
-        if len(contacts) == recording.get_num_channels():
+        if "shank_ids" in contacts.dtype.names and len(contacts) == recording.get_num_channels():
             labels.append(contacts["shank_ids"][np.argsort(contacts["device_channel_indices"])].astype(str))
     return np.unique(np.column_stack(labels), axis=0, return_inverse=True)[1].ravel() if labels else None

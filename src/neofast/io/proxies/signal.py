@@ -228,13 +228,17 @@ class AnalogSignalProxy(BaseProxy):
             raise ValueError("out must be writable, aligned and C-contiguous")
         return out.view(np.ndarray)
 
+    def _cast_for(self, out: Any, width: int) -> Scale | None:
+        """Return the scale that turns unscaled samples into the floats of `out`, if those are of another type."""
+        return Scale(np.ones(width), np.zeros(width)) if getattr(out, "dtype", self.dtype) != self.dtype else None
+
     def _read(self, start: int, stop: int, channel_indexes: Any = None, out: np.ndarray | None = None) -> np.ndarray:
         """Return the values between two sample indexes as a bare array."""
         if not 0 <= start <= stop <= self.shape[0]:
             raise IndexError(f"samples {start} to {stop} do not run forwards within the {self.shape[0]} recorded")
         channels, width, scale, _ = self._choose(channel_indexes)
-        if scale is None and out is not None and out.dtype != self.dtype:
-            scale = Scale(np.ones(width), np.zeros(width))
+        if scale is None and out is not None:
+            scale = self._cast_for(out, width)
         out = self._result((stop - start, width), scale, out)
         self._source.read(start, channels, out, scale)
         return out
@@ -244,6 +248,8 @@ class AnalogSignalProxy(BaseProxy):
         unit = self._unit
         if raw and scale is not None:
             scale, unit = None, self._raw_unit(ALL if channels is None else channels)
+        elif out is not None and scale is None and not raw:
+            scale = self._cast_for(out, width)
         samples = self._result((stop - start, width), scale, out)
         self._source.read(start, channels, samples, scale)
         if type(self._array_annotations) is not dict:  # the user has them, and may have changed them
