@@ -168,7 +168,9 @@ def test_command(record, run, tmp_path):
         return time.perf_counter() - start
 
     taken = statistics.median(seconds() for _ in range(3))
-    record("`neofast preprocess` of 30 s to int16 on disk, with start-up", f"{taken:.1f} s, {30 / taken:.0f} × real time")
+    record(
+        "`neofast preprocess` of 30 s to int16 on disk, with start-up", f"{taken:.1f} s, {30 / taken:.0f} × real time"
+    )
     (tmp_path / "clean.bin").unlink()
 
 
