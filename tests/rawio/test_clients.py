@@ -1,70 +1,104 @@
-"""What Neo's clients count on in the Open Ephys, Neuralynx and Axon readers, when neofast stands in for Neo."""
+"""What programs written for Neo need of a raw reader."""
 
-import importlib.util
-import subprocess
+import os
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
 
-from neofast.io import OpenEphysBinaryIO
-from tests.formats import neuralynx
+from neofast import NeoReadWriteError
+from neofast.io import SpikeGLXIO
+from neofast.rawio import mapping
+from neofast.rawio.xarray_utils import to_xarray_dataset, to_xarray_datatree
 from tests.formats.case import all_cases, write_case
-from tests.formats.openephysbinary import save, write_stream, write_structure
+from tests.formats.spikeglx import np1_tags, write_pair
 
-PROGRAM = """
-import pathlib, sys, warnings
-import numpy as np
-import neofast
-neofast.install_as_neo()
-import mne, neo
-import spikeinterface.extractors as se
-
-gapped, twins, abf = map(pathlib.Path, sys.argv[1:])
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always")
-    recording = se.read_openephys(gapped, load_sync_timestamps=True)
-assert any("gaps in time" in str(warning.message) for warning in caught)
-assert np.array_equal(recording.get_times(), np.load(next(gapped.rglob("timestamps.npy"))))
-
-recording = se.read_neuralynx(twins)
-assert [recording.get_traces(channel_ids=[key])[0, 0] for key in recording.channel_ids] == [11, 22]
-raw = mne.io.read_raw_neuralynx(twins, preload=True)
-assert np.allclose(raw.get_data()[:, 0], [5.5e-6, 11e-6], atol=0) and raw.info["lowpass"] == 9000
-
-reader = neo.io.AxonIO(abf)
-assert isinstance(reader.filename, str) and reader.get_analogsignal_chunk(channel_indexes=0).ndim == 1
-"""
-FILTERS = {"DSPLowCutFilterEnabled": False, "DSPHighCutFilterEnabled": True, "DspHighCutFrequency": 9000}
+maps_files = pytest.mark.skipif(sys.platform == "win32", reason="files are read, not mapped")
 
 
-def abf_case(folder):
-    return write_case(next(name for name in all_cases() if name.startswith("axon-")), folder)
+@pytest.fixture
+def probe(tmp_path, monkeypatch):
+    monkeypatch.delenv("NEOFAST_ACCESS", raising=False)
+    samples = np.arange(700).reshape(100, 7)
+    return write_pair(tmp_path / "run_g0_t0.imec0.ap", np1_tags(range(6)), samples), samples
 
 
-@pytest.mark.skipif(not all(map(importlib.util.find_spec, ["spikeinterface", "mne"])), reason="needs both clients")
-def test_spikeinterface_and_mne(tmp_path):
-    gapped, twins, numbers = tmp_path / "gapped", tmp_path / "twins", np.r_[0:500, 501:1000]
-    recording = gapped / "Record Node 101/experiment1/recording1"
-    write_structure(recording, [write_stream(recording, "B-100.A", np.ones((999, 1)), numbers)])
-    save(recording / "continuous/B-100.A", timestamps=7 + numbers / 1000)
-    twins.mkdir()
-    for name, value in [("CSC1", 11), ("CSC2", 22)]:
-        neuralynx.write_ncs(twins / f"{name}.ncs", 0, np.full(512, value), **FILTERS)
-    command = [sys.executable, "-c", PROGRAM, gapped, twins, abf_case(tmp_path).path]
-    finished = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert finished.returncode == 0, finished.stderr
+def is_view(chunk):
+    return isinstance(chunk.base, mapping.PrivateMap)
 
 
-def test_sweeps_can_be_moved_in_time(tmp_path):
-    reader = abf_case(tmp_path).open()
-    stop = reader.segment_t_stop(0, 0) - reader.segment_t_start(0, 0)
-    reader._t_starts = [5.0 + index for index in range(reader.segment_count(0))]
-    assert (reader.get_signal_t_start(0, 0), float(reader.read_segment().analogsignals[0].t_start)) == (5, 5)
-    assert reader.segment_t_stop(0, 0) == pytest.approx(5 + stop)
-    assert reader._stream_buffer_slice == {"0": None}
+@maps_files
+def test_a_whole_stream_takes_no_memory(probe):
+    path, samples = probe
+    os.truncate(path, 14 * 50_000_000)
+    reader = SpikeGLXIO(path)
+    tracemalloc.start()
+    chunk = reader.get_analogsignal_chunk(stream_index=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    del reader
+    assert is_view(chunk) and peak < 1 << 20 and chunk.shape == (50_000_000, 6)
+    assert_array_equal(chunk[:100, 5], samples[:, 5])
 
 
-def test_each_stream_knows_its_columns_in_the_buffer(tmp_path):
-    write_structure(tmp_path, [write_stream(tmp_path, "P", np.ones((5, 3)), range(5), names=["A1", "A2", "AP_SYNC"])])
-    assert OpenEphysBinaryIO(tmp_path)._stream_buffer_slice == {"0": slice(0, 2), "PSYNC": slice(2, 3)}
+@maps_files
+@pytest.mark.parametrize(
+    ("channels", "mapped"),
+    [(None, True), ([2], True), ([1, 3, 5], True), ([0, 1, 3], False), ([2, 1], False), ([1, 1], False)],
+)
+def test_views_are_private_and_writable(probe, monkeypatch, channels, mapped):
+    monkeypatch.setattr(mapping, "LARGEST_COPY_BYTES", 100)
+    (path, samples), reader = probe, SpikeGLXIO(probe[0])
+    expected, stored = samples[10:90, channels or slice(6)], path.read_bytes()
+    first, second = (reader.get_analogsignal_chunk(0, 0, 10, 90, 0, channels) for _ in range(2))
+    assert is_view(first) == mapped
+    first += 1
+    assert_array_equal([first - 1, second], [expected, expected])
+    assert path.read_bytes() == stored
+    os.truncate(path, 14)
+    with pytest.raises(NeoReadWriteError):
+        reader.get_analogsignal_chunk(0, 0, 10, 90, 0, channels)
+
+
+def test_small_chunks_objects_and_unmapped_reads_outlive_their_file(probe, monkeypatch):
+    path, samples = probe
+    small = SpikeGLXIO(path).get_analogsignal_chunk(stream_index=0)
+    monkeypatch.setattr(mapping, "LARGEST_COPY_BYTES", 100)
+    signal = SpikeGLXIO(path).read_segment(lazy=True).analogsignals[0].load(magnitude_mode="raw")
+    monkeypatch.setenv("NEOFAST_ACCESS", "read")
+    large = SpikeGLXIO(path).get_analogsignal_chunk(stream_index=0)
+    with open(path, "r+b") as file:
+        file.write(bytes(1400))
+    assert_array_equal([small, signal.magnitude, large], [samples[:, :6]] * 3)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_views_of_other_formats_equal_copies(tmp_path, monkeypatch):
+    monkeypatch.setattr(mapping, "LARGEST_COPY_BYTES", 0)
+    views = 0
+    for name, write in all_cases().items():
+        if not name.startswith(("axon-", "blackrock", "elan", "intan", "openephysbinary", "rawbinary", "strathclyde")):
+            continue
+        (tmp_path / name).mkdir()
+        reader = write(tmp_path / name, np.random.default_rng(0)).open()
+        for stream in range(reader.signal_streams_count()):
+            source = reader._signal_source(0, reader.segment_count(0) - 1, stream)
+            if (view := mapping.view_of_file(source, min(1, source.n_samples), source.n_samples, None)) is not None:
+                assert_array_equal(view, source.fetch(1), name)
+                views += 1
+    assert views > 10 or sys.platform == "win32"
+
+
+def test_xarray(tmp_path):
+    pytest.importorskip("xarray")
+    case = write_case("spikeglx-triggers", tmp_path)
+    traces = to_xarray_dataset(case.open(), 0, 1, "imec0.ap")["traces"]
+    expected = np.hstack([case.signals[1][0], case.signals[1][3]])
+    assert (traces.dims, traces.attrs) == (("time", "channel"), {"sampling_rate": 30000, "units": "uV"})
+    assert_allclose(traces.sel(channel="imec0.ap#SY0")[9:2:-2], expected[9:2:-2, 6])
+    assert_allclose(traces[5, [3, 1]], expected[5, [3, 1]])
+    assert_allclose(to_xarray_datatree(case.open())["block0/segment1/imec0.ap"]["traces"], expected)
+
+

@@ -7,6 +7,8 @@ import numpy as np
 from neofast.rawio.description import Recording, SegmentData
 from neofast.rawio.tables import text_array
 
+SET_ASIDE = "__probe_annotations__"
+
 
 def minimal_annotations(header: dict[str, Any], stream_rows: list[np.ndarray], origin: str) -> dict[str, Any]:
     """Return the tree of blocks, segments and objects, with the names and ids of the header tables."""

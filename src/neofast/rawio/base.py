@@ -14,11 +14,12 @@ from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.logs import class_logger
 from neofast._support.paths import PathAttribute
-from neofast.rawio.annotating import minimal_annotations
+from neofast.rawio.annotating import SET_ASIDE, minimal_annotations
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.source import Channels, Source, decode_array
 from neofast.rawio.hooks import HookSource
 from neofast.rawio.indexes import check_channels, check_index, check_window
+from neofast.rawio.mapping import view_of_file
 from neofast.rawio.overview import describe_annotations, describe_header
 from neofast.rawio.tables import FIELDS
 
@@ -30,6 +31,7 @@ _signal_stream_dtype = FIELDS["signal_streams"]
 _signal_channel_dtype = FIELDS["signal_channels"]
 _spike_channel_dtype = FIELDS["spike_channels"]
 _event_channel_dtype = FIELDS["event_channels"]
+_common_sig_characteristics = ["sampling_rate", "dtype", "stream_id"]
 
 
 class BaseRawIO:
@@ -235,10 +237,26 @@ class BaseRawIO:
         channel_ids: list[str] | None = None,
         prefer_slice: bool = False,
     ) -> np.ndarray:
-        """Return raw samples `i_start` to `i_stop` of a stream, as a new (sample, channel) array.
+        """Return raw samples `i_start` to `i_stop` of a stream, as a writable (sample, channel) array.
 
-        Channels are picked by index, name or id; by default all. `prefer_slice` changes nothing: adjacent channels
-        are always noticed.
+        Parameters
+        ----------
+        block_index, seg_index : int
+        i_start, i_stop : int, optional
+            By default all samples.
+        stream_index : int, optional
+            Needed if there are several streams.
+        channel_indexes, channel_names, channel_ids : optional
+            One way of picking channels; by default all.
+        prefer_slice : bool
+            Changes nothing: adjacent channels are always noticed.
+
+        Returns
+        -------
+        ndarray
+            Writing to it changes neither the file nor any other result. Above 32 MB, evenly spaced channels of a plain
+            file come as a private view of it, which costs only what is touched: `copy` it if the file may be rewritten
+            or cut while you hold it. With NEOFAST_ACCESS=read it is always a copy.
         """
         place = self._signal_at(block_index, seg_index, stream_index)
         channels = self._get_channel_indexes(place[2], channel_indexes, channel_names, channel_ids)
@@ -247,7 +265,8 @@ class BaseRawIO:
         stop = source.n_samples if i_stop is None else operator.index(i_stop)
         if not 0 <= start <= stop <= source.n_samples:
             raise IndexError(f"samples {start} to {stop} do not run forwards within the {source.n_samples} recorded")
-        return source.fetch(start, stop, channels)
+        view = view_of_file(source, start, stop, channels)
+        return source.fetch(start, stop, channels) if view is None else view
 
     def rescale_signal_raw_to_float(
         self,
@@ -362,6 +381,12 @@ class BaseRawIO:
         """Return a stream's rate, gains and offsets in one segment."""
         rate = self.get_signal_sampling_rate(stream_index)
         return rate, self._field(stream_index, "gain"), self._field(stream_index, "offset")
+
+    def _signal_arrays(self, block_index: int, seg_index: int, stream_index: int) -> dict[str, Any]:
+        """Return a signal's array annotations, with those that are kept from programs written for Neo."""
+        notes = self.raw_annotations["blocks"][block_index]["segments"][seg_index]["signals"][stream_index]
+        aside = self.raw_annotations.get(SET_ASIDE, {}).get((block_index, seg_index, stream_index), {})
+        return {**aside, **notes.get("__array_annotations__", {})}
 
     def _has_signal(self, block_index: int, seg_index: int, stream_index: int) -> bool:
         return True

@@ -27,6 +27,6 @@ def describe_annotations(annotations: dict[str, Any], indent: str = "") -> str:
                 lines += [f"{indent}{key}[{index}]", describe_annotations(child, indent + "  ")]
         elif key == "__array_annotations__":
             lines += [f"{indent}{name}: [{_abridged(list(map(str, array)))}]" for name, array in value.items()]
-        else:
+        elif not key.startswith("__"):
             lines.append(f"{indent}{key}: {value}")
     return "\n".join(lines)
