@@ -71,6 +71,13 @@ def test_units_come_from_the_headings_unless_given(saved, heading):
     assert (signal.dimensionality.string, signal.sampling_rate) == ("uV", 1 * pq.Hz)
 
 
+@pytest.mark.parametrize(
+    "text", ["Vm [mV]\n1.5\n", "mV\n1.5\n", "Cell 3 voltage (mV)\n1.5\n", "t (ms)  Vm (mV)\n0 1.5\n"]
+)
+def test_units_in_headings_that_blanks_would_part(saved, text):
+    assert signals(saved(text))[-1].dimensionality.string == "mV"
+
+
 def test_columns_that_differ_in_unit_and_words_that_are_no_units(saved):
     path = saved("Vm (mV),I (pA),EMG (A),ADC (in)\n1.5,2,3,4\n")
     assert [signal.dimensionality.string for signal in signals(path)] == ["mV", "pA", "V", "V"]

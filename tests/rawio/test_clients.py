@@ -100,5 +100,3 @@ def test_xarray(tmp_path):
     assert_allclose(traces.sel(channel="imec0.ap#SY0")[9:2:-2], expected[9:2:-2, 6])
     assert_allclose(traces[5, [3, 1]], expected[5, [3, 1]])
     assert_allclose(to_xarray_datatree(case.open())["block0/segment1/imec0.ap"]["traces"], expected)
-
-

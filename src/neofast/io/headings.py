@@ -21,10 +21,12 @@ def _plain(heading: str) -> str:
 def names_and_units(headings: list[list[str]], width: int) -> tuple[list[str] | None, list[Unit | None]]:
     """Return the columns' names, if a heading has one for each, and the unit of each column that states one.
 
-    A unit ends a name, as in "Vm (mV)" or "time_ms", or stands in a row of units below the names.
+    A unit ends a name, as in "Vm (mV)" or "time_ms", is the whole name, or stands in a row below the names.
     """
     *above, names = headings or [[]]
-    matches = [_ENDS_IN_UNIT.fullmatch(_plain(name)) for name in names]
+    matches = [
+        _ENDS_IN_UNIT.fullmatch(name) or _IS_UNIT.fullmatch(name * (len(name) > 1)) for name in map(_plain, names)
+    ]
     is_units = all(cell == "-" or find_unit(cell.strip("()[]")) is not None for cell in names)
     if has_row := bool(is_units and above and len(above[0]) == len(names) > 1 and all(above[0])):
         pairs = zip(names, above[0], strict=True)

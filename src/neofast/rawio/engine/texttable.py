@@ -52,7 +52,7 @@ def parse_table(
     width = len(cells)
     if columns is not None and not all(-width <= column < width for column in columns):
         raise ValueError(f"usecols names a column that is not among its {width}")
-    headings = [_without_empty_end(chosen(dialect.split(line.text))) for line in above]
+    headings = [_without_empty_end(chosen(_heading_cells(line, dialect, width))) for line in above]
     named = len(headings[-1]) if headings else 0
     used = list(range(width)) if columns is None else sorted({column % width for column in columns})
     begin = text.line_at(above[-1].stop, above[-1].number + 1) if named == len(chosen(cells)) and above else first
@@ -64,6 +64,14 @@ def parse_table(
             width -= 1
         values = values[:, :width]
     return Table(values, headings, empty_line, first.number if not above and _counts(text, dialect) else None)
+
+
+def _heading_cells(line: Line, dialect: Dialect, width: int) -> list[str]:
+    """Where blanks part the columns, a unit in brackets still belongs to the name before it."""
+    cells = dialect.split(line.text)
+    if dialect.delimiter != " " or len(cells) <= width or not any(cell.endswith((")", "]")) for cell in cells):
+        return cells
+    return [line.text.strip()] if width == 1 else re.split(r"\s+(?![\s(\[])", line.text.strip())
 
 
 def _without_empty_end(cells: list[str]) -> list[str]:
