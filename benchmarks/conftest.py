@@ -71,6 +71,6 @@ def pytest_terminal_summary(terminalreporter, exitstatus, config):
     if rows:
         terminalreporter.write_line("\n" + format_table(rows))
     if path := config.getoption("--rows-json"):
-        path.write_text(json.dumps(rows, indent=1))
+        path.write_text(json.dumps(rows, indent=1), encoding="utf-8")
     if config.getoption("--write-docs") and exitstatus == 0:
         write_page(rows, config.rootpath / "docs")

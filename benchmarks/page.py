@@ -1,47 +1,68 @@
-"""Writes docs/performance.md and its chart from measured rows."""
+"""Writes docs/performance.md, its charts and docs/benchmarks.md from measured rows.
 
+`python -m benchmarks.page A.json B.json ...` does so from runs that were saved with --rows-json. Where several have
+a row, the last counts.
+"""
+
+import json
 import os
 import platform
 import re
+import sys
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks.report import format_number, format_table
+from benchmarks.report import format_number, format_rows, format_table
 from neofast._core.runtime import cpu
 
-_PEERS = ("numpy", "quantities", "neo", "spikeinterface", "pynapple", "elephant", "mountainsort5")
+_PEERS = ("numpy", "neo", "spikeinterface", "ibl-neuropixel", "mne", "pynapple", "elephant", "h5py", "mtscomp")
+# The rows that a user compares first: for each heading, patterns of their titles.
+_LEADING = {
+    "Cleaning a probe": ["`destripe` 1 s", "High-pass, phase shift", "Resample to 2.5", "Stream through `destripe`"],
+}
 _PAGE = """# Performance
 
-`scripts/benchmark` measures everything here in one run and writes this page. `scripts/benchmark
-benchmarks/test_readers.py` prints one table.
+A ratio is the peer's median time over ours. These are the rows that most users compare; [All benchmarks](benchmarks.md)
+has the others.
 
-![Neo's time over ours for each workload](performance.png)
+![The peer's time over ours](performance.png)
 
-## Method
-
-Each figure is a median of calls through the public API, made after checking that the results agree. The contestants
-of a row take turns, so that a slow spell of the machine hits them all. A ratio is the peer's time over ours; on a
-shared machine it can move by a third between runs, and threefold where a call takes hundreds of MB of fresh memory,
-as the peers' 10 s reads do. The page cache is warm unless a row says otherwise, and "cold" empties only this
-machine's own cache, not that of the storage below it. A limit is the least work that any
-implementation must do, on one thread; ours may use {threads}. For most reads it is NumPy's cast of as many samples,
-already in order and in memory, into an existing array. For the 10 s read and for resampling, it is making and touching
-the result.
-
-"Ten times the input" compares repeated calls on one input with those on an input ten times as large. The small one
-then stays in the processor's caches, and its result reuses the memory of the one before. Where that ratio is over the
-target, the large call is also timed against calls on ten different small inputs whose results are kept, which use as
-much cache and fresh memory; there too, 10 is linear. Memory is the peak of what Python and NumPy allocate.
-
-Hardware: {hardware}.
-
-Software: Python {python}, {packages}.
-
+{leading}
 ## Where we lose or fall short
 
 {shortfalls}
 
-## Results
+## Ten times the input
+
+![Time and memory for ten times the input](growth.png)
+
+{growth}
+
+## Method
+
+`scripts/benchmark` measures everything and writes this page; `scripts/benchmark benchmarks/test_readers.py` prints one table.
+
+Each figure is a median of calls through the public API, made after checking that the results agree. The contestants of a
+row take turns, so that a slow spell of the machine hits them all. On a shared machine a ratio can move by a third between
+runs, and threefold where a call takes hundreds of MB of fresh memory, as the peers' 10 s reads do. We may use {threads} threads
+unless a row says otherwise; the preprocessing rows give every contestant one. The page cache is warm unless a row says
+"cold", which empties only this machine's own cache.
+
+A limit is the least work that any implementation must do, on one thread. For most reads it is NumPy's cast of as many
+samples, already in order and in memory, into an existing array; for the 10 s read and irregular resampling, making and
+touching the result; for preprocessing, about as many multiplications and additions in the first-level cache.
+
+For growth, a call on a large input is timed against calls on an input a tenth of its size, which stays in the processor's
+caches. Where that is over the target, ten different small inputs count instead, since they use as much cache and fresh
+memory. Memory is the peak of what Python and NumPy allocate.
+
+Hardware: {hardware}.
+
+Software: Python {python}, {packages}.
+"""
+_REST = """# All benchmarks
+
+The rows that [Performance](performance.md) does not show. It has the method and the hardware.
 
 {tables}"""
 
@@ -54,13 +75,16 @@ def _hardware():
     return f"{processor}, {os.cpu_count()} logical cores, {cpu.get_simd()}, {memory:.0f} GiB, {platform.system()}"
 
 
+def _growth_in_time(row):
+    return row["growth"]["spread"] or row["growth"]["time"]
+
+
 def _shortfalls(rows):
     for row in rows:
         if not row.get("met", True):
             yield f"- {row['title']}: {row['text']}."
-        if (growth := row.get("growth")) and max(growth["time"], growth["memory"]) > growth["allowed"]:
-            spread = f" ({growth['spread']:.1f} × against ten small inputs)" if growth["spread"] else ""
-            figures = f"{growth['time']:.1f} × the time{spread}, {growth['memory']:.1f} × the memory"
+        if (growth := row.get("growth")) and max(_growth_in_time(row), growth["memory"]) > growth["allowed"]:
+            figures = f"{_growth_in_time(row):.1f} × the time, {growth['memory']:.1f} × the memory"
             yield f"- {row['title']}, tenfold: {figures}; target {growth['allowed']}."
         if row.get("within") and row["ours"] > row["within"] * row["limit"]:
             yield f"- {row['title']}: {row['ours'] / row['limit']:.2f} × its limit, over the target of {row['within']}."
@@ -71,30 +95,66 @@ def _shortfalls(rows):
                 yield f"- {row['title']}: {format_number(ratio)} × {name}, {verdict}."
 
 
-def _draw(rows, path):
+def _draw_ratios(rows, path):
     from matplotlib.figure import Figure
 
-    raced = [(row, peer) for row in rows for name, peer in row.get("peers", {}).items() if name == "Neo"]
-    raced.sort(key=lambda pair: (pair[0]["group"] != "Readers", pair[0]["group"]))
-    figure = Figure(figsize=(10, 1.2 + 0.19 * len(raced)), layout="constrained")
-    axes, places = figure.subplots(), range(len(raced))
-    axes.barh(places, [peer["seconds"] / row["ours"] for row, peer in raced], color="#3b78b0", label="measured")
-    axes.plot([peer["target"] or float("nan") for _, peer in raced], places, "k|", markersize=9, label="target")
-    axes.axvline(1, color="grey", linewidth=0.8)
-    axes.set_yticks(places, [row["title"].replace("`", "") for row, _ in raced], fontsize=7)
-    axes.set(xscale="log", xlabel="Neo's time over neofast's", ylim=(len(raced), -1))
-    axes.legend(loc="upper right")
+    raced = [(row, *pair) for row in rows for pair in row.get("peers", {}).items()]
+    figure = Figure(figsize=(10, 0.9 + 0.24 * len(raced)), layout="constrained")
+    axes, ratios = figure.subplots(), [peer["seconds"] / row["ours"] for row, _, peer in raced]
+    bars = axes.barh(range(len(raced)), ratios, color="#3b78b0")
+    axes.bar_label(
+        bars,
+        [f" {format_number(ratio)} × {name}" for ratio, (_, name, _) in zip(ratios, raced, strict=True)],
+        fontsize=8,
+    )
+    axes.set_yticks(range(len(raced)), [row["title"].replace("`", "")[:70] for row, _, _ in raced], fontsize=8)
+    axes.set(xscale="log", xlabel="The peer's time over neofast's", ylim=(len(raced), -1), xlim=(1, 30 * max(ratios)))
     figure.savefig(path, dpi=100)
 
 
+def _describe_growth(rows, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(
+        [row["growth"]["memory"] for row in rows], list(map(_growth_in_time, rows)), "o", alpha=0.5, label="a workload"
+    )
+    axes.axhline(10, color="grey", linewidth=0.8, label="linear")
+    axes.axhline(12, color="black", linestyle=":", label="target (15 for sorts)")
+    axes.set(xlabel="× the memory", ylabel="× the time", ylim=(0, None))
+    axes.legend()
+    figure.savefig(path, dpi=100)
+    slowest, largest = max(rows, key=_growth_in_time), max(rows, key=lambda row: row["growth"]["memory"])
+    return (
+        f"Of {len(rows)} workloads, the worst takes {_growth_in_time(slowest):.1f} × the time ({slowest['title']}), and the "
+        f"worst {largest['growth']['memory']:.1f} × the memory ({largest['title']})."
+    )
+
+
 def write_page(rows, folder):
-    _draw(rows, folder / "performance.png")
+    leading = {
+        heading: [
+            row for pattern in patterns for row in rows if re.match(pattern, row["title"]) and "growth" not in row
+        ]
+        for heading, patterns in _LEADING.items()
+    }
+    shown = [row for members in leading.values() for row in members]
+    _draw_ratios(shown, folder / "performance.png")
     text = _PAGE.format(
+        leading="\n".join(f"## {heading}\n\n{format_rows(members)}" for heading, members in leading.items()),
+        shortfalls="\n".join(_shortfalls(rows)) or "Nowhere in this run.",
+        growth=_describe_growth([row for row in rows if "growth" in row], folder / "growth.png"),
         threads=cpu.get_num_threads(),
         hardware=_hardware(),
         python=platform.python_version(),
         packages=", ".join(f"{name} {metadata.version(name)}" for name in _PEERS),
-        shortfalls="\n".join(_shortfalls(rows)) or "Nowhere in this run.",
-        tables=format_table(rows),
     )
     (folder / "performance.md").write_text(text, encoding="utf-8")
+    rest = format_table([row for row in rows if row not in shown and "growth" not in row])
+    (folder / "benchmarks.md").write_text(_REST.format(tables=rest), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    saved = (row for path in sys.argv[1:] for row in json.loads(Path(path).read_text(encoding="utf-8")))
+    write_page(list({(row["group"], row["title"]): row for row in saved}.values()), Path(__file__).parents[1] / "docs")

@@ -37,18 +37,20 @@ def _growth_line(row):
     return f"| {row['title']} | {growth['time']:.1f} | {spread} | {growth['memory']:.1f} | {growth['allowed']} |"
 
 
-def format_table(rows):
+def format_rows(rows):
     lines = []
-    for group in sorted({row["group"] for row in rows}, key=lambda group: (group != "Readers", group)):
-        members = [row for row in rows if row["group"] == group]
-        lines += [f"### {group}", ""]
-        if races := [_race_line(row) for row in members if "peers" in row]:
-            lines += ["| Workload | neofast | Peer, and its time over ours | Limit |", "|---|---|---|---|", *races, ""]
-        if figures := [row for row in members if "text" in row]:
-            lines += ["| Measure | Result |", "|---|---|"]
-            lines += [f"| {row['title']} | {row['text']}{'' if row['met'] else ' (short)'} |" for row in figures]
-            lines.append("")
-        if growths := [_growth_line(row) for row in members if "growth" in row]:
-            head = "| Workload | × the time | Against ten small inputs | × the memory | Target |"
-            lines += [head, "|---|---|---|---|---|", *growths, ""]
+    if races := [_race_line(row) for row in rows if "peers" in row]:
+        lines += ["| Workload | neofast | Peer, and its time over ours | Limit |", "|---|---|---|---|", *races, ""]
+    if figures := [row for row in rows if "text" in row]:
+        lines += ["| Measure | Result |", "|---|---|"]
+        lines += [f"| {row['title']} | {row['text']}{'' if row['met'] else ' (short)'} |" for row in figures]
+        lines.append("")
+    if growths := [_growth_line(row) for row in rows if "growth" in row]:
+        head = "| Workload | × the time | Against ten small inputs | × the memory | Target |"
+        lines += [head, "|---|---|---|---|---|", *growths, ""]
     return "\n".join(lines)
+
+
+def format_table(rows):
+    groups = sorted({row["group"] for row in rows}, key=lambda group: (group != "Readers", group))
+    return "\n".join(f"## {group}\n\n{format_rows([row for row in rows if row['group'] == group])}" for group in groups)

@@ -55,7 +55,7 @@ def touch_new(shape):
     ("title", "seconds", "channels", "targets"),
     [
         ("2 ms, all channels", 0.002, None, (80, 1.5)),
-        ("100 ms, all channels", 0.1, None, (20, 15)),
+        ("100 ms, all channels", 0.1, None, (20, 8)),
         ("1 s, all channels", 1, None, (None, None)),
         ("10 s, all channels", 10, None, (4, 4)),
         ("10 s, every 12th channel", 10, np.arange(0, CHANNELS, 12), (5, 4)),
