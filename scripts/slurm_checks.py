@@ -7,10 +7,10 @@ from pathlib import Path
 import dask
 import numpy as np
 
-from neofast.rawio.spikeglx.synthetic import write_recording
+from neofast.rawio.spikeglx.synthetic import CHANNELS, RATE, write_recording
 
 PAGE = (Path(__file__).parents[1] / "docs" / "hpc.md").read_text(encoding="utf-8")
-SECONDS, NEURONS = 6, 24
+SECONDS, NEURONS = 4, 24
 
 
 def example(word):
@@ -45,6 +45,8 @@ def check_array_job(runs):
     output_of(f"sbatch --wait --array=1-{len(runs)} --output=array-%a.out job.sh")
     for task in range(1, len(runs) + 1):
         assert "threads: 2 (from SLURM_CPUS_PER_TASK)" in Path(f"array-{task}.out").read_text(encoding="utf-8")
+        clean = np.fromfile(f"clean-{task}.bin", np.int16).reshape(-1, CHANNELS)
+        assert len(clean) == SECONDS * RATE and clean[:RATE].std(axis=0).min() > 0
         times, units = spikes_in(f"sorted-{task}")
         print(f"array task {task}: {len(times)} spikes of {len(set(units))} units")
         assert 0.75 * NEURONS <= len(set(units)) <= 1.25 * NEURONS

@@ -18,7 +18,7 @@ def home(_):
     return Block.__module__
 
 if __name__ == "__main__":
-    for method in ("spawn", "forkserver"):
+    for method in {*multiprocessing.get_all_start_methods()} - {"fork"}:
         with multiprocessing.get_context(method).Pool(1) as pool:
             print(pool.map(home, [0])[0], flush=True)
     subprocess.run([sys.executable, "-c", "import neo; print(neo.Block.__module__)"])
@@ -32,7 +32,7 @@ def run(folder, source, *words, **environment):
 
 def test_workers_get_neofast_too(tmp_path):
     done = run(tmp_path, WORKERS, "program.py")
-    assert done.stdout.split() == ["neofast.core.block"] * 3, done.stderr
+    assert done.stdout.split() == ["neofast.core.block"] * (2 if sys.platform == "win32" else 3), done.stderr
 
 
 @pytest.mark.parametrize("program", [["program.py"], ["-m", "program"]])
@@ -51,6 +51,7 @@ def test_a_traceback_is_the_programs_own_and_its_sitecustomize_runs(tmp_path):
     assert done.stderr.count("File ") == 1 and "ZeroDivisionError" in done.stderr
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there a process is ended, not sent a signal")
 def test_a_signal_reaches_the_program(tmp_path):
     (tmp_path / "program.py").write_text("import time; print(flush=True); time.sleep(60)")
     with subprocess.Popen([*COMMAND, tmp_path / "program.py"], stdout=subprocess.PIPE) as command:

@@ -198,3 +198,16 @@ def test_children_forked_while_other_threads_read(path, threads):
         stop.set()
         for reader in readers:
             reader.join()
+
+
+def test_replacing_a_file_that_another_library_has_mapped(path):
+    segment, theirs = neofast.Segment(), np.memmap(path, np.int16, "r")
+    segment.analogsignals.append(proxy_of(path).load()[:100])
+    if sys.platform == "win32":
+        with pytest.raises(OSError, match="open or mapped in some program"):
+            RawBinarySignalIO(path, nb_channel=2).write_segment(segment)
+        assert_array_equal(theirs, SAMPLES.ravel())
+        assert os.listdir(path.parent) == [path.name]
+        del theirs
+    RawBinarySignalIO(path, nb_channel=2).write_segment(segment)
+    assert_array_equal(proxy_of(path).load().magnitude, SAMPLES[:100])

@@ -38,7 +38,7 @@ def proxy(reader):
 
 
 @pytest.mark.filterwarnings("ignore:This process.*is multi-threaded")
-@pytest.mark.parametrize("method", ["fork", "forkserver", "spawn"])
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
 def test_everything_crosses_to_a_process_after_the_pool_was_used(reader, proxy, method):
     cpu.set_num_threads(3)
     try:
@@ -128,7 +128,7 @@ def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(proxy, tmp_
     def die_once(block, block_id=None):
         if block_id == (6, 0) and not os.path.exists(victim):
             Path(victim).write_text(str(os.getpid()))
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
         time.sleep(0.01)
         return block
 

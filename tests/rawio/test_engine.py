@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import struct
 
 import numpy as np
@@ -197,7 +198,7 @@ def test_a_layout_outside_its_file_is_refused(tmp_path, arguments):
     (tmp_path / "a").write_bytes(bytes(40))
     valid = {"dtype": "i2", "n_samples": 10, "channel_offsets": [0, 2], "sample_stride": 4}
     assert Layout(tmp_path / "a", **valid).fetch().shape == (10, 2)
-    with pytest.raises(NeoReadWriteError, match=str(tmp_path)):
+    with pytest.raises(NeoReadWriteError, match=re.escape(str(tmp_path))):
         Layout(tmp_path / "a", **valid | arguments)
 
 

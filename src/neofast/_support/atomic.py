@@ -3,8 +3,11 @@
 import contextlib
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
+
+_PAUSES = (0.01, 0.1, 0.5, 0)  # seconds
 
 
 @contextlib.contextmanager
@@ -21,10 +24,23 @@ def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
     partial = final.with_name(f".{final.stem[:40]}.{os.urandom(4).hex()}.partial{final.suffix}")
     try:
         yield partial
-        with open(partial, "r+b") as file:  # Windows flushes only what is open for writing
+        with open(partial, "r+b" if os.name == "nt" else "rb") as file:  # Windows flushes only what it may write
             os.fsync(file.fileno())
-        if final.exists():
-            shutil.copymode(final, partial)
-        os.replace(partial, final)
+        replace_file(partial, final)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def replace_file(new: Path, final: Path) -> None:
+    """Give a file the name of another, and its permissions, in one step."""
+    if os.name != "nt":
+        if final.exists():
+            shutil.copymode(final, new)
+        os.replace(new, final)
+        return
+    for pause in _PAUSES:  # virus scanners and indexers open new files for a moment
+        with contextlib.suppress(PermissionError):
+            os.replace(new, final)
+            return
+        time.sleep(pause)
+    raise PermissionError(f"cannot replace {final}: it is read-only, or open or mapped in some program; close it there")

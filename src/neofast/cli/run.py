@@ -46,6 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _is_in_foreground() -> bool:
+    if sys.platform == "win32":  # Ctrl-C goes to every process of a console, and can be sent to no single one
+        return True
     try:
         with open("/dev/tty", "rb", buffering=0) as terminal:
             return os.tcgetpgrp(terminal.fileno()) == os.getpgrp()
