@@ -7,9 +7,12 @@ def write_bci2000(path, samples, codes, gain="0.25muV"):
     """At 200 Hz, with an offset of 3. `codes` is a state of 11 bits that begins at bit 6, between two others."""
     width = samples.shape[1]
     lines = ["[ State Vector Definition ] ", "Running 6 0 0 0", "StimulusCode 11 0 0 6", "SourceTime 15 0 2 1"]
-    lines += ["[ Parameter Definition ] ", "Source int SamplingRate= 0.2kHz 256Hz 1 % // the rate"]
+    lines += ["[ Parameter Definition ] ", "Source int SamplingRate= 200Hz 256Hz 1 % // the rate"]
     lines += [f"Source floatlist SourceChGain= {width} {f'{gain} ' * width}0.003 % % // gains"]
-    lines += [f"Source floatlist SourceChOffset= {width} {'3 ' * width}0 % %", "Source list ChannelNames= 1 left%20eye"]
+    lines += [
+        f"Source floatlist SourceChOffset= {width} {'3 ' * width}0 % %",
+        f"Source list ChannelNames= {width} {' '.join(f'eye%20{n}' for n in range(width))}",
+    ]
     lines += ["Storage string StorageTime= Thu%20Sep%2004%2012:59:22%202008", "App matrix Targets= { a b } 1 x % // ok"]
     rest = "\r\n".join([*lines, "", ""])
     first = f"BCI2000V= 1.1 HeaderLen= {{:6}} SourceCh= {width} StatevectorLen= 4 DataFormat= {samples.dtype.name}\r\n"

@@ -27,10 +27,14 @@ def paused(folder, random):
     note = sonpy.TextMarker(900)
     note.SetString("drug")
     file.WriteTextMarks(5, [note])
+    file.SetEventChannel(6, 10.0, sonpy.DataType.EventBoth)
+    file.WriteEvents(6, [600, 650])
+    file.SetRealMarkChannel(7, 10.0, 3)
+    file.WriteRealMarks(7, [sonpy.RealMarker([1.5, 2.5, 3.5], 950)])
     del file
     spikes, events = (
         [[[0.01], [0.015]], [[1.01], []], [[], []]],
-        [[[0.007], [0.008], [0.009]], [[]] * 3, [[2.03], [], []]],
+        [[[0.007], [0.008], [0.009], [0.006, 0.0065], [0.0095]], [[]] * 5, [[2.03], [], [], [], []]],
     )
     return Case("CedIO", path, [[part / 4] for part in np.split(samples, 3)], spikes, events, neo_agrees=False)
 

@@ -100,7 +100,7 @@ def damage_dataset(path, random):
 def test_damaged_files_give_data_or_a_clear_error(name, tmp_path):
     case, random = write_case(name, tmp_path), np.random.default_rng(int(os.environ.get("NEOFAST_FUZZ_SEED", "3")))
     files = {path: path.read_bytes() for path in sorted(tmp_path.rglob("*")) if path.is_file()}
-    files = {path: content for path, content in files.items() if not content.startswith((*PICKLES, b"S64"))}
+    files = {path: content for path, content in files.items() if not content.startswith(PICKLES)}
     if not files:
         pytest.skip("no parser of ours reads these bytes")
     for round_number in range(ROUNDS):

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -19,6 +20,7 @@ from neofast.io.parsed import block_of, empty, replace_data
 from neofast.io.proxies.deferred import as_proxy
 from neofast.io.storing.kinds import CLASSES
 from neofast.rawio.base import BaseRawIO
+from neofast.rawio.engine.files import peek
 
 
 def _neos_class(name: str) -> Any:
@@ -34,6 +36,8 @@ def _open(name: str, arguments: tuple[Any, ...], keywords: dict[str, Any], folde
     """Open a reader. A relative path counts from `folder`, where the reader was first opened."""
     if arguments and isinstance(arguments[0], str | os.PathLike):
         arguments = (os.path.join(folder, arguments[0]), *arguments[1:])
+        if name == "StimfitIO" and peek(arguments[0], 7) == b"CEDFILE":  # stfio fails to tell this format by itself
+            arguments = (importlib.import_module("stfio").read(arguments[0], "cfs"), *arguments[1:])
     return _neos_class(name)(*arguments, **keywords)
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +22,13 @@ from neofast.rawio.description import (
     SpikeData,
     Stream,
 )
+from neofast.rawio.engine.dates import month_number
 from neofast.rawio.engine.files import PathLike, any_case, as_file, peek, whole_records
 from neofast.rawio.engine.joining import Transformed
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report, report_cut
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.text import decode_text, natural_key, read_text
 
@@ -35,7 +36,6 @@ _PART = re.compile(r"set|bin|pos|\d{1,2}|(eeg|egf)\d{0,2}")
 _DATA_START, _DATA_END = b"data_start", b"\r\ndata_end\r\n"
 _PACKET_BYTES, _PACKET_HEADER, _PACKET_SAMPLES, _SLOTS = 432, 32, 3, 64
 _UNTRACKED = 1023
-_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 
 _Settings = dict[str, str]
 _Signal = tuple[Stream, Source]
@@ -82,10 +82,10 @@ class AxonaRawIO(DescribedRawIO):
             raise ValueError(f"{self.set_file} has no trial_date, so it holds no settings of a trial")
         signals = [_raw_signal(as_file(parts["bin"]), settings)] if "bin" in parts else []
         has_others, units, spikes = self.all_streams or not signals, [], []
-        durations = [0.0]
+        durations, salvage = [0.0], Salvage()
         clock: Clock | None = None
         for key, path in parts.items():
-            with _optional(path):
+            with salvage.part(path):
                 if key.isdigit():
                     file, header, start = _open_part(path)
                     if clock not in (None, own := Clock(_hertz(header["timebase"]))):
@@ -99,13 +99,16 @@ class AxonaRawIO(DescribedRawIO):
                     signals.append(_positions(*_open_part(path)))
                 elif has_others and key[0] == "e":
                     signals.append(_eeg(*_open_part(path), key, settings))
+        salvage.finish(signals or units)
         if not (signals or units):
             raise FileNotFoundError(2, "", f"{self.filename}.bin, or a tetrode, EEG or position file")
         notes: dict[str, Any] = {
             key: settings[key] for key in ("experimenter", "comments", "sw_version") if key in settings
         }
         notes["rec_datetime"] = _started(settings)
-        t_stop = max(durations + [source.n_samples / stream.rate for stream, source in signals])
+        # The EEG goes on after the trial's stated end, which the spike trains must keep.
+        timed = signals[: "bin" in parts] if units else signals
+        t_stop = max(durations + [source.n_samples / stream.rate for stream, source in timed])
         segment = SegmentData([SignalData(source) for _, source in signals], spikes, [], 0.0, t_stop, notes)
         block, streams = BlockData([segment], {"rec_datetime": notes["rec_datetime"]}), [pair[0] for pair in signals]
         return Recording([block], streams, units, spike_clock=clock or Clock())
@@ -114,15 +117,6 @@ class AxonaRawIO(DescribedRawIO):
 def _trial_name(path: Path) -> Path:
     is_whole_name = not path.is_file() and Path(f"{path}.set").is_file()
     return path if is_whole_name or not path.name else path.with_suffix("")
-
-
-@contextlib.contextmanager
-def _optional(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (ArithmeticError, LookupError, OSError, ValueError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        report(f"part {path.suffix}", f"{path} cannot be read, and is left out: {cause}")
 
 
 def _parse_settings(text: str) -> _Settings:
@@ -139,7 +133,7 @@ def _started(settings: _Settings) -> datetime.datetime | None:
     try:
         day, month, year = settings["trial_date"].split()[-3:]
         time = datetime.time.fromisoformat(settings["trial_time"])
-        return datetime.datetime.combine(datetime.date(int(year), _MONTHS.index(month[:3]) // 3 + 1, int(day)), time)
+        return datetime.datetime.combine(datetime.date(int(year), month_number(month), int(day)), time)
     except (KeyError, OverflowError, ValueError):
         return None
 

@@ -27,6 +27,7 @@ from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.hdf5 import dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.segments import Borders, Stretch, make_segments, widen
 from neofast.rawio.engine.text import decode_field, natural_key
 
@@ -95,35 +96,29 @@ class MCSHdf5RawIO(DescribedRawIO):
         self, group: Any, streams: dict[str, Stream], units: dict[str, SpikeChannel], channels: dict[str, EventChannel]
     ) -> tuple[dict[str, Any], ...]:
         """Return the signals, spikes and events of one recording by id, and add new channels to the tables."""
-        signals, spikes, events = {}, {}, {}
+        signals, spikes, events, salvage = {}, {}, {}, Salvage()
         for name, part in _numbered(group.get("AnalogStream")):
-            with self._optional(part):
+            with salvage.part(f"{part.name} in {self._file.path}"):
                 stream, stretches = self._analog(name, part)
                 if streams.setdefault(name, stream).channel_ids != stream.channel_ids:
                     raise ValueError("its channels are not those of the first recording")
                 signals[name] = stretches
         for kind, read in (("SegmentStream", _cutouts), ("TimeStampStream", _timestamps)):
             for name, part in _numbered(group.get(kind)):
-                with self._optional(part):
+                with salvage.part(f"{part.name} in {self._file.path}"):
                     for unit, data in read(self._file, f"{kind}/{name}", part):
                         units.setdefault(unit.id, unit)
                         spikes[unit.id] = data
         for name, part in _numbered(group.get("EventStream")):
-            with self._optional(part):
+            with salvage.part(f"{part.name} in {self._file.path}"):
                 for channel, marks in _events(name, part):
                     if channel.kind == "epoch" or channel.id not in channels:
                         channels[channel.id] = channel
                     events[channel.id] = marks
+        salvage.finish(signals or spikes or events)
         if group.get("FrameStream"):
             report("frames", f"{self._file.path} has frame streams, which are left out")
         return signals, spikes, events
-
-    @contextlib.contextmanager
-    def _optional(self, part: Any) -> Iterator[None]:
-        try:
-            yield
-        except (ArithmeticError, LookupError, ValueError) as error:
-            report("stream", f"{part.name} in {self._file.path} cannot be read, and is left out: {error}")
 
     def _analog(self, name: str, group: Any) -> tuple[Stream, list[Stretch]]:
         rows = as_dicts(group["InfoChannel"][()])

@@ -40,6 +40,7 @@ class MEArecRawIO(DescribedRawIO):
     name = "MEArec"
     description = "MEArec's simulated recordings"
     extensions = ["h5"]
+    _has_buffers = False
 
     def __init__(self, filename: PathLike = "", load_spiketrains: bool = True, load_analogsignal: bool = True) -> None:
         super().__init__()

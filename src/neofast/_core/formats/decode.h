@@ -44,6 +44,7 @@ static inline void nf_decode_tile(const nf_plan *plan, int64_t sample, int64_t r
     if (plan->interleaved) {
         const nf_part *part = plan->parts[0];
         nf_cursor cursor = nf_seek(part, sample);
+        int64_t blocks_ahead = nf_blocks_ahead(part);
         for (int64_t done = 0, run; done < rows; done += run) {
             run = nf_run(part, &cursor, rows - done);
             const char *source = part->base + cursor.offset, *first = source + plan->columns.offsets[0];
@@ -54,8 +55,8 @@ static inline void nf_decode_tile(const nf_plan *plan, int64_t sample, int64_t r
                 nf_convert(plan->level, plan->type, plan->output, first, part->sample_stride, result, run, width,
                            &plan->scale);
             else if (packed) memcpy(tile + done * row_bytes, first, run * row_bytes);
-            else NF_BY_SIZE(plan->size, nf_gather_rows, source, part->sample_stride, run, &plan->columns,
-                            tile + done * row_bytes)
+            else NF_BY_SIZE(plan->size, nf_gather_rows, source, part->sample_stride, run, blocks_ahead,
+                            &plan->columns, tile + done * row_bytes)
             nf_advance(part, &cursor, run);
         }
     } else {

@@ -10,6 +10,7 @@
 
 #define NF_LINE 64
 #define NF_ROWS_AHEAD 24
+#define NF_SHORT_ROW_BYTES 256
 #define NF_LANES 16
 
 /* Calls `function(size, ...)` with a constant size, so that its copies become single moves. */
@@ -32,14 +33,23 @@ NF_INLINE void nf_prefetch_row(const char *row, const nf_columns *columns) {
     for (int64_t i = 0; i < columns->line_count; i++) NF_PREFETCH(row + columns->lines[i]);
 }
 
-NF_INLINE void nf_gather_rows(int size, const char *source, int64_t stride, int64_t rows, const nf_columns *chosen,
-                              char *restrict tile) {
+/* How far on the same row of a later block lies, if blocks are too short to fetch ahead within; else 0. */
+NF_INLINE int64_t nf_blocks_ahead(const nf_part *part) {
+    if (part->block_count == 1 || part->block_offsets || part->block_samples >= NF_ROWS_AHEAD) return 0;
+    return (2 * NF_ROWS_AHEAD / part->block_samples + 1) * part->block_stride;
+}
+
+NF_INLINE void nf_gather_rows(int size, const char *source, int64_t stride, int64_t rows, int64_t blocks_ahead,
+                              const nf_columns *chosen, char *restrict tile) {
     const nf_columns columns = *chosen;
     const int64_t *restrict offsets = columns.offsets;
     int64_t row_bytes = columns.count * size;
-    for (int64_t row = 0; row < rows && row < NF_ROWS_AHEAD; row++) nf_prefetch_row(source + row * stride, &columns);
+    int64_t lead = stride <= NF_SHORT_ROW_BYTES ? 4 * NF_ROWS_AHEAD : NF_ROWS_AHEAD;
+    int64_t ahead = blocks_ahead ? blocks_ahead : lead * stride, led = blocks_ahead ? rows : rows - lead;
+    for (int64_t row = 0; !blocks_ahead && row < rows && row < lead; row++)
+        nf_prefetch_row(source + row * stride, &columns);
     for (int64_t row = 0; row < rows; row++, source += stride, tile += row_bytes) {
-        if (row + NF_ROWS_AHEAD < rows) nf_prefetch_row(source + NF_ROWS_AHEAD * stride, &columns);
+        if (row < led) nf_prefetch_row(source + ahead, &columns);
         if (columns.adjacent && row_bytes >= 16) {
             const char *from = source + offsets[0];
             for (int64_t i = 0; i < row_bytes - 16; i += 16) memcpy(tile + i, from + i, 16);

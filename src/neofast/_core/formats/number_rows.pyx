@@ -1,6 +1,6 @@
 """Parses lines of plain decimal numbers that blanks separate, to the bit as `float` does."""
 
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
 
 from neofast._core.runtime.cpu cimport parallel_for
 
@@ -153,3 +153,34 @@ def parse_rows(const uint8_t[::1] text, double[:, ::1] columns, int64_t first, i
                     columns[column, at + row] = columns[column, job.firsts[share] + row]
         at += job.counts[share]
     return at - first
+
+
+cdef struct Cast:
+    const double* numbers
+    int32_t* ids
+    bint failed
+
+
+cdef void cast_range(void* context, int64_t begin, int64_t end) noexcept nogil:
+    cdef Cast* job = <Cast*>context
+    cdef const double* numbers = job.numbers
+    cdef int32_t* ids = job.ids
+    cdef int64_t i
+    cdef bint failed = False
+    for i in range(begin, end):
+        ids[i] = <int32_t>numbers[i] if 0 <= numbers[i] <= INT32_MAX else -1
+        failed |= ids[i] != numbers[i] or ids[i] < 0
+    if failed:
+        job.failed = True
+
+
+def cast_ids(const double[::1] numbers, int32_t[::1] ids):
+    """Copy numbers into int32, and tell whether all are whole, not negative, and fit."""
+    if numbers.shape[0] != ids.shape[0]:
+        raise ValueError(f"{numbers.shape[0]} numbers do not go into {ids.shape[0]} ids")
+    if not ids.shape[0]:
+        return True
+    cdef Cast job = Cast(&numbers[0], &ids[0], False)
+    with nogil:
+        parallel_for(ids.shape[0], SHARE_BYTES, cast_range, &job)
+    return not job.failed

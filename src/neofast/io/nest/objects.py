@@ -1,13 +1,13 @@
 """Makes spike trains and signals from the columns of a table."""
 
 from collections.abc import Iterable
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import quantities as pq
 
 from neofast._core.objects import id_groups
+from neofast._core.objects.array_instances import assemble
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.irregularsignal import IrregularlySampledSignal
 from neofast.core.spiketrain import SpikeTrain
@@ -51,24 +51,30 @@ def _window(choice: Choice, unit: Any) -> Iterable[float | None]:
 
 def _by_neuron(
     table: Table, id_column: int | None, wanted: Any, times: np.ndarray, window: list[float | None], values: np.ndarray
-) -> tuple[list[Any], np.ndarray, list[int]]:
-    """Return the distinct ids, the values of the rows in the window by id and then by time, and each id's first."""
-    if id_column is None:
-        if wanted is not None and len(wanted):
-            raise ValueError("neurons cannot be chosen without a column of ids")
-        ids, groups = [None], np.zeros(len(times), np.int32)
-    else:
-        senders, present = table.ids(id_column)
-        distinct = np.array(list(dict.fromkeys(wanted)), np.int64) if wanted is not None and len(wanted) else present
-        ids, groups = distinct.tolist(), id_groups.find_groups(senders, distinct)
+) -> tuple[np.ndarray, Iterable[tuple[Any, int, int]]]:
+    """Return the values of the rows in the window by neuron and then by time, and each neuron's id, start and stop."""
+    is_chosen = wanted is not None and len(wanted)
+    if id_column is None and is_chosen:
+        raise ValueError("neurons cannot be chosen without a column of ids")
+    groups, ids = (np.zeros(len(times), np.int32), np.array([None])) if id_column is None else table.ids(id_column)
+    if is_chosen:
+        chosen = np.array(list(dict.fromkeys(wanted)), np.int64)
+        groups, ids = id_groups.find_groups(ids, chosen).take(groups), chosen
+    # A neuron that is silent within the window still gets its object.
+    counts: Any = np.ones(len(ids)) if is_chosen or id_column is None else None
     for edge, is_outside in zip(window, (np.less, np.greater_equal), strict=True):
         if edge is not None:
+            counts = np.bincount(groups, minlength=len(ids)) if counts is None else counts
             groups[is_outside(times, edge)] = len(ids)
     grouped, edges = id_groups.split(times, groups, len(ids))
-    backwards = np.flatnonzero(grouped[1:] < grouped[:-1]) + 1
-    if not np.isin(backwards[backwards < edges[-2]], edges).all():
-        return ids, values[np.lexsort((times, groups))], edges[:-1].tolist()
-    return ids, grouped if values is times else id_groups.split(values, groups, len(ids))[0], edges[:-1].tolist()
+    kept = np.flatnonzero(np.diff(edges[:-1]) if counts is None else counts)
+    spans = zip(ids[kept].tolist(), edges[kept].tolist(), edges[kept + 1].tolist(), strict=True)
+    backwards = np.zeros(len(times) + 1, bool)
+    np.less(grouped[1:], grouped[:-1], out=backwards[1:-1])
+    backwards[edges] = False
+    if backwards[: edges[-2]].any():
+        return values[np.lexsort((times, groups))], spans
+    return grouped if values is times else id_groups.split(values, groups, len(ids))[0], spans
 
 
 def make_trains(table: Table, choice: Choice, id_column: int | None, time_column: int) -> list[SpikeTrain]:
@@ -86,14 +92,9 @@ def make_trains(table: Table, choice: Choice, id_column: int | None, time_column
     if stop < start:
         raise ValueError("t_stop is before t_start")
     window = [window[0] if start > first else None, window[1] if stop <= last else None]
-    ids, grouped, edges = _by_neuron(table, id_column, choice.ids, times, window, times)
-    model = SpikeTrain(grouped[:0], stop, unit, t_start=start)
-    bounds, trains = (model._t_start, model._t_stop), {}
-    assemble, parsed_unit = SpikeTrain._assemble, bounds[0][1]
-    for neuron, (low, high) in zip(ids, pairwise(edges), strict=True):
-        train = trains[neuron] = assemble(grouped[low:high], parsed_unit, None, None, None, {"id": neuron}, {})
-        train._t_start, train._t_stop = bounds
-    return list(trains.values())
+    grouped, spans = _by_neuron(table, id_column, choice.ids, times, window, times)
+    shared: dict[str, Any] = vars(SpikeTrain(grouped[:0], stop, unit, t_start=start)) | {"_array_annotations": {}}
+    return [assemble(SpikeTrain, grouped[low:high], shared | {"annotations": {"id": n}}) for n, low, high in spans]
 
 
 def _value_columns(table: Table, choice: Choice, taken: set[Any], columns: Any, types: Any, units: Any) -> list[Any]:
@@ -132,12 +133,12 @@ def make_signals(
     else:
         times, unit = _times(table, time_column, choice.time_unit)
     window = list(_window(Choice(None, None, None, None) if time_column is None else choice, unit))
-    ids, rows, edges = _by_neuron(table, id_column, choice.ids, times, window, rows)
+    rows, spans = _by_neuron(table, id_column, choice.ids, times, window, rows)
     distinct, signals = np.unique(times), []
     if not np.isfinite(distinct).all():
         raise ValueError("it holds a time that is not a finite number")
     step = float(f"{np.ptp(distinct) / (len(distinct) - 1):.12g}") if len(distinct) > 1 else _INTERVAL_MS
-    for neuron, (low, high) in zip(ids, pairwise(edges), strict=True):
+    for neuron, low, high in spans:
         own = rows[low:high]
         start = 1.0 * period if time_column is None else (times[own[0]] if len(own) else 0.0) * unit
         # NEST prints times to a thousandth of a millisecond.

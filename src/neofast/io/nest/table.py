@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neofast._core.formats.number_rows import cast_ids
 from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.engine.files import has_extension, peek, read_bytes
 from neofast.rawio.engine.numbers import read_columns
@@ -17,7 +18,6 @@ _NUMBERS = re.compile(rb"\d[-+.\deE \t\r\n]*|-\d[-+.\deE \t\r\n]*")
 _THREAD_NAME = re.compile(r".*-\d+-\d+\.dat")
 _TIME_NAMES = {"sender", "time_ms", "time_step", "time_offset"}
 _START_BYTES = 1 << 16
-_MOST_TABLED_ID = 1 << 26
 
 
 class Table(NamedTuple):
@@ -40,16 +40,15 @@ class Table(NamedTuple):
         return self.columns[index]
 
     def ids(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return a column as integers, and the distinct ones."""
+        """Return for each row a place in a sorted list of ids, and that list. It may hold ids that no row has."""
         numbers = self.column(index)
-        ids = numbers.astype(np.int64)
-        if not np.array_equal(ids, numbers):
+        places = np.empty(len(numbers), np.int32)
+        if cast_ids(numbers, places) and (most := int(places.max(initial=0))) <= len(places):
+            return places, np.arange(most + 1)
+        distinct, inverse = np.unique(numbers, return_inverse=True)
+        if not ((np.abs(distinct) < 2**53) & (distinct == np.rint(distinct))).all():
             raise ValueError(f"column {index} should hold ids, but not all of it is whole numbers")
-        if not (len(ids) and ids.min() >= 0 and ids.max() < _MOST_TABLED_ID):
-            return ids, np.unique(ids)
-        seen = np.zeros(ids.max() + 1, bool)
-        seen[ids] = True
-        return ids, np.flatnonzero(seen)
+        return inverse.astype(np.int32), distinct.astype(np.int64)
 
 
 def is_nest(path: Path) -> bool:

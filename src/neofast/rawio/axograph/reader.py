@@ -13,13 +13,13 @@ from neofast.rawio.axograph.contents import Column, read_columns, read_rest
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, EventChannel, EventData, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.cursor import Cursor
+from neofast.rawio.engine.dates import month_number
 from neofast.rawio.engine.files import PathLike, peek
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.reports import report
 from neofast.rawio.tabulating import check_size
 
-_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
-_DATE = re.compile(r"^Created (?:on|:) \w+ (\w{3}) +(\d+) (\d{4})(?: ([\d:]+))?", re.MULTILINE)
+_DATE = re.compile(r"^Created (?:on|:) \w+ (\w{3}) +(\d+) (\d{4})(?: +([\d:]+))?", re.MULTILINE)
 _TIME = re.compile(r"^Start data acquisition at ([\d:]+)", re.MULTILINE)
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "µs": 1e-6, "us": 1e-6, "min": 60.0}
 
@@ -140,7 +140,7 @@ def _started(notes: str) -> datetime.datetime | None:
     if not date or not (clock := date[4] or (time and time[1])):
         return None
     try:
-        day = int(date[3]), _MONTHS.index(date[1]) // 3 + 1, int(date[2])
+        day = int(date[3]), month_number(date[1]), int(date[2])
         return datetime.datetime(*day, *map(int, clock.split(":")))  # type: ignore[arg-type]
     except (OverflowError, TypeError, ValueError):
         return None

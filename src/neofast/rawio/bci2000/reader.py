@@ -21,6 +21,7 @@ from neofast.rawio.description import (
     SignalData,
     Stream,
 )
+from neofast.rawio.engine.dates import month_number
 from neofast.rawio.engine.files import PathLike, as_file, peek, read_bytes, whole_records
 from neofast.rawio.engine.layout import MAX_CHANNELS, Layout
 from neofast.rawio.engine.reports import report
@@ -29,7 +30,6 @@ from neofast.rawio.engine.text import decode_text
 
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _TIMERS = ("SourceTime", "StimulusTime")  # they change with every block of samples, and mark nothing
-_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 
 
 class _State(NamedTuple):
@@ -138,7 +138,7 @@ def _notes(state: _State, first_vector: int) -> dict[str, Any]:
 def _started(parameters: dict[str, Any]) -> datetime.datetime | None:
     text = str(parameters.get("StorageTime", {}).get("value"))
     if old := re.fullmatch(r"\w+ (\w{3}) +(\d+) ([\d:]+) (\d{4})", text):  # in English, whatever the locale
-        text = f"{old[4]}-{_MONTHS.find(old[1]) // 3 + 1:02}-{int(old[2]):02}T{old[3]}"
+        text = f"{old[4]}-{month_number(old[1]):02}-{int(old[2]):02}T{old[3]}"
     try:
         return datetime.datetime.fromisoformat(text)
     except ValueError:

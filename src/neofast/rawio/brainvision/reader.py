@@ -81,7 +81,9 @@ class BrainVisionRawIO(DescribedRawIO):
             return {}, None
         rows: dict[str, list[tuple[Any, ...]]] = {}
         started = None
-        for key, line in read_sections(path).get("marker infos", {}).items():
+        if (markers := read_sections(path).get("marker infos")) is None:
+            report("markers", f"the marker file {path} has no [Marker Infos], so there are no events")
+        for key, line in (markers or {}).items():
             kind, label, position, size, channel, date = (line + ",,,,,").split(",")[:6]
             try:
                 numbers = int(position) - 1, int(size.strip() or 1), int(channel.strip() or 0)  # positions count from 1

@@ -50,17 +50,14 @@ class AnnotationSignal:
             low, high = pending.pop()
             records = np.unique(np.linspace(low, high, 17).astype(np.int64))
             times = self.onsets(records)
-            if np.isnan(times).any():
+            if is_final := np.isnan(times).any():
                 report("onset", f"{self.file.path} has a record with no start time; it is taken to follow the last")
-                if np.isnan(times[[0, -1]]).any():
-                    records = np.arange(low, high + 1)
-                    times = np.concatenate(
-                        [self.onsets(records[at : at + 4096]) for at in range(0, len(records), 4096)]
-                    )
+                records = np.arange(low, high + 1)
+                times = np.concatenate([self.onsets(records[at : at + 4096]) for at in range(0, len(records), 4096)])
                 records, times = records[~np.isnan(times)], times[~np.isnan(times)]
             for at in np.flatnonzero(np.abs(np.diff(times) - np.diff(records) * duration) > slack).tolist():
                 pair = int(records[at]), int(records[at + 1])
-                if pair[1] - pair[0] == 1 or pair == (low, high) or len(records) < 17:
+                if is_final or pair[1] - pair[0] == 1:
                     firsts.append(pair[1])
                     starts.append(float(times[at + 1]))
                 else:

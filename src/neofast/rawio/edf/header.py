@@ -6,16 +6,16 @@ import re
 from typing import Any, NamedTuple
 
 from neofast._core.runtime.file_maps import MappedFile
+from neofast.rawio.engine.dates import month_number
 from neofast.rawio.engine.files import read_bytes, whole_records
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.text import decode_text
 
 BLOCK = 256
-START = re.compile(rb"(0[ \0]{7}|\xffBIOSEMI).{176}[ \d][ \d\0]{7}", re.DOTALL)
+START = re.compile(rb"(0[ \0]{7}|\xffBIOSEMI)[^\n]{176}[ \d][ \d\0]{7}")
 _TEXTS = {"label": 16, "transducer": 80, "dimension": 8}
 _RANGES = ("physical_min", "physical_max", "digital_min", "digital_max")
 _COLUMNS = _TEXTS | dict.fromkeys(_RANGES, 8) | {"prefilter": 80, "samples": 8}
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 class Header(NamedTuple):
@@ -94,7 +94,7 @@ def _notes(fixed: bytes, is_plus: bool) -> dict[str, Any]:
     with contextlib.suppress(ValueError):  # files are made anonymous by spoiling the date
         hour, minute, second = map(int, re.findall(rb"\d+", fixed[176:184]))
         if full := re.fullmatch(r"(\d\d)-(\w{3})-(\d{4})", date):
-            day, month, year = int(full[1]), _MONTHS.index(full[2].upper()) + 1, int(full[3])
+            day, month, year = int(full[1]), month_number(full[2]), int(full[3])
         else:
             day, month, year = map(int, re.findall(rb"\d+", fixed[168:176]))
             year += 1900 if year >= 85 else 2000

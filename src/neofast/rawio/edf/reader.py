@@ -141,7 +141,10 @@ class EDFRawIO(DescribedRawIO):
                 report("onset", f"{self.filename} is marked discontinuous, but has no record times: no gap is assumed")
             return 0.0, whole
         if not header.may_have_gaps:
-            return float(np.nan_to_num(texts[0].onsets(np.zeros(1, np.int64))[0])), whole
+            first, last = texts[0].onsets(np.array([0, header.n_records - 1]))
+            if abs(slip := last - first - (header.n_records - 1) * header.duration) >= header.duration:
+                report("onset", f"{self.filename} is read as continuous, as marked, but its times gain {slip:g} s")
+            return float(np.nan_to_num(first)), whole
         rate = densest / header.duration
         firsts, starts = texts[0].runs(header.duration, 0.5 / rate)
         lengths = np.diff(firsts, append=header.n_records) * densest

@@ -11,6 +11,7 @@ import numpy as np
 from neofast._core.runtime.file_maps import MappedFile
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
+from neofast.rawio.ced.structure import check_structure
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import (
     BlockData,
@@ -114,6 +115,7 @@ class CedRawIO(DescribedRawIO):
 
     def describe(self) -> Recording:
         file = as_file(self.filename)
+        check_structure(file)
         handle = _open(file)
         clock = Clock(1 / handle.GetTimeBase())
         kinds = {channel: handle.ChannelType(channel).name for channel in range(handle.MaxChannels())}
