@@ -40,21 +40,22 @@ has the others.
 
 ## Method
 
-`scripts/benchmark` measures everything and writes this page; `scripts/benchmark benchmarks/test_readers.py` prints one table.
+`scripts/benchmark` measures everything and writes this page; `scripts/benchmark benchmarks/test_readers.py` prints
+one table.
 
-Each figure is a median of calls through the public API, made after checking that the results agree. The contestants of a
-row take turns, so that a slow spell of the machine hits them all. On a shared machine a ratio can move by a third between
-runs, and threefold where a call takes hundreds of MB of fresh memory, as the peers' 10 s reads do. We may use {threads} threads
-unless a row says otherwise; the preprocessing rows give every contestant one. The page cache is warm unless a row says
-"cold", which empties only this machine's own cache.
+Each figure is a median of calls through the public API, made after checking that the results agree. The contestants
+of a row take turns, so that a slow spell of the machine hits them all. On a shared machine a ratio can move by a
+third between runs, and threefold where a call takes hundreds of MB of fresh memory, as the peers' 10 s reads do. We
+may use {threads} threads unless a row says otherwise; the preprocessing rows give every contestant one. The page
+cache is warm unless a row says "cold", which empties only this machine's own cache.
 
 A limit is the least work that any implementation must do, on one thread. For most reads it is NumPy's cast of as many
-samples, already in order and in memory, into an existing array; for the 10 s read and irregular resampling, making and
-touching the result; for preprocessing, about as many multiplications and additions in the first-level cache.
+samples, already in order and in memory, into an existing array; for the 10 s read and irregular resampling, making
+and touching the result; for preprocessing, about as many multiplications and additions in the first-level cache.
 
-For growth, a call on a large input is timed against calls on an input a tenth of its size, which stays in the processor's
-caches. Where that is over the target, ten different small inputs count instead, since they use as much cache and fresh
-memory. Memory is the peak of what Python and NumPy allocate.
+For growth, a call on a large input is timed against calls on an input a tenth of its size, which stays in the
+processor's caches. Where that is over the target, ten different small inputs count instead, since they use as much
+cache and fresh memory. Memory is the peak of what Python and NumPy allocate.
 
 Hardware: {hardware}.
 
@@ -127,8 +128,8 @@ def _describe_growth(rows, path):
     figure.savefig(path, dpi=100)
     slowest, largest = max(rows, key=_growth_in_time), max(rows, key=lambda row: row["growth"]["memory"])
     return (
-        f"Of {len(rows)} workloads, the worst takes {_growth_in_time(slowest):.1f} × the time ({slowest['title']}), and the "
-        f"worst {largest['growth']['memory']:.1f} × the memory ({largest['title']})."
+        f"Of {len(rows)} workloads, the worst takes {_growth_in_time(slowest):.1f} × the time ({slowest['title']}), "
+        f"and the worst {largest['growth']['memory']:.1f} × the memory ({largest['title']})."
     )
 
 

@@ -10,6 +10,7 @@ import pytest
 import quantities as pq
 import spikeinterface.preprocessing as spre
 from ibldsp import voltage
+from scipy.signal import butter, sosfiltfilt
 from threadpoolctl import threadpool_limits
 
 import neofast
@@ -20,7 +21,6 @@ from neofast.cli import demorun
 pytestmark = pytest.mark.filterwarnings("ignore")
 RATE, BAD = 30_000, [demorun.DEAD_CHANNEL, demorun.NOISY_CHANNEL]
 FIRST, LAST = 4 * RATE, 5 * RATE
-INNER = slice(3000, -3000)  # IBL's chain gets the second alone, with no margin
 
 PEAK = """
 import sys, numpy, neofast
@@ -67,8 +67,11 @@ def theirs(lazy, factor=1):
 
 
 def check(mine, other, tolerance, gain=2.34375):
-    expected = gain * np.asarray(other())[INNER if len(mine()) > 6000 else slice(None)]
-    assert np.std(mine()[INNER if len(mine()) > 6000 else slice(None)] - expected) < tolerance * expected.std()
+    """Compare within a probe's band. The made-up noise goes beyond it, where a short filter delays less exactly."""
+    band = butter(12, 0.55, output="sos")
+    found, expected = (sosfiltfilt(band, rows[:, ::7], axis=0) for rows in (mine(), gain * other()))
+    inner = slice(len(found) // 10, -len(found) // 10)  # IBL's chain gets the second alone, with no margin
+    assert np.std((found - expected)[inner]) < tolerance * expected[inner].std()
 
 
 def arithmetic(operations):
@@ -94,9 +97,8 @@ def test_destripe(race, signal, recording, one_thread, window):
         return voltage.destripe(ours(signal)().T * np.float32(1e-6), RATE, header, 1, 1, None, options, labels).T
 
     mine = ours(pre.destripe(signal, bad_channels=BAD, gain_window=window))
-    # The made-up noise is white, and above 10 kHz, beyond a probe's band, a short filter delays less exactly.
-    check(mine, theirs(chain), 0.15)
-    check(mine, ibl, 0.15, 1e6)
+    check(mine, theirs(chain), 0.01)
+    check(mine, ibl, 0.01, 1e6)
     title = "`destripe` 1 s of 384 channels, one thread" + (", all with gain control" if window else "")
     race(title, mine, {"SpikeInterface": (theirs(chain), 20), "ibl-neuropixel": (ibl, 20)}, arithmetic(200))
 
@@ -105,13 +107,13 @@ def test_highpass_shift_and_median(race, signal, recording, one_thread):
     chain = spre.phase_shift(spre.highpass_filter(recording, 300, filter_order=3, dtype="float32"), method="fir")
     mine = ours(pre.reference(pre.phase_shift(pre.bandpass(signal, 300, None))))
     other = theirs(spre.common_reference(chain))
-    check(mine, other, 0.1)
+    check(mine, other, 0.03)
     race("High-pass, phase shift and median reference", mine, {"SpikeInterface": (other, 8)}, arithmetic(140))
 
 
 def test_phase_shift(race, signal, recording, one_thread):
     mine, other = ours(pre.phase_shift(signal)), theirs(spre.phase_shift(recording, method="fir", dtype="float32"))
-    check(mine, other, 0.05)
+    check(mine, other, 0.01)
     race("Phase shift, against SpikeInterface's FIR", mine, {"SpikeInterface": (other, 3)}, arithmetic(32))
 
 

@@ -1,7 +1,7 @@
 """The `neofast` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
-import importlib.util
+import importlib
 import signal
 import sys
 import warnings
@@ -11,8 +11,7 @@ from typing import Any
 import neofast
 from neofast.cli.signals import handling
 
-_COMMANDS: tuple[str, ...] = ("info", "demo", "convert", "preprocess", "align", "sort", "view", "run", "config")
-_COMMANDS = tuple(name for name in _COMMANDS if importlib.util.find_spec(f"neofast.cli.{name}"))
+_COMMANDS = ("info", "demo", "convert", "preprocess", "align", "sort", "view", "run", "config")
 
 
 def _show_warning(message: Any, *_details: Any, **_more: Any) -> None:

@@ -1,7 +1,6 @@
 """Lists of times that a user saved."""
 
 import os
-import re
 
 import numpy as np
 
@@ -22,8 +21,7 @@ def read_times(path: PathLike) -> np.ndarray:
             values, unit = NpyFile(path).read().astype(float), None
         else:
             table = parse_table(Text(read_text(path, None)))
-            heading = " ".join(["time", *(word for row in table.headings for word in row)])
-            values, unit = table.values, names_and_units([[re.sub(r" (m?s)$", r"_\1", heading)]], 1)[1][0]
+            values, unit = table.values, names_and_units(table.headings, table.values.shape[1])[1][0]
         if not values.size or values.size not in values.shape:
             raise ValueError(f"it must hold one column of times, not a table of the shape {values.shape}")
         if not np.isfinite(values).all():

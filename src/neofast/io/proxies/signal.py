@@ -84,7 +84,7 @@ class AnalogSignalProxy(BaseProxy):
         self._stream_index = place[2]  # pynapple reads it
         notes = notes_of(rawio, "signals", *place)
         self._take_notes(notes | unit_notes)
-        arrays = notes.get("__array_annotations__", {})
+        arrays = rawio._signal_arrays(*place)
         self._array_annotations = {key: np.asanyarray(values)[chosen] for key, values in arrays.items()}
 
     @classmethod
