@@ -38,6 +38,16 @@ class AnalogSignal(RegularSignal):
         Arrays with one value for each channel.
     **annotations
         Further metadata.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> signal = neo.AnalogSignal([[1, 10], [2, 20], [6, 30]], units="mV", sampling_rate=2 * pq.Hz)
+    >>> print(signal.t_stop)
+    1.5 s
+    >>> print(signal.mean(axis=0))
+    [ 3. 20.] mV
     """
 
     _necessary_attrs = (("signal", Quantity, 2), ("sampling_rate", Quantity, 0), ("t_start", Quantity, 0))
@@ -125,6 +135,10 @@ class AnalogSignal(RegularSignal):
         copy : bool
             If True, change and return a copy, of a wider dtype if the new samples need one.
             Otherwise change and return this signal.
+
+        Returns
+        -------
+        AnalogSignal
         """
         if not same_scalar(self._sampling_rate, signal._sampling_rate):
             raise ValueError(f"the signals differ in sampling_rate: {self.sampling_rate} and {signal.sampling_rate}")
@@ -146,19 +160,54 @@ class AnalogSignal(RegularSignal):
         return new
 
     def downsample(self, downsampling_factor: int, **kwargs: Any) -> Self:
-        """Filter the signal and keep one sample in `downsampling_factor`. Keywords go to `scipy.signal.decimate`."""
+        """Filter the signal and keep one sample in `downsampling_factor`.
+
+        Parameters
+        ----------
+        downsampling_factor : int
+            The old rate over the new.
+        **kwargs
+            Passed to `scipy.signal.decimate`, whose default is a Chebyshev filter of order 8, run both ways.
+
+        Returns
+        -------
+        AnalogSignal
+            float32 if this signal is, and else float64.
+        """
         samples = decimate(self.view(ndarray), downsampling_factor, **kwargs)
         return self._at_rate(samples, float(self._sampling_rate[0]) / downsampling_factor)
 
     def resample(self, sample_count: int, **kwargs: Any) -> Self:
-        """Return `sample_count` samples over the same duration. Keywords go to `scipy.signal.resample`."""
+        """Return `sample_count` samples over the same duration.
+
+        Parameters
+        ----------
+        sample_count : int
+            The length of the result.
+        **kwargs
+            Passed to `scipy.signal.resample`.
+
+        Returns
+        -------
+        AnalogSignal
+        """
         if "t" in kwargs or kwargs.pop("axis", 0) != 0:
             raise ValueError("a signal is resampled along its own times: leave out 't' and 'axis'")
         samples = require("scipy.signal", "scipy").resample(self.view(ndarray), sample_count, axis=0, **kwargs)
         return self._at_rate(samples, sample_count / len(self) * float(self._sampling_rate[0]))
 
     def rectify(self, **kwargs: Any) -> Self:
-        """Return the absolute values. Keywords go to `numpy.absolute`."""
+        """Return the absolute values.
+
+        Parameters
+        ----------
+        **kwargs
+            Passed to `numpy.absolute`.
+
+        Returns
+        -------
+        AnalogSignal
+        """
         samples = self.view(ndarray)
         if samples.dtype.kind == "i" and samples.size and samples.min() == np.iinfo(samples.dtype).min:
             # The lowest integer has no opposite in its own dtype.
@@ -178,6 +227,10 @@ class AnalogSignal(RegularSignal):
             Where signals overlap, take the last one given if True, or else the first.
         padding : bool or Quantity
             What fills gaps: a value, or NaN if True. False refuses gaps.
+
+        Returns
+        -------
+        AnalogSignal
 
         Raises
         ------

@@ -68,7 +68,12 @@ class ArrayHooks(FastQuantity):
     )
 
     def as_quantity(self) -> FastQuantity:
-        """Return a plain Quantity that is a view of the values."""
+        """Return a plain Quantity that is a view of the values.
+
+        Returns
+        -------
+        Quantity
+        """
         return plain_quantity(self, self._dimensionality)
 
     def __array_finalize__(self, obj: Any) -> None:
@@ -129,17 +134,53 @@ class ArrayHooks(FastQuantity):
         return self[(slice(None),) * axis + (places,)]
 
     def take(self, indices: Any, axis: Any = None, out: Any = None, mode: Any = "raise") -> Any:
-        """Return the chosen entries with their metadata, as `ndarray.take` picks them."""
+        """Return the chosen entries with their metadata, as `ndarray.take` picks them.
+
+        Parameters
+        ----------
+        indices : int or array of int
+            The places of the entries.
+        axis, out, mode : optional
+            As in NumPy.
+
+        Returns
+        -------
+        data object or Quantity
+        """
         if out is not None:
             return self.as_quantity().take(indices, axis, out, mode)
         return self._pick_along(axis, "take", indices, mode=mode)
 
     def repeat(self, repeats: Any, axis: Any = None) -> Any:
-        """Repeat entries together with their metadata."""
+        """Repeat entries together with their metadata.
+
+        Parameters
+        ----------
+        repeats : int or array of int
+            How often each entry appears.
+        axis : int, optional
+            As in NumPy.
+
+        Returns
+        -------
+        data object or Quantity
+        """
         return self._pick_along(axis, "repeat", repeats)
 
     def compress(self, condition: Any, axis: Any = None, out: Any = None) -> Any:
-        """Return the entries for which the condition holds, with their metadata."""
+        """Return the entries for which the condition holds, with their metadata.
+
+        Parameters
+        ----------
+        condition : array of bool
+            One for each entry.
+        axis, out : optional
+            As in NumPy.
+
+        Returns
+        -------
+        data object or Quantity
+        """
         return self.take(np.flatnonzero(condition), axis, out)
 
     def _require_own_memory(self) -> None:
@@ -168,7 +209,12 @@ class ArrayHooks(FastQuantity):
         self.__dict__.update(other.__dict__, **kept)
 
     def fill(self, value: Any) -> None:
-        """Set every value. An object that owns its memory takes the unit of `value`; any other keeps its own."""
+        """Set every value. An object that owns its memory takes the unit of `value`; any other keeps its own.
+
+        Parameters
+        ----------
+        value : Quantity or number
+        """
         if isinstance(value, Quantity) and unit_of(value) is not unit_of(self) and not self.flags.owndata:
             self[...] = value
         else:

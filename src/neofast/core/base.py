@@ -51,7 +51,13 @@ class BaseNeo:
             setattr(self, reference_name(parent), None)
 
     def annotate(self, /, **annotations: Any) -> None:
-        """Add or replace annotations."""
+        """Add or replace annotations.
+
+        Parameters
+        ----------
+        **annotations
+            Numbers, text, dates, None, and dicts, lists, tuples and arrays of these.
+        """
         check_annotations(annotations)
         self.annotations.update(annotations)
 
@@ -69,7 +75,13 @@ class BaseNeo:
         return tuple(getattr(self, attribute) for attribute in self._parent_containers)
 
     def set_parent(self, obj: Any) -> None:
-        """Link this object to a container, without adding it there."""
+        """Link this object to a container, without adding it there.
+
+        Parameters
+        ----------
+        obj : Block, Segment or Group
+            A container of a kind that can hold this object.
+        """
         for kind in type(obj).__mro__:
             if kind.__name__ in self._parent_objects:
                 setattr(self, reference_name(kind.__name__), obj)
@@ -77,11 +89,25 @@ class BaseNeo:
         raise TypeError(f"a {type(obj).__name__} cannot be the parent of a {type(self).__name__}")
 
     def merge_annotations(self, *others: Any) -> None:
-        """Add the annotations of other objects to this one's, combining the values of common keys."""
+        """Add the annotations of other objects to this one's, combining the values of common keys.
+
+        Parameters
+        ----------
+        *others : Neo objects
+        """
         self.annotations.update(merge_annotations(self.annotations, *(other.annotations for other in others)))
 
     def merge(self, *others: Any) -> Any:
-        """Take in the annotations of other objects."""
+        """Take in the annotations of other objects.
+
+        Parameters
+        ----------
+        *others : Neo objects
+
+        Returns
+        -------
+        None
+        """
         self.merge_annotations(*others)
 
     def _describe_merge(self, sources: Sequence["BaseNeo"]) -> None:

@@ -189,7 +189,16 @@ class BaseSignal(DataObject):
     def duplicate_with_new_data(self, signal: Any, units: Any = None) -> Self:
         """Return a signal with other samples and this one's metadata, apart from array annotations.
 
-        The samples are converted to `units`, by default this signal's.
+        Parameters
+        ----------
+        signal : Quantity, array or list
+            The new samples.
+        units : str or Quantity, optional
+            The unit to convert to. By default this object's.
+
+        Returns
+        -------
+        signal
         """
         samples, unit = prepare_signal(signal, unit_of(self) if units is None else units, None, None)
         if self._dimensions == 3 != samples.ndim:
@@ -201,6 +210,15 @@ class BaseSignal(DataObject):
 
     def merge(self, other: Self) -> Self:  # type: ignore[override]
         """Return a signal with this one's channels followed by the other's, in this one's units.
+
+        Parameters
+        ----------
+        other : signal
+            Of this one's class.
+
+        Returns
+        -------
+        signal
 
         Raises
         ------

@@ -23,6 +23,16 @@ class Block(Container):
         Its place among several blocks.
     **annotations
         Any other metadata.
+
+    Examples
+    --------
+    >>> import neofast as neo
+    >>> block = neo.Block()
+    >>> block.segments.append(neo.Segment())
+    >>> for name, quality in [("a", "good"), ("b", "noise")]:
+    ...     block.segments[0].add(neo.SpikeTrain([], t_stop=5, units="s", name=name, quality=quality))
+    >>> [train.name for train in block.filter(quality="good")]
+    ['a']
     """
 
     _container_child_objects: tuple[str, ...] = ("Segment", "Group")

@@ -113,7 +113,12 @@ class Container(BaseNeo, Versioned):
         return {name: len(getattr(self, name)) for name in self._child_containers}
 
     def add(self, *objects: Any) -> None:
-        """Append each object to the list for its class. If one is refused, none is added."""
+        """Append each object to the list for its class. If one is refused, none is added.
+
+        Parameters
+        ----------
+        *objects : Neo objects
+        """
         batches: dict[str, list[Any]] = {}
         for item in objects:
             batches.setdefault(self._list_name_for(item), []).append(item)
@@ -183,7 +188,16 @@ class Container(BaseNeo, Versioned):
         return SpikeTrainList() if objects is SpikeTrain and not len(found) else found
 
     def list_children_by_class(self, cls: type[_Child] | str) -> list[_Child | Any]:
-        """Return the objects of a class, given as such or by name, at any depth. A Block gives each once."""
+        """Return the objects of a class, given as such or by name, at any depth. A Block gives each once.
+
+        Parameters
+        ----------
+        cls : class or str
+
+        Returns
+        -------
+        list
+        """
         return self._children_of_class(cls)
 
     def _children_of_class(self, cls: type | str) -> list[Any]:
@@ -196,7 +210,13 @@ class Container(BaseNeo, Versioned):
         return []
 
     def check_relationships(self, recursive: bool = True) -> None:
-        """Raise AttributeError if a child's parent link does not point at the container that owns it."""
+        """Raise AttributeError if a child's parent link does not point at the container that owns it.
+
+        Parameters
+        ----------
+        recursive : bool
+            Whether to check the containers below too.
+        """
         for holder in self._descendants() if recursive else (self,):
             for name, position, item in holder._owned():
                 if getattr(item, holder._link_name, None) is not holder:
@@ -213,7 +233,15 @@ class Container(BaseNeo, Versioned):
                     yield name, position, item
 
     def create_relationship(self, force: bool = False, recursive: bool = True) -> None:
-        """Set the children's missing parent links; with `force`, also those that point elsewhere."""
+        """Set the children's missing parent links; with `force`, also those that point elsewhere.
+
+        Parameters
+        ----------
+        force : bool
+            Whether to replace links that point elsewhere.
+        recursive : bool
+            Whether to go on in the containers below.
+        """
         for holder in self._descendants() if recursive else (self,):
             link = holder._link_name
             for item in holder.children:
@@ -225,6 +253,11 @@ class Container(BaseNeo, Versioned):
 
         Containers of one name are merged in the same way, and named data objects of one name are replaced by
         their `merge`. Other children are appended, not copied.
+
+        Parameters
+        ----------
+        other : container
+            Of this one's kind.
 
         Raises
         ------
@@ -258,7 +291,12 @@ class Container(BaseNeo, Versioned):
         return twin
 
     def tree(self) -> str:
-        """Return the hierarchy as text, one object a line. No samples are loaded."""
+        """Return the hierarchy as text, one object a line. No samples are loaded.
+
+        Returns
+        -------
+        str
+        """
         return outline.as_text(self)
 
     def _repr_html_(self) -> str:

@@ -196,11 +196,26 @@ class DataObject(BaseNeo, ArrayHooks):
         return owned
 
     def array_annotate(self, /, **array_annotations: Any) -> None:
-        """Add or replace array annotations."""
+        """Add or replace array annotations.
+
+        Parameters
+        ----------
+        **array_annotations
+            Arrays or lists with one value for each spike or event, or each channel of a signal.
+        """
         self.array_annotations.update(array_annotations)
 
     def array_annotations_at_index(self, index: Any) -> dict[str, Any]:
-        """Return the entries of each array annotation at an index, a slice or a list of indexes."""
+        """Return the entries of each array annotation at an index, a slice or a list of indexes.
+
+        Parameters
+        ----------
+        index : int, slice or list of int
+
+        Returns
+        -------
+        dict
+        """
         return {key: array[index] if len(array) else array for key, array in self.array_annotations.items()}
 
     def _get_arr_ann_length(self) -> int:
@@ -241,7 +256,17 @@ class DataObject(BaseNeo, ArrayHooks):
         return new
 
     def copy(self, order: Any = "C") -> Self:
-        """Return an independent copy that refers to the same Segment."""
+        """Return an independent copy that refers to the same Segment.
+
+        Parameters
+        ----------
+        order : {"C", "F", "A", "K"}
+            The layout in memory, as in NumPy.
+
+        Returns
+        -------
+        data object
+        """
         if order == "C" and self.ndim and self.flags.c_contiguous and self.dtype.kind in "fiu":
             new = array_instances.select(self, ALL, True)
             new.segment = self.segment
@@ -288,11 +313,35 @@ class DataObject(BaseNeo, ArrayHooks):
                 setattr(self, name, state[name])  # through TimesAttribute
 
     def astype(self, dtype: Any = None, *args: Any, **kwargs: Any) -> Self:
-        """Return a copy with another dtype."""
+        """Return a copy with another dtype.
+
+        Parameters
+        ----------
+        dtype : dtype
+            That of the result.
+        *args, **kwargs
+            Passed to `numpy.ndarray.astype`.
+
+        Returns
+        -------
+        data object
+        """
         return self._with_samples(numbers_of(self).astype(dtype, *args, **kwargs))
 
     def rescale(self, units: Any = None, dtype: Any = None) -> Self:
-        """Return a copy in other units, and of another dtype if one is given."""
+        """Return a copy in other units, and of another dtype if one is given.
+
+        Parameters
+        ----------
+        units : str or Quantity, optional
+            By default, the units that quantities is set to prefer.
+        dtype : dtype, optional
+            That of the result.
+
+        Returns
+        -------
+        data object
+        """
         unit = unit_of(self)
         target = unit_of(with_unit(1.0, unit).rescale()) if units is None else parse_unit(units)
         samples = numbers_of(self)
@@ -305,7 +354,18 @@ class DataObject(BaseNeo, ArrayHooks):
         return self._with_samples(samples, target)
 
     def as_array(self, units: Any = None) -> ndarray:
-        """Return the values as a plain array, converted first if units are given."""
+        """Return the values as a plain array, converted first if units are given.
+
+        Parameters
+        ----------
+        units : str or Quantity, optional
+            The unit to convert to. By default this object's.
+
+        Returns
+        -------
+        ndarray
+            A view if no units are given.
+        """
         return numbers_of(self) if units is None else np.array(magnitude_in(self, parse_unit(units)))
 
     # Time windows. These defaults serve every class that stores a time for each row.
@@ -341,6 +401,11 @@ class DataObject(BaseNeo, ArrayHooks):
             The edges, in any unit of time. None leaves that end open.
         copy : bool
             If False, the result shares this object's memory, provided that the chosen rows are adjacent.
+
+        Returns
+        -------
+        data object
+            Of this class, without a parent.
         """
         times, unit = self._stamps()
         window = parse_window(t_start, t_stop, unit)
@@ -355,6 +420,11 @@ class DataObject(BaseNeo, ArrayHooks):
             The edges. The windows may overlap and come in any order.
         copy : bool
             As for `time_slice`.
+
+        Returns
+        -------
+        list
+            An object of this class for each window.
         """
         with collector_paused():
             return self._cut_many(Windows(starts, stops), copy)

@@ -37,6 +37,14 @@ class Epoch(LabelledTimes):
         Arrays with one value for each epoch.
     **annotations
         Further metadata.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> trials = neo.Epoch([0, 10] * pq.s, durations=500 * pq.ms, labels=["go", "stop"])
+    >>> print(trials.times + trials.durations)
+    [ 0.5 10.5] s
     """
 
     _necessary_attrs = (("times", Quantity, 1), ("durations", Quantity, 1), ("labels", ndarray, 1, np.dtype("U")))
@@ -97,11 +105,22 @@ class Epoch(LabelledTimes):
         return self
 
     def get_durations(self) -> FastQuantity:
-        """Return the duration of each epoch, or an empty array if there are none."""
+        """Return the duration of each epoch, or an empty array if there are none.
+
+        Returns
+        -------
+        Quantity
+        """
         return fast_with_unit(np.empty(0), unit_of(self)) if self._durations is None else self._durations
 
     def set_durations(self, durations: Any) -> None:
-        """Give each epoch a duration, or all of them the same one."""
+        """Give each epoch a duration, or all of them the same one.
+
+        Parameters
+        ----------
+        durations : Quantity, array, list, float or None
+            Plain numbers are in the unit of the onsets.
+        """
         numbers, unit = split_quantity(() if durations is None else durations)
         unit = unit or unit_of(self)
         require_time(unit, "durations")
@@ -141,7 +160,19 @@ class Epoch(LabelledTimes):
         return picked
 
     def rescale(self, units: Any = None, dtype: Any = None) -> Self:
-        """Return a copy whose onsets and durations are in other units."""
+        """Return a copy whose onsets and durations are in other units.
+
+        Parameters
+        ----------
+        units : str or Quantity, optional
+            By default, the units that quantities is set to prefer.
+        dtype : dtype, optional
+            That of the result.
+
+        Returns
+        -------
+        Epoch
+        """
         new = super().rescale(units, dtype)
         if new._durations is not None:
             new._durations = fast_with_unit(magnitude_in(new._durations, unit_of(new)), unit_of(new))
@@ -156,13 +187,38 @@ class Epoch(LabelledTimes):
         self._print_contents(pp, "epochs")
 
     def duplicate_with_new_data(self, times: Any, durations: Any, labels: Any, units: Any = None) -> Self:
-        """Return other epochs with this object's metadata, apart from array annotations."""
+        """Return other epochs with this object's metadata, apart from array annotations.
+
+        Parameters
+        ----------
+        times : Quantity, array or list
+            The new times.
+        durations : Quantity, array, list or float
+            One for each time, or one for all.
+        labels : array or list of str
+            One for each time.
+        units : str or Quantity, optional
+            The unit to convert to. By default this object's.
+
+        Returns
+        -------
+        Epoch
+        """
         new = self._with_new_times(times, labels, units)
         new.set_durations(durations)
         return new
 
     def merge(self, other: Self) -> Self:  # type: ignore[override]
-        """Return these epochs followed by the other's, in this object's units."""
+        """Return these epochs followed by the other's, in this object's units.
+
+        Parameters
+        ----------
+        other : Epoch
+
+        Returns
+        -------
+        Epoch
+        """
         new = super().merge(other)
         durations = join_arrays([self.durations, other.durations])
         if len(durations) not in (0, len(new)):

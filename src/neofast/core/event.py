@@ -29,6 +29,14 @@ class Event(LabelledTimes):
         Arrays with one value for each time.
     **annotations
         Further metadata.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> cues = neo.Event([1, 4, 6] * pq.s, labels=["left", "right", "left"])
+    >>> print(cues[cues.labels == "left"].times)
+    [1. 6.] s
     """
 
     _necessary_attrs = (("times", Quantity, 1), ("labels", ndarray, 1, np.dtype("U")))
@@ -88,7 +96,21 @@ class Event(LabelledTimes):
         self._print_contents(pp, "events")
 
     def duplicate_with_new_data(self, times: Any, labels: Any, units: Any = None) -> Self:
-        """Return events with other times and labels and this object's metadata, apart from array annotations."""
+        """Return events with other times and labels and this object's metadata, apart from array annotations.
+
+        Parameters
+        ----------
+        times : Quantity, array or list
+            The new times.
+        labels : array or list of str
+            One for each time.
+        units : str or Quantity, optional
+            The unit to convert to. By default this object's.
+
+        Returns
+        -------
+        Event
+        """
         return self._with_new_times(times, labels, units)
 
     def to_epoch(self, pairwise: bool = False, durations: Any = None) -> Epoch:
@@ -100,6 +122,10 @@ class Event(LabelledTimes):
             Take the events two by two, as the beginning and the end of an epoch.
         durations : Quantity, optional
             Begin an epoch at every event, with this duration or these durations.
+
+        Returns
+        -------
+        Epoch
         """
         times = self.times.copy()
         if durations is not None:

@@ -40,23 +40,56 @@ def same_value(first: Any, second: Any) -> bool:
 
 
 class FilterCondition(ABC):
-    """A test of one value. Subclass it and define `evaluate` to make your own."""
+    """A test of one value. Subclass it and define `evaluate` to make your own.
+
+    Parameters
+    ----------
+    control : object
+        The value to compare with.
+    """
 
     def __init__(self, control: Any) -> None:
         self.control = control
 
     @abstractmethod
     def evaluate(self, compare: Any) -> bool:
-        """Return whether the value passes."""
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(repr, vars(self).values()))})"
 
 
 class Equals(FilterCondition):
-    """Passes a value equal to `control`."""
+    """Passes a value equal to `control`.
+
+    Parameters
+    ----------
+    control : object
+        The value to compare with.
+    """
 
     def evaluate(self, compare: Any) -> bool:
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
         return same_value(compare, self.control)
 
 
@@ -64,44 +97,146 @@ Equal = Equals  # the spelling in Neo's manual
 
 
 class IsNot(FilterCondition):
-    """Passes any value but `control`."""
+    """Passes any value but `control`.
+
+    Parameters
+    ----------
+    control : object
+        The value to compare with.
+    """
 
     def evaluate(self, compare: Any) -> bool:
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
         return not same_value(compare, self.control)
 
 
 class LessThan(FilterCondition):
-    """Passes values below `control`."""
+    """Passes values below `control`.
+
+    Parameters
+    ----------
+    control : object
+        The value to compare with.
+    """
 
     def evaluate(self, compare: Any) -> bool:
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
         return compare < self.control
 
 
 class LessThanOrEquals(FilterCondition):
-    """Passes values up to `control`."""
+    """Passes values up to `control`.
+
+    Parameters
+    ----------
+    control : object
+        The value to compare with.
+    """
 
     def evaluate(self, compare: Any) -> bool:
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
         return compare <= self.control
 
 
 class GreaterThan(FilterCondition):
-    """Passes values above `control`."""
+    """Passes values above `control`.
+
+    Parameters
+    ----------
+    control : object
+        The value to compare with.
+    """
 
     def evaluate(self, compare: Any) -> bool:
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
         return compare > self.control
 
 
 class GreaterThanOrEquals(FilterCondition):
-    """Passes values from `control` up."""
+    """Passes values from `control` up.
+
+    Parameters
+    ----------
+    control : object
+        The value to compare with.
+    """
 
     def evaluate(self, compare: Any) -> bool:
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
         return compare >= self.control
 
 
 class IsIn(FilterCondition):
-    """Passes the members of the collection `control`. A string or a number counts as a collection of one."""
+    """Passes the members of the collection `control`. A string or a number counts as a collection of one.
+
+    Parameters
+    ----------
+    control : collection
+        The values that pass.
+    """
 
     def evaluate(self, compare: Any) -> bool:
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
         members = self.control
         if isinstance(members, str | bytes) or not isinstance(members, Collection) or getattr(members, "ndim", 1) == 0:
             members = (members,)
@@ -113,6 +248,12 @@ class InRange(FilterCondition):
 
     The flags work as they do in Neo, against their names: `left_closed=True` leaves the lower bound out,
     and `right_closed=True` the upper.
+
+    Parameters
+    ----------
+    lower_bound, upper_bound : number or Quantity
+    left_closed, right_closed : bool
+        Whether that bound is left out.
     """
 
     def __init__(
@@ -127,6 +268,17 @@ class InRange(FilterCondition):
         self.right_closed = right_closed
 
     def evaluate(self, compare: Any) -> bool:
+        """Return whether the value passes.
+
+        Parameters
+        ----------
+        compare : object
+            The value of an annotation or an attribute.
+
+        Returns
+        -------
+        bool
+        """
         above = compare > self.lower_bound if self.left_closed else compare >= self.lower_bound
         below = compare < self.upper_bound if self.right_closed else compare <= self.upper_bound
         return above and below

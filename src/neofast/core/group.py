@@ -35,6 +35,13 @@ class Group(Container):
         If given, `add` refuses other classes.
     **annotations
         Any other metadata.
+
+    Examples
+    --------
+    >>> import neofast as neo
+    >>> unit = neo.Group([neo.SpikeTrain([0.5], t_stop=1, units="s")], name="unit 1")
+    >>> [group.name for group in neo.Group([unit], name="shank 0").walk()]
+    ['shank 0', 'unit 1']
     """
 
     _data_child_objects: tuple[str, ...] = (
@@ -87,5 +94,10 @@ class Group(Container):
         return "regionsofinterest" if isinstance(item, RegionOfInterest) else super()._list_name_for(item)
 
     def walk(self) -> Iterator[Group]:
-        """Yield this group and every group inside it, depth first."""
+        """Yield this group and every group inside it, depth first.
+
+        Yields
+        ------
+        Group
+        """
         return child_access.descend(self, Group)

@@ -44,6 +44,16 @@ class ImageSequence(RegularSignal):
         A label, a longer text, and the path or URL that the data came from.
     **annotations
         Further metadata.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> frames = [[[1, 3], [0, 0]], [[5, 7], [0, 0]]]
+    >>> movie = neo.ImageSequence(frames, sampling_rate=30 * pq.Hz, spatial_scale=1 * pq.um)
+    >>> top_row = neo.RectangularRegionOfInterest(movie, x=0.5, y=0, width=2, height=1)
+    >>> movie.signal_from_region(top_row)[0].magnitude.ravel().tolist()
+    [2.0, 6.0]
     """
 
     _quantity_attr = "image_data"
@@ -131,6 +141,14 @@ class ImageSequence(RegularSignal):
     def merge(self, other: Self) -> Self:  # type: ignore[override]
         """Return a sequence whose frames have this one's rows above the other's.
 
+        Parameters
+        ----------
+        other : ImageSequence
+
+        Returns
+        -------
+        ImageSequence
+
         Raises
         ------
         MergeError
@@ -149,6 +167,15 @@ class ImageSequence(RegularSignal):
 
     def concatenate(self, *signals: ImageSequence) -> Self:
         """Return the frames of sequences that follow on from each other, in order of time and in this one's units.
+
+        Parameters
+        ----------
+        *signals : ImageSequence
+            In any order.
+
+        Returns
+        -------
+        ImageSequence
 
         Raises
         ------
@@ -182,6 +209,10 @@ class ImageSequence(RegularSignal):
         ----------
         *region : RegionOfInterest
             One or more regions, each with at least one pixel in the frame.
+
+        Returns
+        -------
+        list of AnalogSignal
         """
         if not region:
             raise ValueError("signal_from_region needs at least one region")

@@ -38,6 +38,14 @@ class IrregularlySampledSignal(BaseSignal):
         Arrays with one value for each channel.
     **annotations
         Further metadata.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> position = neo.IrregularlySampledSignal([0, 1, 3] * pq.s, [0.0, 10.0, 50.0] * pq.cm)
+    >>> print(position.interpolate([2] * pq.s).as_quantity())
+    [[30.]] cm
     """
 
     _necessary_attrs = (("times", Quantity, 1), ("signal", Quantity, 2))
@@ -162,6 +170,10 @@ class IrregularlySampledSignal(BaseSignal):
             0 gives the mean over time of each channel, and 1 the mean over channels at each time.
         dtype, out
             As for `numpy.mean`.
+
+        Returns
+        -------
+        Quantity
         """
         if interpolation is not None:
             raise NotImplementedError("the mean supports no interpolation: call interpolate() first")
@@ -186,6 +198,10 @@ class IrregularlySampledSignal(BaseSignal):
             How values between samples are found. "fourier" ignores the sample times.
         **kwargs
             With "fourier", passed to `scipy.signal.resample`.
+
+        Returns
+        -------
+        AnalogSignal
         """
         return resampling.resample(self, sample_count, method, **kwargs)
 
@@ -198,11 +214,25 @@ class IrregularlySampledSignal(BaseSignal):
             The new sample times.
         method : {"linear", "nearest", "previous", "pchip"}
             How values between samples are found.
+
+        Returns
+        -------
+        IrregularlySampledSignal
         """
         return resampling.interpolate(self, times, method)
 
     def time_shift(self, t_shift: Any) -> Self:
-        """Return a copy that is later by `t_shift`."""
+        """Return a copy that is later by `t_shift`.
+
+        Parameters
+        ----------
+        t_shift : Quantity
+            A time, which may be negative.
+
+        Returns
+        -------
+        IrregularlySampledSignal
+        """
         new = self._derive(self.view(ndarray).copy())
         new.times = self.times + t_shift
         return new
@@ -210,7 +240,16 @@ class IrregularlySampledSignal(BaseSignal):
     def duplicate_with_new_data(self, signal: Any, units: Any = None) -> Self:
         """Return a signal with other samples at the same times, and this one's metadata apart from array annotations.
 
-        The samples are converted to `units`, by default this signal's.
+        Parameters
+        ----------
+        signal : Quantity, array or list
+            The new samples.
+        units : str or Quantity, optional
+            The unit to convert to. By default this object's.
+
+        Returns
+        -------
+        IrregularlySampledSignal
         """
         new = super().duplicate_with_new_data(signal, units)
         if len(new) != len(self):
@@ -221,6 +260,16 @@ class IrregularlySampledSignal(BaseSignal):
         """Return the samples of both signals in order of time, in this signal's units.
 
         Only the annotations and array annotations on which both agree are kept.
+
+        Parameters
+        ----------
+        other : IrregularlySampledSignal
+        allow_overlap : bool
+            Whether samples of the two may be interleaved.
+
+        Returns
+        -------
+        IrregularlySampledSignal
 
         Raises
         ------

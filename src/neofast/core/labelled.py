@@ -26,11 +26,21 @@ class LabelledTimes(TimeStamps):
     _labels: ndarray | None = None
 
     def get_labels(self) -> ndarray:
-        """Return the label of each time, or an empty array if there are none."""
+        """Return the label of each time, or an empty array if there are none.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.empty(0, "U1") if self._labels is None else self._labels
 
     def set_labels(self, labels: Any) -> None:
-        """Give each time a label. None, or an empty sequence, removes them."""
+        """Give each time a label. None, or an empty sequence, removes them.
+
+        Parameters
+        ----------
+        labels : array or list of str, or None
+        """
         array = np.array(() if labels is None else labels, ndmin=1)
         if array.shape == (self.size, 1):
             array = array[:, 0]
@@ -62,7 +72,17 @@ class LabelledTimes(TimeStamps):
         return new
 
     def merge(self, other: Self) -> Self:  # type: ignore[override]
-        """Return this object's entries followed by the other's, in this one's units."""
+        """Return this object's entries followed by the other's, in this one's units.
+
+        Parameters
+        ----------
+        other : Event or Epoch
+            Of this one's class.
+
+        Returns
+        -------
+        Event or Epoch
+        """
         if getattr(other, "_row_attrs", None) != self._row_attrs:
             raise MergeError(f"cannot merge {type(self).__name__} with {type(other).__name__}")
         new = self._derive(np.concatenate([self.view(ndarray), magnitude_in(other, unit_of(self))]), None)

@@ -208,18 +208,34 @@ class ObjectList(Versioned, _Sequence[_Item]):
         return self
 
     def append(self, obj: Any) -> None:
-        """Add an object at the end."""
+        """Add an object at the end.
+
+        Parameters
+        ----------
+        obj : Neo object
+        """
         self._admit(obj)
         self._items.append(obj)
 
     def insert(self, index: int, obj: Any) -> None:
-        """Add an object before position `index`."""
+        """Add an object before position `index`.
+
+        Parameters
+        ----------
+        index : int
+        obj : Neo object
+        """
         self._items[index:index]  # a bad index must fail before the object is linked
         self._admit(obj)
         self._items.insert(index, obj)
 
     def extend(self, objects: Iterable[Any]) -> None:
-        """Add objects at the end. If one is refused, none is added."""
+        """Add objects at the end. If one is refused, none is added.
+
+        Parameters
+        ----------
+        objects : iterable of Neo objects
+        """
         objects = list(objects)
         identities = self._identities()
         self._check_new(objects, identities)
@@ -234,24 +250,59 @@ class ObjectList(Versioned, _Sequence[_Item]):
         self._has_deferred = False
 
     def count(self, value: Any) -> int:
-        """Return how often this very object is in the list."""
+        """Return how often this very object is in the list.
+
+        Parameters
+        ----------
+        value : object
+
+        Returns
+        -------
+        int
+        """
         return sum(item is value for item in self._all())
 
     def index(self, value: Any, start: int = 0, stop: int = sys.maxsize) -> int:
-        """Return the position of this very object."""
+        """Return the position of this very object.
+
+        Parameters
+        ----------
+        value : object
+        start, stop : int
+            The positions between which to search.
+
+        Returns
+        -------
+        int
+        """
         for position in range(len(self._items))[start:stop]:
             if self._item_at(position) is value:
                 return position
         raise ValueError(f"this {type(value).__name__} is not in the list")
 
     def pop(self, index: int = -1) -> _Item:
-        """Remove and return the object at `index`."""
+        """Remove and return the object at `index`.
+
+        Parameters
+        ----------
+        index : int
+            By default the last.
+
+        Returns
+        -------
+        Neo object
+        """
         item = self._item_at(index)
         del self[index]
         return item
 
     def remove(self, value: Any) -> None:
-        """Remove this very object."""
+        """Remove this very object.
+
+        Parameters
+        ----------
+        value : Neo object
+        """
         del self[self.index(value)]
 
     def reverse(self) -> None:
@@ -259,7 +310,15 @@ class ObjectList(Versioned, _Sequence[_Item]):
         self._items.reverse()
 
     def sort(self, *, key: Callable[[Any], Any] | None = None, reverse: bool = False) -> None:
-        """Sort in place."""
+        """Sort in place.
+
+        Parameters
+        ----------
+        key : callable, optional
+            Gives the value by which an object is ranked.
+        reverse : bool
+            Whether the greatest comes first.
+        """
         self._all().sort(key=key, reverse=reverse)
 
     def __repr__(self) -> str:

@@ -240,16 +240,45 @@ class FastQuantity(Quantity):
         return fast_quantity(numbers_in(self, powers), powers)
 
     def astype(self, dtype: Any = None, *args: Any, **kwargs: Any) -> FastQuantity:
-        """Return a copy with another dtype. The arguments are those of `numpy.ndarray.astype`."""
+        """Return a copy with another dtype.
+
+        Parameters
+        ----------
+        dtype : dtype
+            That of the result.
+        *args, **kwargs
+            Passed to `numpy.ndarray.astype`.
+
+        Returns
+        -------
+        Quantity
+        """
         cast: Any = ndarray.astype  # that of quantities undoes the cast for a subclass
         return cast(self, dtype, *args, **kwargs)
 
     def tolist(self) -> Any:
-        """Return the values as lists of single quantities."""
+        """Return the values as lists of single quantities.
+
+        Returns
+        -------
+        list or Quantity
+        """
         return list(FastQuantity.__iter__(self)) if self.ndim == 1 and self.dtype == float else super().tolist()
 
     def cumsum(self, axis: Any = None, dtype: Any = None, out: Any = None) -> FastQuantity:
-        """Return the running sum. The arguments are those of `numpy.ndarray.cumsum`."""
+        """Return the running sum.
+
+        Parameters
+        ----------
+        axis : int, optional
+            By default all values count. Time is axis 0.
+        dtype, out : optional
+            As in NumPy.
+
+        Returns
+        -------
+        Quantity
+        """
         if out is None:
             return self._hand_out(numbers_of(self).cumsum(axis, dtype), self._dimensionality)
         return super().cumsum(axis, dtype, out)
@@ -262,35 +291,123 @@ class FastQuantity(Quantity):
         return self._hand_out(numbers, product(powers, powers) if name == "var" else powers)
 
     def sum(self, axis: Any = None, dtype: Any = None, out: Any = None, *args: Any, **kwargs: Any) -> FastQuantity:
-        """Return the sum. The arguments are those of `numpy.ndarray.sum`."""
+        """Return the sum.
+
+        Parameters
+        ----------
+        axis : int, optional
+            By default all values count. Time is axis 0.
+        dtype, out : optional
+            As in NumPy.
+        *args, **kwargs
+            Passed to the method of `quantities.Quantity`.
+
+        Returns
+        -------
+        Quantity
+        """
         if dtype is None and out is None and not args and not kwargs:
             return self._reduced("sum", axis)
         return super().sum(axis, dtype, out, *args, **kwargs)
 
     def mean(self, axis: Any = None, dtype: Any = None, out: Any = None, **kwargs: Any) -> FastQuantity:
-        """Return the mean. The arguments are those of `numpy.ndarray.mean`."""
+        """Return the mean.
+
+        Parameters
+        ----------
+        axis : int, optional
+            By default all values count. Time is axis 0.
+        dtype, out : optional
+            As in NumPy.
+        **kwargs
+            Passed to the method of `quantities.Quantity`.
+
+        Returns
+        -------
+        Quantity
+        """
         if dtype is None and out is None and not kwargs:
             return self._reduced("mean", axis)
         return super().mean(axis, dtype, out, **kwargs)
 
     def var(self, axis: Any = None, dtype: Any = None, out: Any = None, ddof: Any = 0, **kwargs: Any) -> FastQuantity:
-        """Return the variance. The arguments are those of `numpy.ndarray.var`."""
+        """Return the variance.
+
+        Parameters
+        ----------
+        axis : int, optional
+            By default all values count. Time is axis 0.
+        dtype, out : optional
+            As in NumPy.
+        ddof : int
+            The divisor is the number of values less this.
+        **kwargs
+            Passed to the method of `quantities.Quantity`.
+
+        Returns
+        -------
+        Quantity
+        """
         if dtype is None and out is None and not kwargs:
             return self._reduced("var", axis, ddof)
         return super().var(axis, dtype, out, ddof, **kwargs)
 
     def std(self, axis: Any = None, dtype: Any = None, out: Any = None, ddof: Any = 0, **kwargs: Any) -> FastQuantity:
-        """Return the standard deviation. The arguments are those of `numpy.ndarray.std`."""
+        """Return the standard deviation.
+
+        Parameters
+        ----------
+        axis : int, optional
+            By default all values count. Time is axis 0.
+        dtype, out : optional
+            As in NumPy.
+        ddof : int
+            The divisor is the number of values less this.
+        **kwargs
+            Passed to the method of `quantities.Quantity`.
+
+        Returns
+        -------
+        Quantity
+        """
         if dtype is None and out is None and not kwargs:
             return self._reduced("std", axis, ddof)
         return super().std(axis, dtype, out, ddof, **kwargs)
 
     def min(self, axis: Any = None, out: Any = None, **kwargs: Any) -> FastQuantity:
-        """Return the least value. The arguments are those of `numpy.ndarray.min`."""
+        """Return the least value.
+
+        Parameters
+        ----------
+        axis : int, optional
+            By default all values count. Time is axis 0.
+        out : Quantity, optional
+            Receives the result.
+        **kwargs
+            Passed to the method of `quantities.Quantity`.
+
+        Returns
+        -------
+        Quantity
+        """
         return self._reduced("min", axis) if out is None and not kwargs else super().min(axis, out, **kwargs)
 
     def max(self, axis: Any = None, out: Any = None, **kwargs: Any) -> FastQuantity:
-        """Return the greatest value. The arguments are those of `numpy.ndarray.max`."""
+        """Return the greatest value.
+
+        Parameters
+        ----------
+        axis : int, optional
+            By default all values count. Time is axis 0.
+        out : Quantity, optional
+            Receives the result.
+        **kwargs
+            Passed to the method of `quantities.Quantity`.
+
+        Returns
+        -------
+        Quantity
+        """
         return self._reduced("max", axis) if out is None and not kwargs else super().max(axis, out, **kwargs)
 
 

@@ -55,7 +55,12 @@ class RegionOfInterest(BaseNeo, Versioned):
         self.image_sequence = movie
 
     def resolve(self) -> list[AnalogSignal]:
-        """Return a list of one AnalogSignal: the mean of the region in each frame."""
+        """Return a list of one AnalogSignal: the mean of the region in each frame.
+
+        Returns
+        -------
+        list of AnalogSignal
+        """
         movie: Any = self.image_sequence
         return (movie if isinstance(movie, ImageSequence) else movie.load()).signal_from_region(self)
 
@@ -73,12 +78,31 @@ class _Shape(RegionOfInterest):
         raise NotImplementedError
 
     def pixels_in_region(self) -> list[Any]:
-        """Return [x, y] of every pixel inside, row by row, including any beyond the frame's edge."""
+        """Return [x, y] of every pixel inside, row by row, including any beyond the frame's edge.
+
+        Returns
+        -------
+        list of pairs of int
+        """
         return [[x, y] for y, left, right in self._spans(_EVERYWHERE).tolist() for x in range(left, right)]
 
 
 class CircularRegionOfInterest(_Shape):
-    """The pixels no further than `radius` from (x, y)."""
+    """The pixels no further than `radius` from (x, y).
+
+    Parameters
+    ----------
+    image_sequence : ImageSequence
+        The movie that the region lies on, or a proxy for it.
+    x, y : float
+        The column and the row of the centre.
+    radius : float
+        In pixels.
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    **annotations
+        Further metadata.
+    """
 
     _necessary_attrs = (*RegionOfInterest._necessary_attrs, ("x", int), ("y", int), ("radius", int))
 
@@ -104,7 +128,17 @@ class CircularRegionOfInterest(_Shape):
     center = centre
 
     def is_inside(self, x: float, y: float) -> bool:
-        """Return whether a point is in the circle or on its edge."""
+        """Return whether a point is in the circle or on its edge.
+
+        Parameters
+        ----------
+        x, y : float
+            The column and the row of the point.
+
+        Returns
+        -------
+        bool
+        """
         across, down, radius = float(x) - float(self.x), float(y) - float(self.y), float(self.radius)
         return radius >= 0 and across * across + down * down <= radius * radius
 
@@ -114,7 +148,21 @@ class CircularRegionOfInterest(_Shape):
 
 
 class RectangularRegionOfInterest(_Shape):
-    """A rectangle centred on (x, y). Its left and top edges belong to it; its right and bottom edges do not."""
+    """A rectangle centred on (x, y). Its left and top edges belong to it; its right and bottom edges do not.
+
+    Parameters
+    ----------
+    image_sequence : ImageSequence
+        The movie that the region lies on, or a proxy for it.
+    x, y : float
+        The column and the row of the centre.
+    width, height : float
+        In pixels.
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    **annotations
+        Further metadata.
+    """
 
     _necessary_attrs = (*RegionOfInterest._necessary_attrs, ("x", int), ("y", int), ("width", int), ("height", int))
 
@@ -138,7 +186,17 @@ class RectangularRegionOfInterest(_Shape):
         return x - width / 2, x + width / 2, y - height / 2, y + height / 2
 
     def is_inside(self, x: float, y: float) -> bool:
-        """Return whether a point is in the rectangle."""
+        """Return whether a point is in the rectangle.
+
+        Parameters
+        ----------
+        x, y : float
+            The column and the row of the point.
+
+        Returns
+        -------
+        bool
+        """
         left, right, top, bottom = self._edges()
         return bool(left <= x < right and top <= y < bottom)
 
@@ -147,7 +205,19 @@ class RectangularRegionOfInterest(_Shape):
 
 
 class PolygonRegionOfInterest(_Shape):
-    """A polygon with (x, y) vertices, filled by the even-odd rule. As in a rectangle, left and top edges count."""
+    """A polygon with (x, y) vertices, filled by the even-odd rule. As in a rectangle, left and top edges count.
+
+    Parameters
+    ----------
+    image_sequence : ImageSequence
+        The movie that the region lies on, or a proxy for it.
+    *vertices : (float, float)
+        The column and the row of each corner, in order.
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    **annotations
+        Further metadata.
+    """
 
     _necessary_attrs = (*RegionOfInterest._necessary_attrs, ("vertices", list))
 
@@ -164,16 +234,41 @@ class PolygonRegionOfInterest(_Shape):
         self.vertices = vertices
 
     def is_inside(self, x: float, y: float) -> bool:
-        """Return whether a point is in the polygon."""
+        """Return whether a point is in the polygon.
+
+        Parameters
+        ----------
+        x, y : float
+            The column and the row of the point.
+
+        Returns
+        -------
+        bool
+        """
         return bool(self.polygon_ray_casting(self.vertices, [(x, y)]))
 
     def polygon_ray_casting(self, bounding_points: Sequence[Any], bounding_box_positions: Sequence[Any]) -> list[Any]:
-        """Return those of the (x, y) positions that lie in the polygon with vertices `bounding_points`."""
+        """Return those of the (x, y) positions that lie in the polygon with vertices `bounding_points`.
+
+        Parameters
+        ----------
+        bounding_points, bounding_box_positions : sequence of (float, float)
+            The corners, and the positions to test.
+
+        Returns
+        -------
+        list
+        """
         inside = region_masks.in_polygon(_as_points(bounding_points), _as_points(bounding_box_positions))
         return [bounding_box_positions[index] for index in np.flatnonzero(inside).tolist()]
 
     def pixels_in_region(self) -> list[Any]:
-        """Return (x, y) of every pixel inside, row by row, including any beyond the frame's edge."""
+        """Return (x, y) of every pixel inside, row by row, including any beyond the frame's edge.
+
+        Returns
+        -------
+        list of pairs of int
+        """
         return list(map(tuple, super().pixels_in_region()))
 
     def _spans(self, window: tuple[int, int, int, int]) -> np.ndarray:

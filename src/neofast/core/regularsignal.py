@@ -114,7 +114,18 @@ class RegularSignal(BaseSignal):
         return float(self._t_start[0]), self._t_start[1]
 
     def time_index(self, t: Any) -> np.int64 | Any:
-        """Return the index of the sample nearest to a time, or to each of an array of times."""
+        """Return the index of the sample nearest to a time, or to each of an array of times.
+
+        Parameters
+        ----------
+        t : Quantity
+            One time or many.
+
+        Returns
+        -------
+        int or array of int
+            Beyond the signal's ends for times outside it.
+        """
         times, unit = split_quantity(t)
         if unit is None:
             raise ValueError(f"a time must be a quantity with units, not {t!r}")
@@ -163,6 +174,11 @@ class RegularSignal(BaseSignal):
             The edges, which must lie within the signal. None stands for that end of the signal.
         copy : bool
             If False, the result shares this signal's memory.
+
+        Returns
+        -------
+        signal
+            Of this class, without a parent.
         """
         origin = self._origin()
         start = origin if t_start is None else _edge(t_start)
@@ -186,13 +202,28 @@ class RegularSignal(BaseSignal):
             The edges. The windows may overlap and come in any order.
         copy : bool
             As for `time_slice`.
+
+        Returns
+        -------
+        list
+            A signal for each window.
         """
         count = parse_windows(starts, stops, SECOND).shape[1]
         pairs = zip(_each_edge(starts, count), _each_edge(stops, count), strict=True)
         return [RegularSignal.time_slice(self, start, stop, copy) for start, stop in pairs]  # type: ignore[misc]
 
     def time_shift(self, t_shift: Any) -> Self:
-        """Return a copy that starts later by `t_shift`."""
+        """Return a copy that starts later by `t_shift`.
+
+        Parameters
+        ----------
+        t_shift : Quantity
+            A time, which may be negative.
+
+        Returns
+        -------
+        signal
+        """
         start, unit = self._origin()
         new = self._derive(self.view(ndarray).copy())
         new._t_start = (start + scalar_in(to_scalar(t_shift, "t_shift"), unit), unit)

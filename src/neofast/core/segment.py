@@ -41,6 +41,16 @@ class Segment(Container):
         Its place in time among other segments, such as a trial number.
     **annotations
         Any other metadata.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> segment = neo.Segment(name="session")
+    >>> segment.add(neo.SpikeTrain([0.5, 2.5, 2.75], t_stop=5, units="s"))
+    >>> trial = segment.time_slice(2 * pq.s, 3 * pq.s, reset_time=True)
+    >>> print(trial.spiketrains[0].times)
+    [0.5  0.75] s
     """
 
     _data_child_objects: tuple[str, ...] = (
@@ -121,6 +131,10 @@ class Segment(Container):
             If False, the new data objects share the memory of the old where they can.
         **kwargs
             Attributes and annotations of the new segment, in place of this one's.
+
+        Returns
+        -------
+        Segment
         """
         piece = self._blank(kwargs)
         origin = cutting.Origin(self.t_start if t_start is None else t_start) if reset_time else None
@@ -139,6 +153,10 @@ class Segment(Container):
             The edges. The windows may overlap and come in any order.
         copy, reset_time, **kwargs
             As for `time_slice`.
+
+        Returns
+        -------
+        list of Segment
         """
         windows = Windows(starts, stops)
         origins = cutting.Origins(windows, lambda: self.t_start) if reset_time else None

@@ -64,6 +64,16 @@ class SpikeTrain(TimeStamps):
         Arrays with one value for each spike.
     **annotations
         Further metadata.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> train = neo.SpikeTrain([0.5, 1.2, 1.4, 3.1], t_stop=5, units="s")
+    >>> print(train.time_slice(1 * pq.s, 2 * pq.s).times)
+    [1.2 1.4] s
+    >>> print((len(train) / train.duration).rescale("Hz"))
+    0.8 Hz
     """
 
     _necessary_attrs = (("times", Quantity, 1), ("t_start", Quantity, 0), ("t_stop", Quantity, 0))
@@ -287,7 +297,19 @@ class SpikeTrain(TimeStamps):
         self._enclose(*operation(self._bounds_in(unit_of(self)), float(factor)).tolist())
 
     def astype(self, dtype: Any = None, *args: Any, **kwargs: Any) -> Self | Any:
-        """Return a copy with another dtype: a train if that is a real one, or else a Quantity."""
+        """Return a copy with another dtype: a train if that is a real one, or else a Quantity.
+
+        Parameters
+        ----------
+        dtype : dtype
+            That of the result.
+        *args, **kwargs
+            Passed to `numpy.ndarray.astype`.
+
+        Returns
+        -------
+        SpikeTrain or Quantity
+        """
         if np.dtype(dtype).kind not in "fiu":
             return self.as_quantity().astype(dtype, **kwargs)
         new = super().astype(dtype, *args, **kwargs)
@@ -295,7 +317,19 @@ class SpikeTrain(TimeStamps):
         return new
 
     def rescale(self, units: Any = None, dtype: Any = None) -> Self:
-        """Return a copy whose times and bounds are in other units."""
+        """Return a copy whose times and bounds are in other units.
+
+        Parameters
+        ----------
+        units : str or Quantity, optional
+            By default, the units that quantities is set to prefer.
+        dtype : dtype, optional
+            That of the result.
+
+        Returns
+        -------
+        SpikeTrain
+        """
         new = super().rescale(units, dtype)
         unit = unit_of(new)
         new._enclose(*(float(value) * given.factor(unit) for value, given in (self._t_start, self._t_stop)))
@@ -313,6 +347,23 @@ class SpikeTrain(TimeStamps):
         """Return a train with other spike times and this one's metadata, apart from array annotations.
 
         Bounds and units that are not given are this train's, and so are the waveforms if their number fits.
+
+        Parameters
+        ----------
+        signal : Quantity, array or list
+            The new spike times.
+        t_start, t_stop : Quantity, optional
+            The new bounds.
+        waveforms : Quantity, optional
+            Shaped (spike, channel, sample).
+        deep_copy : bool
+            Whether the waveforms are copied.
+        units : str or Quantity, optional
+            The unit to convert to. By default this object's.
+
+        Returns
+        -------
+        SpikeTrain
         """
         dtype = None if hasattr(signal, "dtype") else FLOAT64
         times, unit = prepare_times(signal, unit_of(self) if units is None else units, dtype, None, "spike times")
@@ -331,6 +382,14 @@ class SpikeTrain(TimeStamps):
         """Return one train with the spikes of all, in order of time, and add it to their Segment if they have one.
 
         Equal times keep the order of the arguments. Waveforms and array annotations follow their spikes.
+
+        Parameters
+        ----------
+        *others : SpikeTrain
+
+        Returns
+        -------
+        SpikeTrain
 
         Raises
         ------

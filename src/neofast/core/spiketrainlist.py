@@ -39,6 +39,14 @@ class SpikeTrainList(ObjectList[SpikeTrain]):
         The first contents.
     parent : Segment, optional
         The Segment to which the trains are linked as they are added.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from neofast.core import SpikeTrainList
+    >>> units = SpikeTrainList.from_spike_time_array([0.1, 0.2, 0.3] * pq.s, [7, 4, 7], [4, 7], t_stop=1 * pq.s)
+    >>> [len(train) for train in units]
+    [1, 2]
     """
 
     allowed_contents = (SpikeTrain,)
@@ -94,6 +102,10 @@ class SpikeTrainList(ObjectList[SpikeTrain]):
             The unit of the times. Needed if they have none.
         **annotations
             A sequence with an entry for each unit is dealt out to the trains. Every train gets any other value.
+
+        Returns
+        -------
+        SpikeTrainList
         """
         dtype = None if hasattr(spike_time_array, "dtype") else np.float64
         times, unit = prepare_times(spike_time_array, units, dtype, None, "spike times")

@@ -83,7 +83,10 @@ class TimeStamps(DataObject):
     def sort(self, axis: Any = -1, kind: Any = None, order: Any = None, *, stable: Any = None) -> None:
         """Put the times in order, in place. Equal times keep their order, and all that describes them moves along.
 
-        The arguments are those of `ndarray.sort`, and change nothing.
+        Parameters
+        ----------
+        axis, kind, order, stable : optional
+            Those of `numpy.ndarray.sort`. They change nothing.
         """
         times = numbers_of(self)
         if times.ndim != 1:
@@ -104,7 +107,13 @@ class TimeStamps(DataObject):
                 dict.update(arrays, moved._array_annotations)
 
     def partition(self, kth: Any, axis: Any = -1, kind: Any = "introselect", order: Any = None) -> None:
-        """Sort in place, which is a partition at every index that keeps the metadata in step."""
+        """Sort in place, which is a partition at every index that keeps the metadata in step.
+
+        Parameters
+        ----------
+        kth, axis, kind, order
+            Those of `numpy.ndarray.partition`. They change nothing.
+        """
         self.sort(axis)
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
@@ -193,7 +202,17 @@ class TimeStamps(DataObject):
         return self._become(self / other)
 
     def time_shift(self, t_shift: Any) -> Self:
-        """Return a copy that is later by `t_shift`."""
+        """Return a copy that is later by `t_shift`.
+
+        Parameters
+        ----------
+        t_shift : Quantity
+            A time, which may be negative.
+
+        Returns
+        -------
+        SpikeTrain, Event or Epoch
+        """
         new = self._shifted(t_shift, np.add)
         new.segment = None
         return new

@@ -28,6 +28,14 @@ class ChannelView(BaseNeo, Versioned):
         Arrays with one value for each chosen channel.
     **annotations
         Any other metadata.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> signal = neo.AnalogSignal([[1, 2, 3]], units="mV", sampling_rate=1 * pq.kHz)
+    >>> print(neo.ChannelView(signal, [0, 2]).resolve().as_quantity())
+    [[1 3]] mV
     """
 
     _parent_objects = ("Group",)
@@ -65,11 +73,22 @@ class ChannelView(BaseNeo, Versioned):
         return self.index.size
 
     def array_annotate(self, /, **array_annotations: Any) -> None:
-        """Add or replace arrays that have one value for each chosen channel."""
+        """Add or replace arrays that have one value for each chosen channel.
+
+        Parameters
+        ----------
+        **array_annotations
+            Arrays or lists with one value for each chosen channel.
+        """
         self.array_annotations.update(array_annotations)
 
     def resolve(self) -> AnalogSignal | IrregularlySampledSignal:
-        """Return a signal with copies of the chosen channels. An AnalogSignal's proxy loads only those."""
+        """Return a signal with copies of the chosen channels. An AnalogSignal's proxy loads only those.
+
+        Returns
+        -------
+        AnalogSignal or IrregularlySampledSignal
+        """
         if not hasattr(self.obj, "proxy_for"):
             return self.obj[:, self.index]
         if issubclass(self.obj.proxy_for, AnalogSignal):

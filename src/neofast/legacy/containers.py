@@ -26,7 +26,19 @@ _FORMER_LISTS = {"analogsignals": "analogsignalarrays", "events": "eventarrays",
 
 
 class Segment(Holder, core.Segment):
-    """Today's Segment, with `analogsignalarrays`, `eventarrays`, `epocharrays`, `spikes` and `collections` too."""
+    """Today's Segment, with `analogsignalarrays`, `eventarrays`, `epocharrays`, `spikes` and `collections` too.
+
+    Parameters
+    ----------
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    file_datetime, rec_datetime : datetime, optional
+        When the file, and the recording, were made.
+    index : int, optional
+        Its place among others of its kind.
+    **annotations
+        Further metadata.
+    """
 
     _data_child_objects = (*core.Segment._data_child_objects, "AnalogSignalArray", "EventArray", "EpochArray", "Spike")
     _container_child_objects = ("Collection",)
@@ -58,7 +70,23 @@ class Segment(Holder, core.Segment):
     def time_slice(
         self, t_start: Any = None, t_stop: Any = None, reset_time: bool = False, *, copy: bool = True, **kwargs: Any
     ) -> Self:
-        """As for today's Segment. The spikes in the window are copied; collections are left behind."""
+        """As for today's Segment. The spikes in the window are copied; collections are left behind.
+
+        Parameters
+        ----------
+        t_start, t_stop : Quantity or None
+            The edges. None leaves that end open.
+        reset_time : bool
+            Shift all times so that the window starts at zero.
+        copy : bool
+            If False, the new data objects share the memory of the old where they can.
+        **kwargs
+            Attributes and annotations of the new segment, in place of this one's.
+
+        Returns
+        -------
+        Segment
+        """
         piece = super().time_slice(t_start, t_stop, reset_time, copy=copy, **kwargs)
         self._cut_spikes([piece], [(t_start, t_stop)], reset_time)
         return piece
@@ -66,7 +94,19 @@ class Segment(Holder, core.Segment):
     def time_slices(
         self, starts: Any, stops: Any, copy: bool = True, *, reset_time: bool = False, **kwargs: Any
     ) -> list[Self]:
-        """Return the `time_slice` of each pair of edges."""
+        """Return the `time_slice` of each pair of edges.
+
+        Parameters
+        ----------
+        starts, stops : Quantity array or sequence
+            The edges of each window.
+        copy, reset_time, **kwargs
+            As for `time_slice`.
+
+        Returns
+        -------
+        list of Segment
+        """
         windows = Windows(starts, stops)
         pieces = super().time_slices(windows.starts, windows.stops, copy, reset_time=reset_time, **kwargs)
         self._cut_spikes(pieces, windows.pairs, reset_time)
@@ -92,6 +132,17 @@ class Block(Holder, core.Block):
 
     Those are `recordingchannelgroups`, `channel_indexes`, `stimulusconditions` and `collections`, and the derived
     `recordingchannels` and `units`.
+
+    Parameters
+    ----------
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    file_datetime, rec_datetime : datetime, optional
+        When the file, and the recording, were made.
+    index : int, optional
+        Its place among others of its kind.
+    **annotations
+        Further metadata.
     """
 
     _container_child_objects = (

@@ -12,10 +12,12 @@ from neofast.core.versioned import Versioned
 
 
 class AnalogSignalArray(core.AnalogSignal):
-    """An AnalogSignal of several channels. It takes the same arguments.
+    """An AnalogSignal of several channels.
 
     Parameters
     ----------
+    *arguments, **keywords
+        Those of `neofast.AnalogSignal`.
     channel_index : array of int, optional
         The number of each channel. It is kept as the array annotation of this name.
     """
@@ -32,11 +34,42 @@ class AnalogSignalArray(core.AnalogSignal):
 
 
 class EventArray(core.Event):
-    """Labelled points in time: today's Event, whose arguments it takes."""
+    """Labelled points in time: today's Event.
+
+    Parameters
+    ----------
+    times : Quantity, array or list, optional
+    labels : array or list of str, optional
+        One for each time.
+    units : str or Quantity, optional
+        The unit of the times. Needed if they have none.
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    array_annotations : dict, optional
+        Arrays with one value for each entry.
+    **annotations
+        Further metadata.
+    """
 
 
 class EpochArray(core.Epoch):
-    """Labelled periods of time: today's Epoch, whose arguments it takes."""
+    """Labelled periods of time: today's Epoch.
+
+    Parameters
+    ----------
+    times, durations : Quantity, array or list, optional
+        The onset and the length of each period.
+    labels : array or list of str, optional
+        One for each onset.
+    units : str or Quantity, optional
+        The unit of the times. Needed if they have none.
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    array_annotations : dict, optional
+        Arrays with one value for each entry.
+    **annotations
+        Further metadata.
+    """
 
 
 def _in_plural(arguments: tuple[Any, ...], keywords: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
@@ -81,13 +114,25 @@ _TEXTS = ("name", "description", "file_origin", "array_annotations")
 
 
 class Event(_SingleOrMany, core.Event):
-    """Today's Event, which can also be made of one `time` and one `label`."""
+    """Today's Event, which can also be made of one `time` and one `label`.
+
+    Parameters
+    ----------
+    *arguments, **keywords
+        Those of `neofast.Event`, with `time` and `label` for a single entry.
+    """
 
     _argument_names = ("times", "labels", "units", *_TEXTS)
 
 
 class Epoch(_SingleOrMany, core.Epoch):
-    """Today's Epoch, which can also be made of one `time`, `duration` and `label`."""
+    """Today's Epoch, which can also be made of one `time`, `duration` and `label`.
+
+    Parameters
+    ----------
+    *arguments, **keywords
+        Those of `neofast.Epoch`, with `time`, `duration` and `label` for a single entry.
+    """
 
     _argument_names = ("times", "durations", "labels", "units", *_TEXTS)
 

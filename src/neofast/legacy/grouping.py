@@ -68,15 +68,30 @@ class Collection(Holder, Container):
         self.index = index
 
     def append(self, obj: Any) -> None:
-        """Add an object."""
+        """Add an object.
+
+        Parameters
+        ----------
+        obj : Neo object
+        """
         self.add(obj)
 
     def extend(self, objects: Iterable[Any]) -> None:
-        """Add objects. If one is refused, none is added."""
+        """Add objects. If one is refused, none is added.
+
+        Parameters
+        ----------
+        objects : iterable of Neo objects
+        """
         self.add(*objects)
 
     def remove(self, obj: Any) -> None:
-        """Take an object out of the collection. It stays in the container."""
+        """Take an object out of the collection. It stays in the container.
+
+        Parameters
+        ----------
+        obj : Neo object
+        """
         lists = [members for name in self._child_containers if obj in (members := getattr(self, name))]
         if not lists:
             raise ValueError(f"this {type(obj).__name__} is not in the collection")
@@ -133,7 +148,17 @@ class Collection(Holder, Container):
 
 
 class StimulusCondition(Collection):
-    """A collection of the Segments of a Block in which one stimulus was presented. It takes Collection's arguments."""
+    """A collection of the Segments of a Block in which one stimulus was presented.
+
+    Parameters
+    ----------
+    name, description, file_origin : str, optional
+        A label, a longer text, and the path or URL that the data came from.
+    index : int, optional
+        Its place among other conditions.
+    **annotations
+        Further metadata.
+    """
 
     _parent_objects = ("Block",)
     _data_child_objects = ()

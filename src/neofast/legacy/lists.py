@@ -148,7 +148,12 @@ class Holder:
         return any(item in getattr(self, name) for name in self._child_containers)
 
     def add(self: Any, *objects: Any) -> None:
-        """Append each object to the list for its class, unless it is here already."""
+        """Append each object to the list for its class, unless it is here already.
+
+        Parameters
+        ----------
+        *objects : Neo objects
+        """
         super().add(*(item for item in objects if not self._holds(item)))  # type: ignore[misc]
 
     def _children_of_class(self: Any, cls: type | str) -> list[Any]:

@@ -37,6 +37,10 @@ def migrate(block: Any) -> core.Block:
     ----------
     block : Block
         Of this package's `legacy` or of today's, which is copied in the same way.
+
+    Returns
+    -------
+    neofast.Block
     """
     if not isinstance(block, core.Block):
         raise TypeError(f"migrate takes a Block, not {type(block).__name__}")

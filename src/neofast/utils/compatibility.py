@@ -29,6 +29,10 @@ def is_block_rawio_compatible(block: Block, return_problems: bool = False) -> An
         It must have a segment.
     return_problems : bool
         If True, return the verdict and a list that describes each obstacle.
+
+    Returns
+    -------
+    bool, or (bool, list of str)
     """
     if not len(block.segments):
         raise NeoReadWriteError("a Block without segments has no layout to check")

@@ -8,7 +8,12 @@ from typing import Any
 
 
 def get_local_testing_data_folder() -> Path:
-    """Return the folder for downloaded recordings: $EPHY_TESTING_DATA_FOLDER, or else ~/ephy_testing_data."""
+    """Return the folder for downloaded recordings: $EPHY_TESTING_DATA_FOLDER, or else ~/ephy_testing_data.
+
+    Returns
+    -------
+    Path
+    """
     return Path(os.environ.get("EPHY_TESTING_DATA_FOLDER") or Path.home() / "ephy_testing_data")
 
 
@@ -27,6 +32,10 @@ def download_dataset(
         What to fetch, relative to the repository's root.
     local_folder : str or Path, optional
         Where the clone is kept. By default `get_local_testing_data_folder()`.
+
+    Returns
+    -------
+    Path
     """
     if remote_path is None:
         raise ValueError("remote_path must name the file or folder to fetch")

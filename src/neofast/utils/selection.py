@@ -32,6 +32,15 @@ def get_events(container: Block | Segment, **properties: Any) -> list[Event]:
     list of Event
         Copies, holding the matching entries; those without any are left out.
         If no property is given, the container's own objects.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> segment = neo.Segment()
+    >>> segment.add(neo.Event([1, 4, 6] * pq.s, labels=["left", "right", "left"]))
+    >>> print(neo.utils.get_events(segment, labels="left")[0].times)
+    [1. 6.] s
     """
     return _select(container, "events", Event, properties)
 
@@ -39,7 +48,16 @@ def get_events(container: Block | Segment, **properties: Any) -> list[Event]:
 def get_epochs(container: Block | Segment, **properties: Any) -> list[Epoch]:
     """Return the epochs of a Segment, or of all of a Block's segments, that have the given properties.
 
-    The arguments and the result are as for `get_events`.
+    Parameters
+    ----------
+    container : Block or Segment
+    **properties
+        Values that must all match, as for `get_events`.
+
+    Returns
+    -------
+    list of Epoch
+        Copies, holding the matching entries. If no property is given, the container's own objects.
     """
     return _select(container, "epochs", Epoch, properties)
 

@@ -45,10 +45,23 @@ def add_epoch(
     **kwargs
         Passed to `Epoch`. The name is "epoch" by default, and the labels are the name with a number.
 
+    Returns
+    -------
+    Epoch
+
     Raises
     ------
     ValueError
         If the events differ in number, or an epoch would not end after it begins.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> import neofast as neo
+    >>> segment, cues = neo.Segment(), neo.Event([1, 4] * pq.s)
+    >>> trials = neo.utils.add_epoch(segment, cues, pre=-500 * pq.ms, post=1 * pq.s)
+    >>> print(trials.times, trials.durations)
+    [0.5 3.5] s [1.5 1.5] s
     """
     expect(segment, "segment", Segment)
     begins = expect(event1, "event1", Event)
@@ -76,6 +89,11 @@ def match_events(event1: Event, event2: Event) -> tuple[Event, Event]:
     """Pair each entry of `event1` with the next later one of `event2`, unless another of `event1` comes between.
 
     Entries without a partner are left out, with a warning.
+
+    Parameters
+    ----------
+    event1, event2 : Event
+        The beginnings and the ends.
 
     Returns
     -------
@@ -116,6 +134,10 @@ def cut_segment_by_epoch(seg: Segment, epoch: Epoch, reset_time: bool = False) -
     epoch : Epoch
     reset_time : bool
         Shift the times in each new segment so that its epoch begins at zero.
+
+    Returns
+    -------
+    list of Segment
     """
     expect(seg, "seg", Segment)
     periods = expect(epoch, "epoch", Epoch)
@@ -145,6 +167,10 @@ def cut_block_by_epochs(block: Block, properties: Mapping[str, Any] | None = Non
         Chooses among the epochs, as in `get_epochs`. By default all are used.
     reset_time : bool
         Shift the times in each new segment so that its epoch begins at zero.
+
+    Returns
+    -------
+    Block
     """
     expect(block, "block", Block)
     trials = Block()
