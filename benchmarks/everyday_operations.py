@@ -75,6 +75,9 @@ OTHERS = _lines("""
     train.times.rescale(pq.ms).magnitude
     train.times.mean()
     train.times.astype(np.float32)
+    train.t_stop
+    short.sampling_rate
+    float(short.sampling_rate.rescale("Hz"))
     train.magnitude
     train.units
     train.units == pq.s
@@ -116,6 +119,12 @@ OTHERS = _lines("""
     np.mean(train)
     np.max(train)
     np.median(train)
+    np.cumsum(train)
+    np.argmax(short, axis=0)
+    np.take(train, picks)
+    np.append(train, train)
+    np.vstack([short, short])
+    np.isnan(short)
     np.sort(train.times)
     np.histogram(train.magnitude, 20)
     np.searchsorted(train, edge)
@@ -188,6 +197,7 @@ OTHERS = _lines("""
     short.duplicate_with_new_data(short.magnitude)
     copy.deepcopy(short)
     pickle.loads(pickle.dumps(short))
+    long.max()
     long.mean()
     long.std()
     long.mean(axis=1)
@@ -232,6 +242,9 @@ OTHERS = _lines("""
     segment.t_start
     segment.t_stop
     segment.size
+    len(segment.spiketrains)
+    pickle.loads(pickle.dumps(block))
+    utils.get_events(busy, trial=list(range(100)))
     segment.children
     segment.spiketrains[10:20]
     [each.name for each in segment.spiketrains]

@@ -21,6 +21,9 @@ def noise(shape, dtype):
 
 def assert_as_numpy(values, name, axis, **options):
     ours, theirs = reductions.reduce(values, name, axis, **options), getattr(values, name)(axis, **options)
+    if ours is None:
+        assert name in ("min", "max") and values.size // theirs.size >= 2**15
+        return
     assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype)
     # Before 2.3, NumPy starts a long sum anew every 8,192 values.
     exact = np.lib.NumpyVersion(np.__version__) >= "2.3.0"
@@ -55,7 +58,8 @@ def test_nan_spreads(row, simd, threads):
     values[row, 1] = np.nan
     for name in NAMES:
         assert np.isnan(reductions.reduce(values, name, 0)).tolist() == [False, True]
-        assert np.isnan(reductions.reduce(values, name))
+        whole = reductions.reduce(values, name)
+        assert whole is None if threads == 1 and name in ("min", "max") else np.isnan(whole)
 
 
 def test_the_rest_is_left_to_numpy():

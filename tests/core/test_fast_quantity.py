@@ -107,6 +107,8 @@ UNARY = [
     *(np.sum, np.mean, np.std, np.max, np.median, np.diff, np.sqrt, np.isnan, np.sin, np.sort, np.ptp, np.sign),
     *(abs, operator.neg, list, str, repr, float, round, copy.deepcopy, Quantity),
     lambda x: x**2,
+    lambda x: (operator.setitem(x := x.copy(), 0, 2 * pq.ms), x)[1],
+    np.cumsum,
     lambda x: x.astype("f4"),
     lambda x: x.astype(int),
     lambda x: x.sum(0, "f8", None, True),
@@ -203,7 +205,10 @@ def test_iteration_respects_a_subclass_that_indexes_in_its_own_way():
 def test_a_data_object_among_times_still_brings_them_to_one_unit():
     first, second = neofast.Event([1.0] * pq.s), neofast.Event([2000.0] * pq.ms)
     assert np.concatenate([first.times, second]).magnitude.tolist() == [1, 2]
-    assert np.concatenate([first, second, first]).magnitude.tolist() == [1, 2, 1]
+    segment = neofast.Segment()
+    segment.add(first, second)
+    joined = np.concatenate(segment.events)
+    assert type(joined) is Quantity and joined.magnitude.tolist() == [1, 2]
 
 
 @pytest.mark.parametrize("arrange", [list, tuple, lambda rows: [[row, row] for row in rows]])

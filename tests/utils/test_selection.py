@@ -91,3 +91,14 @@ def test_proxies_are_loaded_only_to_be_searched(segment):
 def test_other_containers_are_refused():
     with pytest.raises(TypeError, match="Block or Segment, not Group"):
         get_events(Group())
+
+
+@pytest.mark.parametrize("count", [1, 3, 40])
+@pytest.mark.parametrize("dtype", ["i2", "u8", "f4", "U2", "O"])
+def test_few_and_many_wanted_values_pick_alike(dtype, count):
+    values = (np.arange(200) % 50).astype(dtype)
+    segment = neofast.Segment()
+    segment.add(neofast.Event(np.arange(200), units="s", array_annotations={"code": values}))
+    for stranger in ([], [None]):
+        (picked,) = get_events(segment, code=values[:count].tolist() + stranger)
+        assert picked.magnitude.tolist() == [row for row in range(200) if row % 50 < count]

@@ -1,5 +1,7 @@
 """How data objects answer NumPy: they keep their metadata where it still holds, and else become plain Quantities."""
 
+# mypy: disable-error-code="override"
+
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -10,8 +12,8 @@ from numpy import ndarray
 from quantities import Quantity
 from quantities.dimensionality import p_dict as unit_rules
 
-from neofast._core.objects.quantity_parts import numbers_of
-from neofast.core.quantity import FastQuantity, as_result, fast_quantity, plain_quantity
+from neofast._core.objects.quantity_parts import differ_in_units, numbers_of
+from neofast.core.quantity import PLAIN, SHORT_CUTS, FastQuantity, as_result, fast_quantity, plain_quantity
 from neofast.core.units import Unit, unit_of, with_unit
 
 # NumPy functions that join or compare bare numbers whatever their units, and how many leading arguments hold those.
@@ -22,15 +24,15 @@ _UNIT_BLIND: dict[Any, int] = {
     **dict.fromkeys((np.histogram, np.histogram_bin_edges, np.where, np.insert, np.ediff1d), 3),
     np.diff: 5,
 }
+_JOINING = frozenset(function for function, count in _UNIT_BLIND.items() if count == 1) - {np.block}
+# Those that give places or a shape, whatever the class.
+_INDIFFERENT = frozenset({np.shape, np.size, np.ndim, np.argmax, np.argmin, np.argsort, np.nonzero})
 _UNRELATED_KEYWORDS = frozenset({"out", "weights", "fp", "left", "right"})
 
 
 def without_metadata(value: Any) -> Any:
     """Return a data object as a plain Quantity, also within lists and tuples, and anything else as it is."""
-    kind = type(value)
-    if kind is list or kind is tuple:
-        return kind(map(without_metadata, value))
-    return plain_quantity(value, value._dimensionality) if isinstance(value, ArrayHooks) else value
+    return PLAIN.stripped(value, ArrayHooks)
 
 
 def _in_one_unit(value: Any, units: list[Unit]) -> Any:
@@ -44,6 +46,10 @@ def _in_one_unit(value: Any, units: list[Unit]) -> Any:
             return with_unit(unit.convert(value.view(ndarray), target), target)
     units.append(unit)
     return value
+
+
+def _is_index_array(value: Any) -> bool:
+    return type(value) is ndarray and value.ndim == 1 and value.dtype.kind == "i"
 
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -104,17 +110,20 @@ class ArrayHooks(FastQuantity):
         return as_result(numbers, powers)
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if (result := self._short_cut(func, args, kwargs)) is not None:
+        if func in _INDIFFERENT:
+            return ndarray.__array_function__(self, func, types, args, kwargs)
+        if func in _JOINING and args and not isinstance(args[0], (list, tuple, ndarray)):  # as `segment.spiketrains`
+            args = (list(args[0]), *args[1:])
+        if func in SHORT_CUTS and (result := self._short_cut(func, args, kwargs)) is not None:
             return result
         if func not in self._aware_functions:
-            args = without_metadata(args)
+            args = PLAIN.stripped(args, ArrayHooks)
             if kwargs:
                 kwargs = {key: without_metadata(value) for key, value in kwargs.items()}
-        if func in _UNIT_BLIND:
+        if func in _UNIT_BLIND and differ_in_units((args, *kwargs.values())):
             units: list[Unit] = []
             args = _in_one_unit(args[: _UNIT_BLIND[func]], units) + args[_UNIT_BLIND[func] :]
-            if kwargs:
-                kwargs |= {key: _in_one_unit(kwargs[key], units) for key in kwargs if key not in _UNRELATED_KEYWORDS}
+            kwargs |= {key: _in_one_unit(kwargs[key], units) for key in kwargs if key not in _UNRELATED_KEYWORDS}
         return Quantity.__array_function__(self, func, types, args, kwargs)
 
     def __iter__(self) -> Iterator[FastQuantity]:
@@ -149,6 +158,8 @@ class ArrayHooks(FastQuantity):
         """
         if out is not None:
             return self.as_quantity().take(indices, axis, out, mode)
+        if self.ndim == 1 and axis is None and mode == "raise" and _is_index_array(indices):
+            return self[indices]
         return self._pick_along(axis, "take", indices, mode=mode)
 
     def repeat(self, repeats: Any, axis: Any = None) -> Any:
@@ -220,7 +231,7 @@ class ArrayHooks(FastQuantity):
         else:
             super().fill(value)
 
-    def __ipow__(self, other: Any) -> Any:
+    def __ipow__(self, other: Any) -> Any:  # type: ignore[misc]
         if self._dimensionality:
             self._require_own_memory()
         return super().__ipow__(other)

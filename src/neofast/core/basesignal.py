@@ -1,5 +1,7 @@
 """What all signals share: samples along the first axis, channels along the last, and arithmetic."""
 
+# mypy: disable-error-code="override"
+
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, Self, overload
@@ -46,15 +48,12 @@ def _operator(name: str, find_parts: Callable[[Any, Any], Parts | None]) -> Call
     return operate
 
 
-def _in_place_operator(name: str) -> Callable[[Any, Any], Any]:
-    """The clocks may differ: this is how windows are summed, as in a triggered average."""
-    calculate, is_sum = getattr(Quantity, name), name in ("__iadd__", "__isub__")
+def _in_place_product(name: str) -> Callable[[Any, Any], Any]:
+    calculate = getattr(Quantity, name)
 
     def operate(self: "BaseSignal", other: Any) -> Any:
-        if not is_sum and getattr(other, "_dimensionality", None):
+        if getattr(other, "_dimensionality", None):
             self._require_own_memory()
-        elif is_sum and type(other) is Quantity:
-            other = fast_quantity(other, other._dimensionality)  # which quantities asks to rescale itself
         return calculate(self, other)
 
     operate.__name__ = name
@@ -113,10 +112,9 @@ class BaseSignal(DataObject):
         __rmul__ = _operator("__rmul__", lambda self, other: product_parts(np.multiply, other, self))
         __truediv__ = _operator("__truediv__", partial(product_parts, np.true_divide))
         __rtruediv__ = _operator("__rtruediv__", lambda self, other: product_parts(np.true_divide, other, self))
-        __iadd__ = _in_place_operator("__iadd__")
-        __isub__ = _in_place_operator("__isub__")
-        __imul__ = _in_place_operator("__imul__")
-        __itruediv__ = _in_place_operator("__itruediv__")
+        # In place the clocks may differ: that is how windows are summed, as in a triggered average.
+        __imul__ = _in_place_product("__imul__")
+        __itruediv__ = _in_place_product("__itruediv__")
 
     def __eq__(self, other: Any) -> Any:
         return False if self._timing_difference(other) else super().__eq__(other)

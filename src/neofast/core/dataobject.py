@@ -1,5 +1,7 @@
 """The base of all objects that hold data. Their metadata is carried along here, once for every class."""
 
+# mypy: disable-error-code="override"
+
 from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """Labelled periods of time."""
 
+# mypy: disable-error-code="override"
+
 from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
@@ -111,7 +113,8 @@ class Epoch(LabelledTimes):
         -------
         Quantity
         """
-        return fast_with_unit(np.empty(0), unit_of(self)) if self._durations is None else self._durations
+        durations = self.__dict__.get("_durations")
+        return fast_with_unit(np.empty(0), unit_of(self)) if durations is None else durations
 
     def set_durations(self, durations: Any) -> None:
         """Give each epoch a duration, or all of them the same one.

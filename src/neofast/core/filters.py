@@ -23,8 +23,13 @@ __all__ = [
 ]
 
 
+_SIMPLE = frozenset({str, int, bool, type(None)})  # whose values `in` compares as `same_value` does
+
+
 def same_value(first: Any, second: Any) -> bool:
     """Compare two annotation values as wholes, where `==` would compare arrays element by element."""
+    if type(first) in _SIMPLE and type(second) in _SIMPLE:
+        return first == second
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(same_value(value, second[key]) for key, value in first.items())
     if isinstance(first, list | tuple) and type(first) is type(second):
@@ -238,6 +243,8 @@ class IsIn(FilterCondition):
         bool
         """
         members = self.control
+        if type(compare) in _SIMPLE and type(members) in (list, tuple, set) and _SIMPLE.issuperset(map(type, members)):
+            return compare in members
         if isinstance(members, str | bytes) or not isinstance(members, Collection) or getattr(members, "ndim", 1) == 0:
             members = (members,)
         return any(same_value(compare, member) for member in members)

@@ -11,6 +11,7 @@ from numpy import ndarray
 from quantities import Quantity
 
 from neofast._core.objects import region_masks
+from neofast._core.objects.quantity_parts import starts_with_quantity
 from neofast.core.analogsignal import AnalogSignal
 from neofast.core.annotations import intersect_annotations, same_value
 from neofast.core.base import MergeError
@@ -18,7 +19,7 @@ from neofast.core.dataobject import prepare_samples
 from neofast.core.neopickling import is_blank_for_pickle, restore_movie
 from neofast.core.quantity import FastQuantity
 from neofast.core.regularsignal import RegularSignal
-from neofast.core.units import ZERO_SECONDS, ScalarAttribute, in_seconds, magnitude_in, starts_with_quantity, unit_of
+from neofast.core.units import ZERO_SECONDS, ScalarAttribute, in_seconds, magnitude_in, unit_of
 
 
 class ImageSequence(RegularSignal):

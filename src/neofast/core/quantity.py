@@ -3,6 +3,8 @@
 It works on bare numbers with remembered units, and leaves whatever is unusual to quantities.
 """
 
+# mypy: disable-error-code="override"
+
 from __future__ import annotations
 
 import operator
@@ -32,9 +34,10 @@ from neofast.core.dimensions import (
 Parts: TypeAlias = tuple[Any, Any]  # numbers, and their Dimensionality
 
 _BARE_NUMBERS = frozenset({int, float, ndarray, *(np.dtype(code).type for code in "bhilqBHILQfd")})
-_METHOD_OF = {getattr(np, name): name for name in ("sum", "mean", "var", "std", "min", "max")}
+_METHOD_OF = {getattr(np, name): name for name in ("sum", "mean", "var", "std", "min", "max", "cumsum")}
 _METHOD_OF |= {np.amin: "min", np.amax: "max"}
-_PLAIN_KEYWORDS = frozenset({"axis", "ddof"})
+SHORT_CUTS = frozenset({*_METHOD_OF, np.median, np.diff, np.concatenate, np.hstack})
+_SIMPLE_KEYWORDS = frozenset({"axis", "ddof"})
 
 
 def _is_ordinary(value: Any) -> bool:
@@ -64,6 +67,11 @@ def product_parts(ufunc: np.ufunc, first: Any, second: Any) -> Parts | None:
     if _is_ordinary(first) and (_is_ordinary(second) or isinstance(second, UnitQuantity)):
         return ufunc(numbers_of(first), numbers_of(second)), combine(first._dimensionality, second._dimensionality)
     return None
+
+
+def _quickened(value: Any) -> Any:
+    """Return a plain Quantity as a fast view, for a method of quantities that will ask it to rescale itself."""
+    return fast_quantity(value, value._dimensionality) if type(value) is Quantity else value
 
 
 def _left_to_quantities(name: str, quantity: FastQuantity, other: Any) -> Any:
@@ -123,20 +131,23 @@ def _comparison(compare: Any, mirrored: Any) -> Any:
     return method
 
 
-class FastQuantity(Quantity):
+if TYPE_CHECKING:
+    # Quantities does not publish its types, and a class with an unknown base would pass for any other.
+    class _Quantity(ndarray[tuple[int, ...], np.dtype[Any]]):
+        def __getattr__(self, name: str) -> Any: ...
+        def rescale(self, units: Any, dtype: Any) -> Any: ...
+else:
+    _Quantity = Quantity
+
+
+class FastQuantity(_Quantity):
     """A `quantities.Quantity` with the same results in less time. It is pickled as a plain one."""
 
     _dimensionality: Any
     _hand_out: Callable[[Any, Any], Any]  # makes a result from its parts
 
-    if TYPE_CHECKING:  # quantities does not publish its types
-        shape: tuple[int, ...]
-        ndim: int
-        size: int
-        dtype: np.dtype[Any]
+    if TYPE_CHECKING:
 
-        def __len__(self) -> int: ...
-        def __float__(self) -> float: ...
         def __abs__(self) -> FastQuantity: ...
         def __neg__(self) -> FastQuantity: ...
         def __add__(self, other: Any) -> FastQuantity: ...
@@ -163,6 +174,12 @@ class FastQuantity(Quantity):
         __eq__, __ne__ = _comparison(operator.eq, operator.eq), _comparison(operator.ne, operator.ne)
         magnitude = property(numbers_of, doc="The values, as a plain array that shares this one's memory.")
 
+        def __iadd__(self, other):
+            return Quantity.__iadd__(self, _quickened(other))
+
+        def __isub__(self, other):
+            return Quantity.__isub__(self, _quickened(other))
+
     def __array_finalize__(self, obj: Any) -> None:
         powers = getattr(obj, "_dimensionality", None)
         self._dimensionality = Powers() if powers is None else powers  # the constructor fills the new one
@@ -170,15 +187,15 @@ class FastQuantity(Quantity):
     def __array_wrap__(self, obj: Any, context: Any = None, return_scalar: bool = False) -> Any:
         if type(obj) is ndarray and context is not None and context[0] in unit_rules:
             return fast_quantity(obj, unit_rules[context[0]](*context[1]))
-        return Quantity.__array_prepare__(self, obj, context)
+        return super().__array_wrap__(obj, context, return_scalar)
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        result = self._short_cut(func, args, kwargs)
-        return super().__array_function__(func, types, args, kwargs) if result is None else result
+        result = self._short_cut(func, args, kwargs) if func in SHORT_CUTS else None
+        return Quantity.__array_function__(self, func, types, args, kwargs) if result is None else result
 
     def _short_cut(self, func: Any, args: Any, kwargs: Any) -> Any:
         """Return the result of one of the commonest calls of NumPy's functions, or None."""
-        if len(args) != 1 or not _PLAIN_KEYWORDS.issuperset(kwargs):
+        if len(args) != 1 or not _SIMPLE_KEYWORDS.issuperset(kwargs):
             return None
         if func in _METHOD_OF:
             return getattr(self, _METHOD_OF[func])(**kwargs)
@@ -188,7 +205,7 @@ class FastQuantity(Quantity):
             numbers = numbers_of(self)
             return self._hand_out(numbers[1:] - numbers[:-1], self._dimensionality)
         if (func is np.concatenate or func is np.hstack) and not kwargs:
-            return (FAST if type(self) is FastQuantity else _PLAIN).joined(args[0], NO_POWERS)  # as in quantities
+            return (FAST if type(self) is FastQuantity else PLAIN).joined(args[0], NO_POWERS)  # as in quantities
         return None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -197,6 +214,9 @@ class FastQuantity(Quantity):
     def __getitem__(self, key: Any) -> FastQuantity:
         picked: Any = ndarray.__getitem__(self, key)
         return picked if isinstance(picked, Quantity) else fast_quantity(picked, self._dimensionality)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        Quantity.__setitem__(self, key, _quickened(value))
 
     def __iter__(self) -> Iterator[FastQuantity]:
         if self.ndim != 1:
@@ -412,8 +432,8 @@ class FastQuantity(Quantity):
 
 
 FastQuantity.__name__ = "Quantity"  # as it appears in messages and summaries
-FAST, _PLAIN = Maker(FastQuantity), Maker(Quantity)
-fast_quantity, plain_quantity = FAST.make, _PLAIN.make
+FAST, PLAIN = Maker(FastQuantity), Maker(Quantity)
+fast_quantity, plain_quantity = FAST.make, PLAIN.make
 FastQuantity._hand_out = staticmethod(fast_quantity)
 
 

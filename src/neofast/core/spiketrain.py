@@ -1,5 +1,7 @@
 """The spike times of one unit."""
 
+# mypy: disable-error-code="override"
+
 from typing import Any, Self
 
 import numpy as np

@@ -60,8 +60,9 @@ class SpikeTrainList(ObjectList[SpikeTrain]):
         self._items = []
         if items is not None:
             trains = list(items)
-            for train in trains:
-                self._check_type(train)
+            if type(self) is not SpikeTrainList or set(map(type, trains)) != {SpikeTrain}:
+                for train in trains:
+                    self._check_type(train)
             self._adopt(trains)
 
     @classmethod

@@ -1,5 +1,7 @@
 """What spike trains, events and epochs share: they are one-dimensional arrays of times."""
 
+# mypy: disable-error-code="override"
+
 from numbers import Real
 from typing import Any, Self, TypeAlias, overload
 
@@ -14,6 +16,7 @@ from neofast.core.dataobject import DataObject, prepare_samples
 from neofast.core.quantity import FastQuantity, fast_quantity, product_parts
 from neofast.core.units import Unit, magnitude_in, require_time, unit_of, with_unit
 
+_REORDERING = frozenset({np.delete, np.roll})
 Rows: TypeAlias = slice | ndarray | list[int] | list[bool]
 
 
@@ -117,9 +120,9 @@ class TimeStamps(DataObject):
         self.sort(axis)
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if func in (np.delete, np.roll) and args and args[0] is self and self.ndim == 1:
+        if func in _REORDERING and args and args[0] is self and self.ndim == 1:
             return self[func(np.arange(len(self)), *without_metadata(args[1:]), **kwargs)]
-        return super().__array_function__(func, types, args, kwargs)
+        return DataObject.__array_function__(self, func, types, args, kwargs)
 
     # Arithmetic. Shifting and stretching give an object of the same class; all else gives a plain Quantity.
 

@@ -14,7 +14,13 @@ import quantities as pq
 from quantities import Quantity, UnitQuantity
 from quantities.dimensionality import Dimensionality
 
-from neofast._core.objects.quantity_parts import BARE_CLASSES, ScalarGetter, numbers_of, powers_key
+from neofast._core.objects.quantity_parts import (
+    BARE_CLASSES,
+    ScalarGetter,
+    numbers_of,
+    powers_key,
+    starts_with_quantity,
+)
 from neofast._core.objects.unit_reader import UnitReader
 from neofast.core.dimensions import Powers
 from neofast.core.quantity import FAST, FastQuantity, fast_quantity, plain_quantity
@@ -185,13 +191,6 @@ def in_seconds(time: Any) -> float:
     """Return a scalar Quantity of time as a number of seconds."""
     seconds = number_in(time, SECOND) if isinstance(time, Quantity) else None
     return float(magnitude_in(time, SECOND)) if seconds is None else seconds
-
-
-def starts_with_quantity(values: Any) -> bool:
-    """Tell whether this is a Quantity, or lists at any depth whose first entry is one."""
-    while isinstance(values, (list, tuple)) and values:
-        values = values[0]
-    return isinstance(values, Quantity)
 
 
 def split_quantity(values: Any) -> tuple[Any, Unit | None]:

@@ -1,12 +1,14 @@
 """Whether a Block has the regular layout that the raw readers can describe."""
 
 from collections.abc import Callable, Iterator
+from operator import attrgetter
 from typing import Any, Literal, overload
 
 from neofast._support.errors import NeoReadWriteError
 from neofast.core import Block, Segment
 from neofast.core.filters import same_value
 
+_COUNTED = ("analogsignals", "spiketrains", "events", "epochs")
 _SIGNAL_TRAITS: dict[str, Callable[[Any], Any]] = {
     "number of channels": lambda signal: signal.shape[1],
     "sampling rate": lambda signal: signal.sampling_rate,
@@ -36,22 +38,29 @@ def is_block_rawio_compatible(block: Block, return_problems: bool = False) -> An
     """
     if not len(block.segments):
         raise NeoReadWriteError("a Block without segments has no layout to check")
+    first = block.segments[0]
+    counts = _counts(first)
     problems = [
         f"segment {number} {problem}"
         for number, segment in enumerate(block.segments)
-        for problem in _obstacles(segment, block.segments[0])
+        for problem in _obstacles(segment, first, counts)
     ]
     return (not problems, problems) if return_problems else not problems
 
 
-def _obstacles(segment: Segment, first: Segment) -> Iterator[str]:
+def _counts(segment: Segment) -> list[int]:
+    return list(map(len, attrgetter(*_COUNTED)(segment)))
+
+
+def _obstacles(segment: Segment, first: Segment, first_counts: list[int]) -> Iterator[str]:
     if len(segment.irregularlysampledsignals):
         yield "holds an IrregularlySampledSignal"
-    for name in ("analogsignals", "spiketrains", "events", "epochs"):
-        count, expected = len(getattr(segment, name)), len(getattr(first, name))
-        if count != expected:
-            yield f"has {count} {name}, and the first has {expected}"
-    if len(segment.analogsignals) == len(first.analogsignals):
+    counts = _counts(segment)
+    if counts != first_counts:
+        for name, count, expected in zip(_COUNTED, counts, first_counts, strict=True):
+            if count != expected:
+                yield f"has {count} {name}, and the first has {expected}"
+    if counts[0] == first_counts[0] > 0:
         for place, (signal, model) in enumerate(zip(segment.analogsignals, first.analogsignals, strict=True)):
             for trait, read in _SIGNAL_TRAITS.items():
                 if not same_value(read(signal), read(model)):

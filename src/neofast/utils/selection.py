@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from quantities import Quantity
 
-from neofast._core.objects import text_match
+from neofast._core.objects import child_access, text_match
 from neofast.core import Block, Epoch, Event, Segment
 from neofast.core.filters import FilterCondition, same_value
 from neofast.core.units import CONVERSION_ERROR, unit_of
 from neofast.utils.arguments import expect
 
 _MISSING = object()
-_FEW_OPTIONS = 32  # a pass over the array for each is then quicker than a look-up of each entry
+_FEW_OPTIONS = 16  # a pass over the array for each is then the quickest way
 
 
 def get_events(container: Block | Segment, **properties: Any) -> list[Event]:
@@ -65,7 +65,7 @@ def get_epochs(container: Block | Segment, **properties: Any) -> list[Epoch]:
 def _select(container: Any, list_name: str, cls: type, properties: Mapping[str, Any]) -> list[Any]:
     expect(container, "the container", Block, Segment)
     segments = container.segments if isinstance(container, Block) else [container]
-    candidates = [item for segment in segments for item in getattr(segment, list_name)]
+    candidates = child_access.members_of(segments, (list_name,))
     if not properties:
         return candidates
     chosen = []
@@ -110,7 +110,9 @@ def _among(values: np.ndarray, wanted: Any) -> np.ndarray:
     if values.dtype.kind == "f" and values.dtype.itemsize < 8:
         with np.errstate(over="ignore"):
             plain = {float(values.dtype.type(option)) if isinstance(option, float) else option for option in plain}
-    if len(plain) <= _FEW_OPTIONS and all(_compares_exactly(option, values.dtype) for option in plain):
+    if all(_compares_exactly(option, values.dtype) for option in plain):
+        if len(plain) > _FEW_OPTIONS:
+            return np.isin(values, list(plain))
         found = np.zeros(len(values), bool)
         for option in plain:
             found |= text_match.equal(values, option) if isinstance(option, str) else values == option
@@ -121,7 +123,7 @@ def _among(values: np.ndarray, wanted: Any) -> np.ndarray:
 def _compares_exactly(option: Any, dtype: np.dtype) -> bool:
     """Tell whether an array of this dtype can be compared with a value without rounding either or making it text."""
     if dtype.kind == "U":
-        return isinstance(option, str)
+        return isinstance(option, str) and not option.endswith("\0")
     if isinstance(option, int | np.integer | np.bool_):
         return dtype.kind in "biuf" and abs(int(option)) < (2**10 if dtype.kind == "f" else 2**53)
     return dtype.kind == "f" and isinstance(option, float)

@@ -26,6 +26,9 @@ cdef extern from "numpy/arrayobject.h":
     cnp.dtype PyArray_DescrFromScalar(object scalar)
     void PyArray_ScalarAsCtype(object scalar, void* target)
 
+cdef enum:
+    MOST_NESTING = 64  # no array has more dimensions, and a list may contain itself
+
 cdef object ndarray = cnp.ndarray
 cdef object number_types = np.number
 cdef cnp.dtype FLOAT64 = np.dtype(np.float64)
@@ -64,6 +67,35 @@ def written_alike(first, second):
 def numbers_of(cnp.ndarray quantity not None):
     """Return the values as a plain array that shares this one's memory."""
     return PyArray_View(quantity, NULL, <PyTypeObject*>ndarray)
+
+
+cpdef bint starts_with_quantity(values) except -1:
+    """Tell whether this is a Quantity, or lists at any depth whose first entry is one."""
+    for _ in range(MOST_NESTING):
+        if not (isinstance(values, (list, tuple)) and values):
+            break
+        values = values[0]
+    return cnp.PyArray_Check(values) and isinstance(values, Quantity)
+
+
+def differ_in_units(values):
+    """Tell whether the quantities in these lists and tuples, at any depth, may have more than one unit."""
+    return meets_second_unit(values, [], 0)
+
+
+cdef bint meets_second_unit(value, list met, int depth) except -1:
+    if type(value) is list or type(value) is tuple:
+        if depth == MOST_NESTING:
+            return True
+        for member in value:
+            if meets_second_unit(member, met, depth + 1):
+                return True
+    elif cnp.PyArray_Check(value) and isinstance(value, Quantity):
+        powers = value._dimensionality
+        if not met:
+            met.append(powers)
+        return powers is not met[0] and powers_key(powers) != powers_key(met[0])
+    return False
 
 
 cdef inline cnp.ndarray new_blank(cnp.dtype dtype, int ndim, cnp.npy_intp* shape):
@@ -108,6 +140,16 @@ cdef class Maker:
         else:
             blank = PyArray_View(np.asarray(values), NULL, <PyTypeObject*>Blank)
         return self.finish(blank, powers)
+
+    def stripped(self, value, type cls not None):
+        """Return a value in which each instance of a subclass of Quantity, also in lists and tuples, is made anew."""
+        return self.strip(value, cls, 0)
+
+    cdef object strip(self, value, type cls, int depth):
+        if (type(value) is list or type(value) is tuple) and depth < MOST_NESTING:
+            members = [self.strip(member, cls, depth + 1) for member in value]
+            return members if type(value) is list else tuple(members)
+        return self.make(value, value._dimensionality) if PyObject_TypeCheck(value, <PyTypeObject*>cls) else value
 
     def joined(self, parts, powers):
         """Return a list or tuple of quantities end to end, or None unless they are alike in all but length."""

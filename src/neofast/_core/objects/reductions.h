@@ -7,7 +7,7 @@
 
 #include "runtime/simd.h"
 
-enum { NF_MOST_COLUMNS = 2048, NF_FOLD = 64, NF_PAIRWISE_LEAF = 128 };
+enum { NF_MOST_COLUMNS = 2048, NF_WIDE_FOLD = 512, NF_NARROW_FOLD = 32, NF_PAIRWISE_LEAF = 128 };
 
 /* Strides are in bytes. A centre is what NF_SQUARES measures from. */
 typedef struct {
@@ -85,13 +85,14 @@ static inline int64_t nf_first_half(int64_t count) { return count / 16 * 8; }
 #define NF_PICKER(name, T, STEP, START)                                                              \
     NF_COLUMNS(name, T, T, STEP, START)                                                              \
     static double name##_line(int level, const char *x, int64_t stride, int64_t count, double centre) { \
-        double best = START, folded[NF_FOLD];                                                        \
-        int64_t rows = stride == sizeof(T) && count >= 2 * NF_FOLD ? count / NF_FOLD : 0;            \
+        double best = START, folded[NF_WIDE_FOLD];                                                   \
+        int64_t width = count >= 64 * NF_WIDE_FOLD ? NF_WIDE_FOLD : NF_NARROW_FOLD;                  \
+        int64_t rows = stride == sizeof(T) && count >= 2 * width ? count / width : 0;                \
         if (rows) {                                                                                  \
-            name##_columns(level, x, NF_FOLD * sizeof(T), rows, NF_FOLD, 0, folded);                 \
-            for (int j = 0; j < NF_FOLD; j++) best = STEP(best, folded[j], 0);                       \
+            name##_columns(level, x, width * sizeof(T), rows, width, 0, folded);                     \
+            for (int j = 0; j < width; j++) best = STEP(best, folded[j], 0);                         \
         }                                                                                            \
-        for (int64_t i = rows * NF_FOLD; i < count; i++) {                                           \
+        for (int64_t i = rows * width; i < count; i++) {                                             \
             double value = *(const T *)(x + i * stride);                                             \
             best = STEP(best, value, 0);                                                             \
         }                                                                                            \

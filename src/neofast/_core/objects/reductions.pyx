@@ -30,6 +30,7 @@ cdef enum:  # its columns, and what is made of them
 
 cdef enum:
     SLABS = 16
+    LONG_LINE = 1 << 15
     THREAD_BYTES = 1 << 20
     LEAST_STRIP_BYTES = 256  # of each row, for a thread that takes only some of the columns
 
@@ -167,7 +168,7 @@ cdef int find_lines(Lines* job, cnp.ndarray values, axis) except -2:
 def reduce(cnp.ndarray values not None, str name not None, axis=None, ddof=0):
     """Return what the ndarray method of this name gives, always as an array, or None if it is left to NumPy.
 
-    That is so for other dtypes than float64, float32 and int16, for rare layouts, and for sums that overflow.
+    That is so for other dtypes than float64, float32 and int16, for rare layouts, and for sums that overflow, among others.
     """
     cdef Lines job
     cdef int statistic = STATISTICS[name], dtype = cnp.PyArray_TYPE(values)
@@ -187,6 +188,8 @@ def reduce(cnp.ndarray values not None, str name not None, axis=None, ddof=0):
     cdef cnp.ndarray result = cnp.PyArray_EMPTY(ndim, cnp.PyArray_DIMS(values) + kept if ndim else NULL, dtype, 0)
     cdef int64_t size = cnp.PyArray_SIZE(values) * job.itemsize, fewer = ddof, line
     cdef int64_t threads = min(get_num_threads(), 2 * size // THREAD_BYTES) if size >= THREAD_BYTES else 1
+    if threads == 1 and (statistic == MIN or statistic == MAX) and not job.side_by_side and job.count >= LONG_LINE:
+        return None  # NumPy's own loop is as fast
     cdef int64_t slabs = SLABS if threads > 1 and job.count >= SLABS * 256 else 1
     cdef double* results = <double*>PyMem_Malloc((1 + slabs) * job.lines * sizeof(double))
     if results == NULL:
