@@ -224,7 +224,7 @@ def test_clocks_timestamps_go_forwards_from_the_start_of_their_signal(case):
 
 @pytest.mark.parametrize("fill", [0, np.nan])
 def test_clocks_filling_gaps_keeps_every_sample_spike_and_event_at_its_time(case, fill):
-    if not takes(case, "fill_gap_value"):
+    if not takes(case, "gap_tolerance_ms"):
         pytest.skip("the format has no timestamps")
     split = opened_with(case, gap_tolerance_ms=0)
     filled, _ = with_warnings(opened_with, case, gap_tolerance_ms=None, fill_gap_value=fill)
@@ -249,9 +249,10 @@ def test_clocks_digital_lines_add_edges_that_alternate_and_change_nothing_else(c
         pytest.skip("the format has no digital lines to ask for")
     pairs = zip(segments_of(case.open()), segments_of(opened_with(case, digital_events=True)), strict=True)
     for plain, segment in pairs:
-        for events, expected in zip(segment.events, plain.events, strict=False):
+        names = [events.name for events in plain.events]
+        for events, expected in zip([one for one in segment.events if one.name in names], plain.events, strict=True):
             assert_same_object(events, expected)
-        for line in segment.events[len(plain.events) :]:
+        for line in (events for events in segment.events if events.name not in names):
             assert set(line.labels) <= {f"{line.name} ON", f"{line.name} OFF"}
             assert (line.labels[1:] != line.labels[:-1]).all() and (np.diff(line.magnitude) >= 0).all()
 

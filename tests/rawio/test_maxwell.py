@@ -7,6 +7,7 @@ from neofast.io import MaxwellIO, get_io
 from neofast.rawio.maxwell import auto_install_maxwell_hdf5_compression_plugin
 from tests.formats.maxwell import write_wells
 from tests.oracle import assert_agrees_with_neo, quietly
+from tests.rawio.opening import edges_of
 
 SAMPLES = np.arange(30).reshape(10, 3)
 
@@ -68,3 +69,12 @@ def test_real_header_agrees_with_neo_and_the_plugin_is_named(name, corpus):
     if not has_plugin:
         with pytest.raises(NeoReadWriteError, match="HDF5_PLUGIN_PATH"):
             ours.read_segment()
+
+
+def test_digital_lines_and_the_times_of_frames(tmp_path):
+    write_wells(path := tmp_path / "a.h5", {"well000/rec0000": (SAMPLES, np.r_[100:105, 106:111])})
+    with pytest.importorskip("h5py").File(path, "a") as file:
+        file["bits/0000"] = np.array([(90, 1), (102, 5), (107, 4), (900, 0)], [("frameno", "<i8"), ("bits", "<u4")])
+    reader = MaxwellIO(path, gap_tolerance_ms=1, digital_events=True)
+    assert edges_of(reader.read_segment()) == {"well000 bit 0": [(0.0007, "OFF")], "well000 bit 2": [(0.0002, "ON")]}
+    assert (reader.get_signal_timestamps() * 10_000).round().tolist() == np.r_[0:5, 6:11].tolist()

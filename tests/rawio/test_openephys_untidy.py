@@ -204,8 +204,9 @@ def test_legacy_damage_in_a_long_file_is_found_when_it_is_read(tmp_path):
     samples[50 * 1024 : 51 * 1024] = 0
     (signal,) = OpenEphysIO(tmp_path).read_segment(lazy=True).analogsignals
     assert_array_equal(signal.load((0, 51.2)).magnitude[:, 0], samples[:51_200])
-    with pytest.warns(NeoReadWriteWarning, match=r"record 50 of .*100_CH1"):
-        assert_array_equal(signal.load((51, None)).magnitude[:, 0], samples[51_000:])
+    for _ in range(2):
+        with pytest.warns(NeoReadWriteWarning, match=r"record 50 of .*100_CH1"):
+            assert_array_equal(signal.load((51, None)).magnitude[:, 0], samples[51_000:])
     with pytest.warns(NeoReadWriteWarning, match="record 50"):
         windows = signal.load_windows([1, 51.199], 0.002).magnitude[..., 0]
     assert_array_equal(windows, [samples[1000:1002], samples[51_199:51_201]])

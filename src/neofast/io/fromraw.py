@@ -233,7 +233,7 @@ def _grouped_kinds(choice: bool | dict[str, bool] | None) -> set[str]:
 def _fill(children: Any, builders: list[Any], cascade: bool | str) -> None:
     if cascade == "lazy":
         children._defer(builders)
-    else:
+    elif builders:
         children._adopt([build() for build in builders])
 
 

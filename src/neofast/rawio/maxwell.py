@@ -11,7 +11,7 @@ import quantities as pq
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
 from neofast.rawio.described import DescribedRawIO
-from neofast.rawio.description import BlockData, Recording, SignalData, Stream
+from neofast.rawio.description import BlockData, Clock, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.files import PathLike
 from neofast.rawio.engine.gaps import Span, probe_runs, spans_of_runs
 from neofast.rawio.engine.hdf5 import DatasetSource, dataset_source, open_hdf5
@@ -19,11 +19,12 @@ from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.sampletimes import times_of_span
-from neofast.rawio.engine.segments import Stretch, make_segments
+from neofast.rawio.engine.segments import Borders, Stretch, make_segments
 from neofast.rawio.engine.source import Channels, ChunkedSource, Source
+from neofast.rawio.engine.stamped import deal, port_lines, share_out
 
 _FIRST_VERSION, _FIRST_RATE, _FIRST_ROWS = 20160704, 20000.0, 1028
-_VENDOR_FILTER = 401
+_VENDOR_FILTER, _LINES = 401, 8
 _CHECKED_FRAMES = 2048
 
 
@@ -53,11 +54,14 @@ class MaxwellRawIO(DescribedRawIO):
         Gaps up to this long are closed, and longer ones start a new segment. By default each gap does, with a warning.
     fill_gap_value : 0 or nan, optional
         Fill gaps and pauses with this, so that each sample keeps its time; with `gap_tolerance_ms`, only up to that.
+    digital_events : bool
+        Whether to add an event channel for each digital line of each well, with its rising and falling edges.
     """
 
     name = "Maxwell"
     description = "Recordings of MaxWell Biosystems' MaxOne and MaxTwo high-density arrays"
     extensions = ["h5"]
+    digital_events = False
 
     def __init__(
         self,
@@ -65,9 +69,10 @@ class MaxwellRawIO(DescribedRawIO):
         rec_name: str | None = None,
         gap_tolerance_ms: float | None = None,
         fill_gap_value: float | None = None,
+        digital_events: bool = False,
     ) -> None:
         super().__init__()
-        self.filename, self.rec_name = filename, rec_name
+        self.filename, self.rec_name, self.digital_events = filename, rec_name, digital_events
         self._set_gaps(gap_tolerance_ms, fill_gap_value)
 
     @classmethod
@@ -84,17 +89,24 @@ class MaxwellRawIO(DescribedRawIO):
             if int(version) < _FIRST_VERSION:
                 raise ValueError(f"its version, {version}, is older than the first that is supported, {_FIRST_VERSION}")
             recordings = self._open_wells(file["wells"]) if int(version) > _FIRST_VERSION else self._open_single(file)
-        wells = [well for own in recordings.values() for well in own]
+            wells = [well for own in recordings.values() for well in own]
+            words = {well.stream.id: _words(file, well) for well in wells} if self.digital_events else {}
         if not wells:
             raise ValueError("it holds no raw signals, as after a recording of spikes only")
-        segments = []
+        segments, lines = list[SegmentData](), []
         for name, own in recordings.items():
             stretches = {well.stream.id: [_stretch(well, span) for span in well.spans] for well in own}
-            for index, segment in enumerate(make_segments([stretches.get(well.stream.id, []) for well in wells])):
+            parts = make_segments([stretches.get(well.stream.id, []) for well in wells])
+            for well in own if self.digital_events else ():
+                lines += _lines(well, words[well.stream.id], parts, len(segments))
+            for index, segment in enumerate(parts):
                 segment._restarts |= not index
                 segment.annotations = {"rec_name": name} if name else {}
-                segments.append(segment)
-        return Recording([BlockData(segments, {"maxwell_version": version})], [well.stream for well in wells])
+            segments += parts
+        recording = Recording([BlockData(segments, {"maxwell_version": version})], [well.stream for well in wells])
+        if lines:
+            deal(recording, [], lines)
+        return recording
 
     def _open_single(self, file: Any) -> dict[str, list[_Well]]:
         """The first version has a row for every channel, routed or not, and the frame number in its last two rows."""
@@ -170,6 +182,29 @@ def auto_install_maxwell_hdf5_compression_plugin(
     plugins, entry = require("h5py", "hdf5").h5pl, os.fsencode(folder)
     if os.path.isdir(folder) and entry not in map(plugins.get, range(plugins.size())):
         plugins.prepend(entry)
+
+
+def _words(file: Any, well: _Well) -> tuple[np.ndarray, np.ndarray]:
+    """Return the frames, from the well's first, at which its digital lines changed, and their word after each."""
+    table = file.get("bits")
+    if table is not None and not hasattr(table, "dtype"):  # later versions have one for each well
+        table = table.get(well.stream.id.partition("/")[0].removeprefix("well").zfill(4))
+    if table is None or well.first_frame is None:
+        if table is not None:
+            report("lines", f"{file.filename} has no frame numbers by which to time its digital lines")
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    rows = table[()]
+    return rows["frameno"].astype(np.int64) - well.first_frame, rows["bits"].astype(np.int64)
+
+
+def _lines(well: _Well, words: tuple[np.ndarray, np.ndarray], segments: list[SegmentData], first: int) -> list[Any]:
+    """Return the edges within a recording, whose segments are numbered from `first`."""
+    (ticks, values), clock = words, Clock(well.stream.rate)
+    times, before = clock.seconds(ticks), int(values[ticks < 0][-1:].sum())
+    own = (ticks >= 0) & (times <= max(segment.t_stop or 0.0 for segment in segments))
+    shares = share_out(segments, Borders(segments), clock, ticks[own], values[own])
+    names = [f"{well.stream.name} bit {bit}" for bit in range(max(_LINES, int(values.max(initial=0)).bit_length()))]
+    return port_lines(names, clock, {first + index: (at, word) for index, (at, word) in shares.items()}, before)
 
 
 def _stretch(well: _Well, span: Span) -> Stretch:

@@ -119,14 +119,16 @@ class Nev(StampedRecords):
 
     def _select(self, rows: np.ndarray, ticks: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, ...]:
         ids = keys & 0xFFFF
-        keys = ids << 8 | keys >> 16 & 0xFF
+        keys = keys >> 16 & 0xFF
+        keys |= ids << 8
         known = np.ones(len(rows), bool) if self._stamps.dtype.itemsize > 4 else ticks != _CONTINUATION
         if not (keys.min() > 0 and ids.max() <= self._last_id):
             # The ids between those of electrodes and of notes, such as those of logs, keep their own order.
             stray = (keys == 0) & (ticks == 0) | (ids > self._last_id) & (ids <= _LAST_ELECTRODE)
             self._unknown = self._unknown + int((stray & known).sum())
             known &= ~stray & ((ids <= _LAST_ELECTRODE) | (ids >= _FIRST_NOTE))
-        known[self._repeats[(self._repeats >= rows[0]) & (self._repeats <= rows[-1])] - rows[0]] = False
+        if len(self._repeats):
+            known[self._repeats[(self._repeats >= rows[0]) & (self._repeats <= rows[-1])] - rows[0]] = False
         if len(self._wraps):
             ticks = ticks + (np.searchsorted(self._wraps, rows, side="right") << 32)
         return (rows, ticks, keys) if known.all() else (rows[known], ticks[known], keys[known])
@@ -135,7 +137,7 @@ class Nev(StampedRecords):
         """Yield the times of all packets, noting on the way what the comments are like. Call it once, first."""
         repeats, last = [], (-1, "", -1)
         for rows, ticks, keys in self.pieces():
-            if not len(comments := np.flatnonzero(keys >> 8 == _COMMENT)):
+            if not len(comments := np.flatnonzero(keys >= _COMMENT << 8)):
                 yield Stamps(rows, self.clock.seconds(ticks))
                 continue
             announcing, remarks = np.zeros(len(rows), bool), comments[keys[comments] & 0xFF != _TRACKING]

@@ -60,7 +60,11 @@ def _windows(pieces: Iterable[Stamps]) -> Iterator[list[np.ndarray]]:
     held = blank(1)
     for piece in pieces:
         columns = [np.zeros(len(piece.rows), bool) if values is None else values for values in piece]
-        held = [np.concatenate(pair) for pair in zip(held, columns, strict=True)]
+        if len(piece.rows) > 2 * _NEARBY:  # only its ends need the company of other pieces
+            yield [np.concatenate([old, new[: _NEARBY + 1]]) for old, new in zip(held, columns, strict=True)]
+            held = columns
+        else:
+            held = [np.concatenate(pair) for pair in zip(held, columns, strict=True)]
         if len(held[0]) > _NEARBY + 1:
             yield held
             held = [values[-_NEARBY - 1 :] for values in held]
@@ -69,12 +73,14 @@ def _windows(pieces: Iterable[Stamps]) -> Iterator[list[np.ndarray]]:
 
 def find_drops(pieces: Iterable[Stamps], slight: bool = True) -> Drops:
     """Scan a file's records. Without `slight`, steps that could be a reset only if the signals say so are not kept."""
-    found, first, last = [], np.nan, np.nan
+    found, first, last = list[list[np.ndarray]](), np.nan, np.nan
     for rows, times, loose, announcing in _windows(pieces):
         end = len(rows) - _NEARBY
         if end > 1:
             first, last = times[1] if np.isnan(first) else first, times[end - 1]
         places = np.flatnonzero((times[1:end] < times[: end - 1]) | announcing[1:end] & (rows[: end - 1] >= 0)) + 1
+        if found and not len(places):
+            continue
         before, after = times[places - 1], times[places]
         likely = is_reset(before, after)
         lasting = likely & (after < before / 2)

@@ -1,13 +1,14 @@
 """Getting past damage: leaving out a part that cannot be read, and finding the records that follow lost bytes."""
 
-import contextlib
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
 from neofast._core.formats.decoder import Scale
 from neofast._core.runtime.file_maps import MappedFile
+from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.files import PIECE_BYTES, read_bytes
 from neofast.rawio.engine.reports import report
@@ -21,14 +22,21 @@ class Salvage:
 
     def __init__(self) -> None:
         self.failures: list[tuple[object, Exception]] = []
+        self._names: list[object] = []
 
-    @contextlib.contextmanager
-    def part(self, name: object) -> Iterator[None]:
-        """Read one part, and go on after it if it fails."""
-        try:
-            yield
-        except _DAMAGE as error:
+    def part(self, name: object) -> Self:
+        """Return the context in which to read one part. If that fails, work goes on after it."""
+        self._names.append(name)
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> bool:
+        name = self._names.pop()
+        if isinstance(error, _DAMAGE):
             self.failures.append((name, error))
+        return isinstance(error, _DAMAGE)
 
     def finish(self, remains: object) -> None:
         """Warn of each part that failed, or if nothing `remains`, raise the error of the first."""
@@ -67,12 +75,22 @@ def report_lost(file: MappedFile, start: int, offsets: np.ndarray, size: int) ->
 class Marked(Source):
     """Samples in records that each end with a marker, which opening has no time to check. Reading does.
 
-    `markers` has a row for each record of `record` samples, and like `paths` an entry for each channel.
+    `markers()` has a row for each record of `record` samples, and like `files` an entry for each channel.
     """
 
-    def __init__(self, whole: Source, markers: Source, expected: int, record: int, paths: list[str]) -> None:
-        self.whole, self.markers, self.expected, self.record, self.paths = whole, markers, expected, record, paths
+    def __init__(
+        self, whole: Source, markers: Callable[[], Source], expected: int, record: int, files: list[MappedFile]
+    ) -> None:
+        self.whole, self.markers, self.expected, self.record, self.files = whole, markers, expected, record, files
         self.n_samples, self.n_channels, self.dtype = whole.n_samples, whole.n_channels, whole.dtype
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_sound"}
+
+    @cached_property
+    def _sound(self) -> bytearray:
+        """1 for each record that was found whole in all channels. Checking visits every file again, so once will do."""
+        return bytearray(-(-self.n_samples // self.record))
 
     def read(self, start: int, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
         self.whole.read(start, channels, out, scale)
@@ -80,17 +98,21 @@ class Marked(Source):
 
     def read_windows(self, starts: np.ndarray, channels: Channels, out: np.ndarray, scale: Scale | None) -> None:
         self.whole.read_windows(starts, channels, out, scale)
-        length = min(out.shape[1] // self.record + 2, self.markers.n_samples)
-        found = np.empty((len(starts), length, out.shape[2]), self.markers.dtype)
-        firsts = np.minimum(starts // self.record, self.markers.n_samples - length)
-        self.markers.read_windows(firsts, channels, found, None)
+        length = min(out.shape[1] // self.record + 2, self.markers().n_samples)
+        found = np.empty((len(starts), length, out.shape[2]), self.markers().dtype)
+        firsts = np.minimum(starts // self.record, self.markers().n_samples - length)
+        self.markers().read_windows(firsts, channels, found, None)
         for window in np.flatnonzero((found != self.expected).any(axis=(1, 2))).tolist():
             self._check(int(starts[window]), channels, out[window])
 
     def _check(self, start: int, channels: Channels, out: np.ndarray) -> None:
-        first = start // self.record
-        wrong = self.markers.fetch(first, -(-(start + len(out)) // self.record), channels) != self.expected
-        if not (out.size and wrong.any()):
+        first, stop = start // self.record, -(-(start + len(out)) // self.record)
+        if not out.size or self._sound.find(0, first, stop) < 0:
+            return
+        wrong = self.markers().fetch(first, stop, channels) != self.expected
+        if not wrong.any():
+            if channels is None:
+                self._sound[first:stop] = b"\1" * (stop - first)
             return
         places = np.argwhere(wrong).tolist()
         for row, lane in places:
@@ -98,6 +120,6 @@ class Marked(Source):
         row, lane = places[0]
         report(
             "damage",
-            f"record {first + row} of {self.paths[lane if channels is None else channels[lane]]} is damaged: its "
+            f"record {first + row} of {self.files[lane if channels is None else channels[lane]].path} is damaged: its "
             "samples are read as 0" + (f", like those of {len(places) - 1} more" if len(places) > 1 else ""),
         )

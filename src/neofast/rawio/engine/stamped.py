@@ -95,7 +95,8 @@ class StampedRecords:
         """Fill `counts`, and widen the segments. `owners(rows, seconds)` gives records' segments, and must pickle."""
         self._clock, self._owners = clock, owners if len(segments) > 1 else None
         for _, ticks, labels in self._labelled():
-            for index, (mine,) in group_by(labels & ((1 << _SEGMENT_BITS) - 1), ticks).items():
+            parts = group_by(labels & ((1 << _SEGMENT_BITS) - 1), ticks) if self._owners else {0: (ticks,)}
+            for index, (mine,) in parts.items():
                 widen(segments[index], *clock.seconds([mine.min(), mine.max()]).tolist())
             distinct, numbers = number_keys(labels)
             for label, count in zip(distinct.tolist(), np.bincount(numbers).tolist(), strict=True):
@@ -105,8 +106,8 @@ class StampedRecords:
 
     def _labelled(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         for rows, ticks, keys in self.pieces():
-            owners = 0 if self._owners is None else self._owners(rows, self._clock.seconds(ticks))
-            yield rows, ticks, keys << _SEGMENT_BITS | owners
+            labels = keys << _SEGMENT_BITS
+            yield rows, ticks, labels | self._owners(rows, self._clock.seconds(ticks)) if self._owners else labels
 
     def _build_index(self) -> dict[int, tuple[np.ndarray, ...]]:
         rows, ticks, labels = map(np.concatenate, zip(*self._labelled(), strict=True))

@@ -61,6 +61,9 @@ class Runs(NamedTuple):
     def begins(self, longer: "Runs", rate: float) -> bool:
         """Tell whether these samples were taken within a sample of the first ones of another channel."""
         other = longer if self.n_samples == longer.n_samples else longer.head(self.n_samples, rate)
+        if len(self.lengths) == len(other.lengths) == 1:
+            is_alike = self.lengths[0] == other.lengths[0] and self.places[0] == other.places[0]
+            return bool(is_alike and abs(self.starts[0] - other.starts[0]) * rate < 0.999)
         return (
             np.array_equal(self.lengths, other.lengths)
             and np.array_equal(self.places, other.places)

@@ -2,8 +2,9 @@
 
 import codecs
 import datetime
+import functools
+import os
 import re
-from pathlib import Path
 from typing import Any
 
 from neofast.rawio.engine.files import PathLike, as_file, read_bytes
@@ -51,6 +52,7 @@ def header_text(data: bytes) -> str:
     return decode_text(data.partition(b"\0")[0])
 
 
+@functools.lru_cache(maxsize=256)  # the files of a session repeat their settings
 def _typed(text: str) -> Any:
     if text in _SWITCHES:
         return _SWITCHES[text]
@@ -131,14 +133,14 @@ class Header:
 
     def part(self) -> tuple[str, int]:
         """Return the name that the files of one entity share when Cheetah splits them, and this one's number."""
-        stem = Path(self.path).stem
+        stem = os.path.splitext(os.path.basename(self.path))[0]
         found = _PART_NUMBER.search(stem)
         return (stem[: found.start()], int(found[1])) if found else (stem, 0)
 
     def report_delay(self) -> None:
         """Warn if the filters' delay was not taken off the timestamps."""
-        delay = _typed(self.settings.get(_DELAY, ""))
-        if self.settings.get("DspDelayCompensation") == "Disabled" and not isinstance(delay, str) and delay:
+        delay = self.settings.get("DspDelayCompensation") == "Disabled" and _typed(self.settings.get(_DELAY, ""))
+        if delay and not isinstance(delay, str):
             report(
                 "delay",
                 f"{self.path} was recorded with DspDelayCompensation disabled, so it may lag the events by its filter "

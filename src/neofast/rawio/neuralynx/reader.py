@@ -37,7 +37,7 @@ def _is_marked(path: Path) -> bool:
 
 def _kind(header: Header) -> str | None:
     """Tell what a file holds by its extension, or failing that by the size of its records."""
-    extension = Path(header.path).suffix[1:].lower()
+    extension = os.path.splitext(header.path)[1][1:].lower()
     return extension if extension in _KINDS else _KIND_BY_RECORD_SIZE.get(int(header.number("RecordSize") or 0))
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,13 +18,15 @@ from neofast.rawio.engine.salvage import find_marks, report_lost
 from neofast.rawio.engine.sampletimes import SampleTimes
 from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.stretches import Runs, group_channels
-from neofast.rawio.neuralynx.header import HEADER_BYTES, UNKNOWN, Header
+from neofast.rawio.neuralynx.header import FILTER_SETTINGS, HEADER_BYTES, UNKNOWN, Header
 
 TICKS = 1e6
 RECORD_SAMPLES = 512
 _SAMPLES_AT, _MARK = 20, slice(8, 16)  # the channel and the rate are the same in every record
 _RECORD_BYTES = _SAMPLES_AT + 2 * RECORD_SAMPLES
-_RECORD = np.dtype([("stamp", "<i8"), ("channel", "<u4"), ("rate", "<u4"), ("valid", "<u4"), ("samples", "V1024")])
+_RECORD = np.dtype(
+    {"names": ["stamp", "channel", "rate", "valid"], "formats": ["<i8", *["<u4"] * 3], "itemsize": _RECORD_BYTES}
+)
 _PIECE_RECORDS = 1 << 15
 _PROBED_RECORDS = 9
 
@@ -35,17 +38,17 @@ class Ncs:
         self.header, self.n_records = header, n_records
         self._offsets: np.ndarray | None = None  # of the records, once damage has moved them
         first = read_records(header.file, _RECORD, HEADER_BYTES, min(n_records, _PROBED_RECORDS))
-        sound = first[first["valid"] - np.uint32(1) < RECORD_SAMPLES]
-        first = sound if len(sound) else first
-        self.first_tick = int(first["stamp"][0])
-        self.stated_rate = header.number("SamplingFrequency") or float(first["rate"][0])
+        heads = first.tolist()
+        sound = [head for head in heads if 0 < head[3] <= RECORD_SAMPLES] or heads
+        self.first_tick, channel, rate, _ = sound[0]
+        self.stated_rate = header.number("SamplingFrequency") or float(rate)
         if not 1e-3 <= self.stated_rate <= TICKS:
             raise ValueError(f"{header.path} has a sampling rate of {self.stated_rate} Hz")
-        self.rate = _true_rate(self.stated_rate, np.diff(first["stamp"]).tolist())
+        self.rate = _true_rate(self.stated_rate, [b[0] - a[0] for a, b in itertools.pairwise(sound)])
         self.notes = header.annotations()
-        self.filters = tuple(sorted(header.filters().items()))
+        self.filters = tuple(sorted((name, self.notes[name]) for name in FILTER_SETTINGS if name in self.notes))
         self.units, (self.gain,) = header.scale(1)
-        self.runs = self._find_runs(first[0].tobytes()[_MARK])
+        self.runs = self._find_runs(struct.pack("<II", channel, rate))
         header.report_delay()
 
     @classmethod
@@ -53,8 +56,8 @@ class Ncs:
         header.check_record_size(_RECORD_BYTES)
         count = (header.file.size - HEADER_BYTES) // _RECORD_BYTES
         file = cls(header, count) if count else None
-        if file is None or file._offsets is None:
-            whole_records(header.file, _RECORD_BYTES, HEADER_BYTES)
+        if header.file.size > HEADER_BYTES + count * _RECORD_BYTES and (file is None or file._offsets is None):
+            whole_records(header.file, _RECORD_BYTES, HEADER_BYTES)  # which reports it
         return file
 
     def _fields(self, dtype: str, places: list[int], each: int = 1, stride: int = 0) -> Layout:
@@ -73,26 +76,30 @@ class Ncs:
         """Describe when they were taken."""
         return SampleTimes(self._fields("<i8", [0]), clock, RECORD_SAMPLES, self.rate)
 
-    def _scan(self) -> list[np.ndarray]:
+    def _scan(self) -> np.ndarray:
         """Return each run's first and last record, their ticks, and the last one's rate and count, in flat memory."""
         heads = self._fields("<i8", [0, 12])
         room = min(self.n_records, _PIECE_RECORDS)
-        buffer, found, pieces = np.empty((room, 2), np.int64), np.empty(room, np.int64), []
+        buffer, found, pieces = np.empty((room, 2), np.int64), np.empty(room, np.int64), list[Any]()
         for start in range(0, self.n_records, room):
             words = buffer[: self.n_records - start]
             heads.read(start, None, words, None)
             firsts = found[: find_neuralynx_runs(words, RECORD_SAMPLES, TICKS / self.rate, found)]
-            lasts = np.append(firsts[1:], len(words)) - 1
-            pieces.append((start + firsts, start + lasts, words[firsts, 0], words[lasts, 0], words[lasts, 1]))
-        *columns, counts = map(np.concatenate, zip(*pieces, strict=True))
-        return [*columns, counts & 0xFFFFFFFF, counts >> 32 & 0xFFFFFFFF]
+            if len(firsts) == 1:  # as nearly always, and quicker in plain numbers
+                tick, word = words[-1].tolist()
+                pieces.append([[start, start + len(words) - 1, words.item(0), tick, *_halves(word)]])
+            else:
+                lasts = np.append(firsts[1:], len(words)) - 1
+                columns = (start + firsts, start + lasts, words[firsts, 0], words[lasts, 0], *_halves(words[lasts, 1]))
+                pieces.append(np.column_stack(columns))
+        return np.concatenate(pieces, dtype=np.int64).T
 
     def _find_runs(self, mark: bytes) -> Runs:
         firsts, lasts, first_ticks, last_ticks, rates, valid = self._scan()
-        file, rate = self.header.file, int.from_bytes(mark[4:], "little")
+        file, rate, counts = self.header.file, int.from_bytes(mark[4:], "little"), set(valid.tolist())
         rest = (file.size - HEADER_BYTES) % _RECORD_BYTES
         is_shifted = rest >= _MARK.stop and read_bytes(file, file.size - rest, _MARK.stop)[_MARK] != mark
-        if is_shifted or valid.max() > RECORD_SAMPLES or ((rest or not valid.all()) and (rates != rate).any()):
+        if is_shifted or max(counts) > RECORD_SAMPLES or ((rest or 0 in counts) and (rates != rate).any()):
             if not self._find_sound_records(mark):
                 raise ValueError(
                     f"record {lasts[valid.argmax()]} of {self.header.path} counts {valid.max()} samples, "
@@ -116,6 +123,10 @@ class Ncs:
         return bool(len(offsets))
 
 
+def _halves(words: Any) -> tuple[Any, Any]:
+    return words & 0xFFFFFFFF, words >> 32 & 0xFFFFFFFF
+
+
 def _true_rate(stated: float, steps: list[int]) -> float:
     """Early hardware sampled every whole number of microseconds, whatever rate was asked for and noted."""
     period = math.floor(TICKS / stated)
@@ -136,7 +147,8 @@ class _Channel:
             for shift in [(file.first_tick - origin) / TICKS]
         ]
         runs = Runs(*parts[0]) if len(parts) == 1 else Runs(*map(np.concatenate, zip(*parts, strict=True)))
-        self.runs = runs.merged(self.first.rate).in_order(self.first.rate, self.first.header.path)
+        rate = self.first.rate
+        self.runs = runs if len(runs.lengths) < 2 else runs.merged(rate).in_order(rate, self.first.header.path)
 
 
 def _entities(files: Sequence[Ncs]) -> list[list[Ncs]]:

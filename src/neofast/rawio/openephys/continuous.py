@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neofast._core.runtime.file_maps import MappedFile
+from neofast.rawio.description import Later
 from neofast.rawio.engine.files import read_bytes, read_spans, whole_records
 from neofast.rawio.engine.filling import Floats
 from neofast.rawio.engine.gaps import find_runs, probe_runs, split_at_gaps
@@ -65,18 +67,12 @@ class Channel(Headed):
         self.offsets: np.ndarray | None = None  # of the records, once damage has moved them
         self.records = (self.file.size - HEADER_BYTES) // _RECORD_BYTES
         self.runs = self._find_runs()
-        if self.offsets is None:
-            whole_records(self.file, _RECORD_BYTES, HEADER_BYTES)
+        if self.offsets is None and (self.file.size - HEADER_BYTES) % _RECORD_BYTES:
+            whole_records(self.file, _RECORD_BYTES, HEADER_BYTES)  # which reports it
         self.samples = self.field(">i2", _SAMPLES_AT, _SAMPLES)
 
     def field(self, dtype: str, at: int, each: int = 1) -> Layout:
-        """Describe `each` adjacent values from one byte of every record."""
-        count, size = self.records * each, np.dtype(dtype).itemsize
-        if self.offsets is not None:
-            return Layout(self.file, dtype, count, [at], size, 0, each, 0, self.offsets)
-        if each == 1:
-            return column(self.file, dtype, HEADER_BYTES + at, _RECORD_BYTES, count)
-        return Layout(self.file, dtype, count, [at], size, HEADER_BYTES, each, _RECORD_BYTES)
+        return _field(self.file, self.records, self.offsets, dtype, at, each)
 
     def _find_runs(self) -> list[Run]:
         if not self.records:
@@ -119,10 +115,23 @@ class Channel(Headed):
             raise self.error("its timestamps go backwards, so it cannot be lined up by them; move it out of the folder")
 
 
+def _field(file: MappedFile, records: int, offsets: np.ndarray | None, dtype: str, at: int, each: int = 1) -> Layout:
+    """Describe one value, or `each` samples, from the same byte of every record."""
+    if offsets is not None:
+        return Layout(file, dtype, records * each, [at], 2, 0, each, 0, offsets)
+    if each == 1:
+        return column(file, dtype, HEADER_BYTES + at, _RECORD_BYTES, records)
+    return Layout(file, dtype, records * each, [at], 2, HEADER_BYTES, each, _RECORD_BYTES)
+
+
+def _markers(files: list[tuple[MappedFile, int, np.ndarray | None]]) -> Source:
+    return side_by_side([_field(*file, "<i8", _RECORD_BYTES - 8) for file in files])
+
+
 def _samples_of(channels: list[Channel]) -> Source:
-    markers = side_by_side([channel.field("<i8", _RECORD_BYTES - 8) for channel in channels])
-    paths = [str(channel.path) for channel in channels]
-    return Marked(side_by_side([channel.samples for channel in channels]), markers, _MARKER_END, _SAMPLES, paths)
+    markers = Later(_markers, [(channel.file, channel.records, channel.offsets) for channel in channels])
+    files = [channel.file for channel in channels]
+    return Marked(side_by_side([channel.samples for channel in channels]), markers, _MARKER_END, _SAMPLES, files)
 
 
 def _shorten(runs: list[Run], count: int) -> list[Run]:

@@ -55,7 +55,7 @@ def data_folders(root: Path) -> dict[Path, list[Path]]:
 
 
 def _open_file(path: Path, node: str, starts: dict[Start, Files]) -> None:
-    if has_extension(path, "continuous"):
+    if path.name.lower().endswith(".continuous"):
         channel = Channel(path)
         streams = starts.setdefault(channel.start, Files()).streams
         streams.setdefault((node + channel.origin, channel.kind), []).append(channel)

@@ -19,7 +19,7 @@ from neofast.rawio.engine.sampletimes import SampleTimes
 from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.text import read_text
-from neofast.rawio.openephys.units import unit_of
+from neofast.rawio.openephys.units import are_electrodes, unit_of
 from neofast.rawio.openephysbinary.clocks import DeviceClock, Witness, is_known
 from neofast.rawio.openephysbinary.folders import Take, subfolder
 
@@ -46,10 +46,12 @@ class Continuous:
         self.timing = DeviceClock(Clock(self.rate), False)
         self.names = [str(channel["channel_name"]) for channel in self.channels]
         self.gains = np.array([channel["bit_volts"] for channel in self.channels], np.float64)
-        self.units = [
-            unit_of(name, gain, path, str(channel.get("units") or ""), channel.get("type"))
-            for name, gain, channel in zip(self.names, self.gains.tolist(), self.channels, strict=True)
-        ]
+        self.units = ["uV"] * len(self.names)
+        if not are_electrodes(self.channels):
+            self.units = [
+                unit_of(name, gain, path, str(channel.get("units") or ""), channel.get("type"))
+                for name, gain, channel in zip(self.names, self.gains.tolist(), self.channels, strict=True)
+            ]
         self.electrodes = [i for i, name in enumerate(self.names) if "SYNC" not in name and "ADC" not in name]
         self.probe: tuple[dict[str, Any], dict[str, Any]] = {}, {}
 
@@ -59,7 +61,9 @@ class Continuous:
         neural, sync = (self.name, str(index)), (f"{self.name}SYNC",) * 2
         # The ADC of a OneBox is a stream of its own already.
         analog = neural if "OneBox" in self.name else (f"{self.name}_ADC", str(index + count))
-        for column, name in enumerate(self.names):
+        if len(self.electrodes) == len(self.names):
+            groups[neural] = self.electrodes
+        for column, name in enumerate(self.names) if not groups else ():
             groups.setdefault(sync if "SYNC" in name else analog if "ADC" in name else neural, []).append(column)
         streams = []
         for (name, key), columns in groups.items():
