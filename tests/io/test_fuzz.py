@@ -6,8 +6,8 @@ NEOFAST_FUZZ_ROUNDS sets how many copies of each are tried.
 import contextlib
 import os
 import re
-import resource
 import signal
+import sys
 import warnings
 from pathlib import Path
 
@@ -49,12 +49,17 @@ def damage(content, random):
 
 @contextlib.contextmanager
 def capped():
+    if sys.platform == "win32":  # which has neither limit
+        yield
+        return
+    import resource
+
     def expire(*_):
         pytest.fail(f"still reading after {SECONDS} s of processor time")
 
     limits, handler = resource.getrlimit(resource.RLIMIT_DATA), signal.signal(signal.SIGPROF, expire)
-    if Path("/proc/self/statm").exists():
-        used = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
+    if sys.platform == "linux":
+        used = int(Path("/proc/self/statm").read_bytes().split()[5]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_DATA, (used + EXTRA_BYTES, limits[1]))
     signal.setitimer(signal.ITIMER_PROF, SECONDS)
     try:

@@ -61,6 +61,7 @@ def test_a_gap_in_an_edf_that_is_marked_continuous(tmp_path):
 def test_edf_annotations_alone(tmp_path):
     lists = [b"+0\x14\x14\0+0\x1530\x14W\x14\0+30\x1560\x14N1\x14N\xc3\xa9\x14\0-2\x14early\x14\0"]
     segment = get_io(edf.write_edf(tmp_path / "a.edf", {}, [], lists, "EDF+C", duration=0)).read_segment()
+    assert get_io(tmp_path / "a.edf").segment_t_stop(0, 0) == 90
     assert not segment.analogsignals and segment.events[0].magnitude.tolist() == [-2]
     assert (segment.epochs[0].labels.tolist(), segment.epochs[0].durations.tolist()) == (
         ["W", "N1", "Né"],

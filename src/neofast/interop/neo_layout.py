@@ -34,6 +34,7 @@ HOMES: dict[str, tuple[str, ...]] = {
     "neo.io.proxyobjects": ("io.proxies", "core.base"),
     "neo.rawio": ("rawio",),
     "neo.rawio.baserawio": ("rawio.base",),
+    "neo.rawio.xarray_utils": ("rawio.xarray_utils",),
     "neo.utils": ("utils",),
     "neo.utils.datasets": ("utils",),
     "neo.utils.misc": ("utils", "utils.trials"),

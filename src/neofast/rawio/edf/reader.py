@@ -26,7 +26,7 @@ from neofast.rawio.engine.gaps import Span, split_at_gaps
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.narrow import Narrow
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.segments import Borders
+from neofast.rawio.engine.segments import Borders, widen
 from neofast.rawio.engine.source import Source
 from neofast.rawio.tabulating import check_size
 
@@ -115,6 +115,8 @@ class EDFRawIO(DescribedRawIO):
             for index, (first, stop, t_start, _) in enumerate(spans)
         ]
         self._annotations = Later(read_annotations, texts, origin)
+        if not streams and len((marks := self._annotations()).ticks):  # nothing else tells how long it lasts
+            widen(segments[0], marks.ticks.min(), (marks.ticks + marks.durations).max())
         dealt = Later(_deal, self._annotations, Borders(segments))
         for index, segment in enumerate(segments):
             segment.events = [Later(_chosen, dealt, index, has_duration) for has_duration in (False, True)]
