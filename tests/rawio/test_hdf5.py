@@ -72,3 +72,43 @@ def test_many_windows_open_the_file_once(tmp_path, monkeypatch, compression):
     source.read_windows(starts, None, out, None)
     assert np.array_equal(out, [values[start : start + 200] for start in starts]) and len(opened) == 1
     assert np.array_equal(source.fetch(), values)
+
+
+FILTERS = [
+    {"compression": "gzip"},
+    {"compression": "gzip", "shuffle": True, "fletcher32": True},
+    {"compression": "lzf"},
+    {"scaleoffset": 0},
+]
+
+
+@pytest.mark.parametrize("filters", FILTERS)
+@pytest.mark.parametrize(("dtype", "chunks"), [("<u2", (64, 70)), (">i4", (300, 16)), ("<i8", (7, 3))])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_filtered_chunks(tmp_path, filters, dtype, chunks, transposed, threads):
+    data, chunks = (SAMPLES.T, chunks[::-1]) if transposed else (SAMPLES, chunks)
+    source = source_of(tmp_path / "a.h5", transposed, data=data.astype(dtype), chunks=chunks, **filters)
+    channels = np.array([69, 0, 17, 17, *range(30, 50)])
+    for start, stop in [(0, 1000), (63, 901), (999, 1000)]:
+        assert_array_equal(source.fetch(start, stop), SAMPLES[start:stop])
+        out = np.empty((stop - start, len(channels)), np.float32)
+        source.read(start, channels, out, Scale(channels, -channels))
+        assert_array_equal(out, (SAMPLES[start:stop, channels] - 1) * channels)
+
+
+def test_filtered_chunks_that_are_absent_or_skip_a_filter(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        dataset = file.create_dataset("x", (300, 70), "u2", chunks=(100, 70), fillvalue=7, compression="gzip")
+        dataset.id.write_direct_chunk((0, 0), SAMPLES[:100].astype("u2").tobytes(), filter_mask=1)
+    assert_array_equal(source_in(tmp_path / "a.h5").fetch(), np.vstack([SAMPLES[:100], np.full((200, 70), 7)]))
+
+
+def test_a_loop_over_windows_inflates_each_needed_chunk_once(tmp_path, monkeypatch, threads):
+    values, cells = np.tile(SAMPLES, (20, 1)), []
+    source = source_of(tmp_path / "a.h5", data=values, chunks=(2000, 35), compression="gzip")
+    real = type(source)._unpack
+    monkeypatch.setattr(type(source), "_unpack", lambda self, cell, got: cells.append(cell) or real(self, cell, got))
+    for start in range(0, len(values), 300):
+        window = values[max(start - 50, 0) : start + 350, [40]]
+        assert_array_equal(source.fetch(max(start - 50, 0), min(start + 350, len(values)), np.array([40])), window)
+    assert sorted(cells) == [(row, 1) for row in range(10)]

@@ -3,6 +3,7 @@ import json
 import multiprocessing
 import os
 import shutil
+import sys
 import threading
 import warnings
 
@@ -108,6 +109,7 @@ def test_kept_chunks_are_bounded_and_go_with_their_reader(path, monkeypatch):
     assert not kept.size
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it forks")
 def test_reading_in_a_forked_child(path, threads):
     reader = SpikeGLXIO(path)
     raw(reader, 0, 300)

@@ -1,7 +1,6 @@
 """Choosing the part of a recording to convert. Signals stay on disk."""
 
 import argparse
-import copy
 import math
 import re
 from typing import Any
@@ -9,12 +8,10 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neofast.core.arraydict import take_entries
 from neofast.core.imagesequence import ImageSequence
 from neofast.core.spiketrain import SpikeTrain
-from neofast.core.units import SECOND, scalar_in
 from neofast.io.parsed import loaded
-from neofast.io.proxies.deferred import as_proxy
+from neofast.io.proxies import as_signal_proxy
 from neofast.io.storing.kinds import DATA_LISTS
 from neofast.rawio.engine.reports import report
 from neofast.rawio.indexes import check_index
@@ -166,18 +163,9 @@ def _channels(text: str, signal: Any) -> np.ndarray:
 
 
 def _cut_signal(signal: Any, channels: str | None, window: Window) -> Any:
-    whole: Any = as_proxy(signal)
-    edges = [edge if math.isfinite(edge) else None for edge in window]
-    first, end = whole._sample_range(edges, False)
-    chosen: Any = slice(None) if channels is None else _channels(channels, whole)
-    source = whole._source.cut(first, end)
-    part = copy.copy(whole)
-    gains = whole._gains[chosen] if whole._is_scaled else None
-    part._bind(source if channels is None else source.pick(chosen), whole._unit, gains, whole._offsets[chosen])
-    part._array_annotations = take_entries(whole._arrays(), chosen)
-    if first:
-        part.t_start = (scalar_in(whole._t_start, SECOND) + first / whole._clock()[1]) * pq.s
-    return part
+    whole = as_signal_proxy(signal)
+    first, end = whole._sample_range(tuple(edge if math.isfinite(edge) else None for edge in window), False)  # type: ignore[arg-type]
+    return whole._part(first, end, None if channels is None else _channels(channels, whole))
 
 
 def _cut_times(obj: Any, window: Window) -> Any:

@@ -1,6 +1,5 @@
 """Signals with another sample type or gain, as --dtype and --gain ask."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -24,10 +23,8 @@ def recast(signal: AnalogSignalProxy, dtype: np.dtype, gain: float | None) -> An
         offsets = offsets + gains * 2.0 ** (8 * dtype.itemsize - 1)  # the middle of the range becomes 0
     if dtype == stored and (signal._gains == gains).all() and (signal._offsets == offsets).all():
         return signal
-    result = copy.copy(signal)
     are_values = dtype.kind == "f" and gain is None
-    result._bind(_Recast(signal, dtype, gains, offsets), signal._unit, None if are_values else gains, offsets)
-    return result
+    return signal._with_source(_Recast(signal, dtype, gains, offsets), None if are_values else gains, offsets)
 
 
 class _Recast(ChunkedSource):

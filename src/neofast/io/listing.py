@@ -10,11 +10,10 @@ _NEEDS = {
     **dict.fromkeys(("NeoHdf5IO", "BiocamIO", "MaxwellIO", "KwikIO", "MCSHdf5IO", "MEArecIO"), ("h5py",)),
     "CedIO": ("sonpy",),
     "IgorIO": ("igor2",),
-    "NeoMatlabIO": ("scipy",),
     "NixIO": ("h5py",),
     "NWBIO": ("h5py",),
     "TiffIO": ("tifffile",),
-    "ZarrIO": ("zarr",),
+    "ZarrIO": ("numcodecs",),
 }
 
 

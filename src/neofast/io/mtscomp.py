@@ -65,16 +65,16 @@ class MtscompIO(StoreIO):
         source, segment = CompressedSource(file, index_path, int(index["n_channels"]), index["dtype"]), Segment()
         rate, first = float(index["sample_rate"]), 0
         for own in index.get("neofast", [None]):
-            notes, unit, start, scaling = restore_notes(own, file.path) if own else self._bare(source, rate)
-            source.clock, width = (float(start.rescale("s")), rate), own["width"] if own else source.n_channels
+            notes, unit, clock, scaling = restore_notes(own, file.path) if own else self._bare(source, rate)
+            source.clock, width = (float(clock[0].rescale("s")), rate), own["width"] if own else source.n_channels
             part = source if width == source.n_channels else source.pick(np.arange(first, first + width))
-            segment.add(signal_object(part, unit, (start, rate * pq.Hz), notes, lazy, scaling))
+            segment.add(signal_object(part, unit, clock, notes, lazy, scaling))
             first += width
         return [block_of(segment, file_origin=file.path)][blocks]
 
     def _bare(self, source: CompressedSource, rate: float) -> tuple[Any, ...]:
         notes = Notes({"name": "Signals", "file_origin": source.file.path}, {}, {})
-        return notes, DIMENSIONLESS, source.first_sample / rate * pq.s, ()
+        return notes, DIMENSIONLESS, (source.first_sample / rate * pq.s, rate * pq.Hz), ()
 
     def write_all_blocks(self, blocks: Iterable[Block], compression: str | None = "gzip") -> None:  # type: ignore[override]
         """Write the signals of one Block of one Segment, streaming proxies.
@@ -103,7 +103,7 @@ class MtscompIO(StoreIO):
         report_unwritten(segments[0], signals, "a .cbin file holds only regular signals")
         index = _write_chunks(path, streams, dtype, rate, options["level"])
         index["neofast"] = [describe_signal(samples) for samples in streams]
-        with open(path.with_suffix(".ch"), "w") as file:
+        with open(path.with_suffix(".ch"), "w", encoding="utf-8") as file:
             json.dump(index, file, sort_keys=True)
             file.flush()
             os.fsync(file.fileno())

@@ -14,8 +14,10 @@ from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast._support.fileless import add_module
 from neofast._support.paths import as_path
 from neofast._support.providers import format_providers
+from neofast.io.urls import open_url
 from neofast.rawio.engine.files import has_extension
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.urls import is_url
 from neofast.rawio.plugins import plugin_classes
 from neofast.rawio.registry import FORMATS, by_extension, can_recognise, recognise
 
@@ -24,7 +26,9 @@ IO_MODULES = {
     "NeoHdf5IO": "hdf5",
     "NixIO": "nix",
     "NWBIO": "nwb",
+    "ZarrIO": "zarr",
     **{f"{name}IO": module for name, module in FORMATS.items()},
+    "MtscompIO": "mtscomp",
     "NeoMatlabIO": "matlab",
     "PickleIO": "pickled",
     "KlustaKwikIO": "klustakwik",
@@ -171,16 +175,18 @@ def get_io(file_or_folder: str | os.PathLike[str], *args: Any, **kwargs: Any) ->
 
     Parameters
     ----------
-    file_or_folder : path
-        One that does not exist yet gets a class that writes its extension.
+    file_or_folder : path or URL
+        A path that does not exist yet gets a class that writes its extension.
     *args, **kwargs
-        Further arguments for that class.
+        Further arguments for that class. With a URL, `storage_options` are the settings of fsspec's file system.
 
     Returns
     -------
     BaseIO
         A format that only Neo reads is read through Neo, if that is installed.
     """
+    if is_url(file_or_folder):
+        return open_url(str(file_or_folder), *args, **kwargs)
     path = as_path(file_or_folder)
     known = _known(path)
     if known and not _asks_for_raw(path, known, args, kwargs):

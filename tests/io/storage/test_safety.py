@@ -11,17 +11,19 @@ import neofast as nf
 from neofast import NeoReadWriteError
 from neofast.io import get_io
 from tests.formats.case import write_case
+from tests.io.storage.signals import block_of
 
 EXTENSIONS = ["h5", "pkl", "nix", "mat", "nwb"]
 # A limit on the size of files fails a write as a full disk does. Left to its signal, it kills the writer midway.
 SCRIPT = """
 import os, resource, signal, sys
 import numpy as np, quantities as pq, neofast as nf
-import h5py, nixio, pynwb, scipy.io  # once for all children
+import h5py, nixio, numcodecs, pynwb  # once for all children
 
 block = nf.Block()
 block.segments.append(nf.Segment())
-block.segments[0].add(nf.AnalogSignal(np.ones((100_000, 2)), "V", sampling_rate=1 * pq.Hz))
+noise = np.random.default_rng(0).integers(0, 2**31, (200_000, 2), "i4")
+block.segments[0].add(nf.AnalogSignal(noise, "V", sampling_rate=1 * pq.Hz))
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 for path in sys.argv[2:]:
     store = nf.io.get_io(path)
@@ -38,15 +40,20 @@ for path in sys.argv[2:]:
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it forks")
 @pytest.mark.parametrize("fault", ["full", "killed"])
 def test_a_failed_write_leaves_the_old_file(fault, tmp_path):
     paths = [write_case(f"storage-{extension}", tmp_path).path for extension in EXTENSIONS]
-    before = [path.read_bytes() for path in paths]
+    for extension in ("zarr", "cbin"):
+        paths.append(tmp_path / f"old.{extension}")
+        get_io(paths[-1]).write_block(block_of())
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    before, names = [path.read_bytes() for path in files], sorted(tmp_path.rglob("*"))
     result = subprocess.run([sys.executable, "-B", "-c", SCRIPT, fault, *paths], capture_output=True, text=True)
-    expected = ["7"] * 10 if fault == "full" else [str(-signal.SIGXFSZ)] * 5
+    expected = ["7"] * 14 if fault == "full" else [str(-signal.SIGXFSZ)] * 7
     assert result.stdout.split() == expected, result.stderr
-    assert [path.read_bytes() for path in paths] == before
-    assert fault == "killed" or sorted(tmp_path.iterdir()) == sorted(paths)
+    assert [path.read_bytes() for path in files] == before
+    assert fault == "killed" or sorted(tmp_path.rglob("*")) == names
 
 
 @pytest.mark.parametrize("extension", EXTENSIONS)

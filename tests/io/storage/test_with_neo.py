@@ -187,11 +187,12 @@ def test_a_matlab_file_that_would_crash_scipy(tmp_path):
         get_io(tmp_path / "a.mat").read()
 
 
-def test_matlab_refuses_what_is_too_large_before_loading_it(tmp_path):
+def test_matlab_5_refuses_what_is_too_large_before_loading_it(tmp_path):
     with open(tmp_path / "big.raw", "wb") as file:
         file.truncate(1 << 31)
     with pytest.raises(NeoReadWriteError, match="less than 2 GiB"):
-        NeoMatlabIO(tmp_path / "a.mat").write_block(nf.io.RawBinarySignalIO(tmp_path / "big.raw").read_block(lazy=True))
+        block = nf.io.RawBinarySignalIO(tmp_path / "big.raw").read_block(lazy=True)
+        NeoMatlabIO(tmp_path / "a.mat").write_block(block, version="5")
 
 
 def test_only_a_file_named_as_a_pickle_is_unpickled(tmp_path):

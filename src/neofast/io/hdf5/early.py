@@ -15,10 +15,13 @@ from neofast import core
 from neofast.core.units import Unit, unit_from_powers, with_unit
 from neofast.io.hdf5.earlypickles import attribute_value
 from neofast.io.parsed import block_of
+from neofast.io.storing.damage import sparing
 from neofast.io.storing.datasets import Datasets, as_text
 from neofast.io.storing.foreign import Notes, Unread, data_object, signal_object
 from neofast.io.storing.kinds import attributes_of
 from neofast.io.storing.unittext import foreign_unit
+from neofast.rawio.engine.hdf5 import dataset_source
+from neofast.rawio.engine.hdf5files import path_of
 from neofast.rawio.engine.reports import report
 
 _GROUPS = ("RecordingChannelGroup", "RecordingChannel", "Unit")
@@ -53,7 +56,9 @@ def _kind(node: Any) -> str | None:
 def _members(group: Any) -> list[Any]:
     """Return the objects in a group, in the order of the numbers that end their names."""
     names = sorted(group, key=lambda name: [int(digits) for digits in re.findall(r"\d+", name)])
-    return [group[name] for name in names if _kind(group[name])]
+    for name in (name for name in names if group.get(name) is None):
+        report("link", f"{group.name}/{name} in {path_of(group)} is a link to something that is missing")
+    return [group[name] for name in names if group.get(name) is not None and _kind(group[name])]
 
 
 def _unit(dataset: Any) -> Unit:
@@ -85,7 +90,8 @@ class _Reader:
         if node.id not in self._built:  # an object in several lists is one node with several links
             kind = _kind(node)
             if kind in _DATA:
-                self._built[node.id] = self._data(node, _DATA[kind])
+                with sparing(node.name, self._datasets.file.path):
+                    self._built[node.id] = self._data(node, _DATA[kind])
             elif kind in ("Block", "Segment", *_GROUPS):
                 self._container(node, "Group" if kind in _GROUPS else kind)
             else:
@@ -124,7 +130,7 @@ class _Reader:
             if name in node:
                 arguments[name] = with_unit(node[name][()], _unit(node[name])).reshape(())
         if cls is core.AnalogSignal:
-            source = self._datasets.source(node["signal"].name)
+            source = dataset_source(node["signal"])
             clock = arguments["t_start"], arguments["sampling_rate"]
             return signal_object(source, _unit(node["signal"]), clock, notes, self._lazy)
         shapes = {}
@@ -133,7 +139,7 @@ class _Reader:
             if dataset is not None and (dataset.size or name in ("times", "signal")):
                 shape = (1, *dataset.shape) if is_single else dataset.shape
                 shapes[name] = shape = (*shape, 1)[:2] if name == "signal" else shape if dataset.size else (0,)
-                read = functools.partial(_read, self._datasets, dataset.name, shape)
+                read = functools.partial(_read, self._datasets.holding(dataset), dataset.name, shape)
                 arguments[name] = Unread(read, None if name == "labels" else _unit(dataset))
         if is_single and "label" in node.attrs:
             arguments["labels"] = [attribute_value(node, "label")]

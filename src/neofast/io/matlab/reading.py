@@ -8,15 +8,18 @@ import numpy as np
 import quantities as pq
 
 from neofast.core.units import with_unit
+from neofast.io.matlab.tree import in_memory
 from neofast.io.matlab.values import read_fields, read_text, read_texts, read_value, structs
 from neofast.io.matlab.writing import ARRAYS_FIELD, FIELDS, LOOSE_FIELD, PATCH_FIELD
-from neofast.io.storing.foreign import Notes, construct
+from neofast.io.storing.damage import sparing
+from neofast.io.storing.foreign import Notes, construct, signal_object
 from neofast.io.storing.kinds import CLASSES, DATA_LISTS, LISTS, REGIONS, TEXTS, attributes_of
 from neofast.io.storing.portable import from_stored, load_patches
 from neofast.io.storing.recording import SCALARS
 from neofast.io.storing.unittext import foreign_unit
 from neofast.io.storing.values import decode
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.source import Source
 
 _KINDS = {"segments": "Segment", "groups": "Group", "channelviews": "ChannelView"} | {
     name: kind for kind, name in DATA_LISTS.items()
@@ -26,9 +29,9 @@ _OWN_FIELDS |= {ARRAYS_FIELD, LOOSE_FIELD, PATCH_FIELD}
 Struct = dict[str, Any]
 
 
-def read_block(struct: Struct, path: str) -> Any:
-    """Return the Block of a struct."""
-    return _Reader(path).block(struct)
+def read_block(struct: Struct, path: str, lazy: bool) -> Any:
+    """Return the Block of a struct. With `lazy`, large signals are proxies."""
+    return _Reader(path, lazy).block(struct)
 
 
 def _kind(list_name: str, struct: Struct) -> str:
@@ -58,8 +61,8 @@ def _shaped(values: np.ndarray, name: str, struct: Struct, patches: dict[str, An
 
 
 class _Reader:
-    def __init__(self, path: str) -> None:
-        self._path = path
+    def __init__(self, path: str, lazy: bool) -> None:
+        self._path, self._lazy = path, lazy
         self._structs: dict[int, tuple[str, Struct]] = {}
         self._built: dict[int, Any] = {}
 
@@ -72,7 +75,8 @@ class _Reader:
         for name in LISTS["Group"]:
             for child in structs(holder.get(name)):
                 if "neo_id" in child:
-                    self._structs.setdefault(int(child["neo_id"].item()), (_kind(name, child), child))
+                    with contextlib.suppress(AttributeError, StopIteration, TypeError, ValueError):  # reported later
+                        self._structs.setdefault(int(child["neo_id"].item()), (_kind(name, child), child))
                 self._index(child)
 
     def _referred(self, number: Any) -> Any:
@@ -104,12 +108,13 @@ class _Reader:
     def _fill(self, container: Any, kind: str, struct: Struct, patches: dict[str, Any]) -> None:
         complete = patches.get("lists", {}) | ({"groups": patches["groups"]} if "groups" in patches else {})
         for name in LISTS[kind]:
-            stored = struct.get(name, np.empty(0))
-            if name in complete or stored.dtype.kind in "iuf":
-                members = [self._referred(number) for number in complete.get(name, stored.ravel())]
-            else:
-                members = [self._object(_kind(name, child), child) for child in structs(stored)]
-            getattr(container, name).extend(member for member in members if member is not None)
+            stored, members = complete.get(name, struct.get(name)), []
+            are_numbers = name in complete or (isinstance(stored, np.ndarray) and stored.dtype.kind in "iuf")
+            for place, child in enumerate(np.ravel(stored) if are_numbers else structs(stored)):
+                with sparing(f"{name}{{{place + 1}}} of a {kind}", self._path):
+                    members.append(self._referred(child) if are_numbers else self._object(_kind(name, child), child))
+            if members:
+                getattr(container, name).extend(member for member in members if member is not None)
 
     @staticmethod
     def _notes(kind: str, struct: Struct, patches: dict[str, Any]) -> tuple[Notes, dict[str, Any]]:
@@ -130,14 +135,17 @@ class _Reader:
             found.append(from_stored(stored if isinstance(stored, dict) else {}, patches.get(topic, ())))
         return Notes(attributes, values | found[0], found[1]), arguments
 
-    @staticmethod
-    def _data(kind: str, struct: Struct, arguments: dict[str, Any], patches: dict[str, Any]) -> Any:
+    def _data(self, kind: str, struct: Struct, arguments: dict[str, Any], patches: dict[str, Any]) -> Any:
+        is_plain = kind == "AnalogSignal" and "sampling_rate" in arguments and not patches.get("dtypes")
+        if is_plain and isinstance(source := struct.get("signal"), Source):
+            unit, start = foreign_unit(read_text(struct["signal_units"]), "signal"), arguments.get("t_start", 0 * pq.s)
+            return signal_object(source, unit, (start, arguments["sampling_rate"]), Notes({}, {}, {}), self._lazy)
         for name in FIELDS[kind]:
             if name in struct or name == FIELDS[kind][0]:
-                values = _shaped(struct[name], name, struct, patches)
+                values = _shaped(np.asarray(in_memory(struct[name])), name, struct, patches)
                 if values.dtype.kind not in "biufc":
                     raise ValueError(f"the {name} of a {kind} are not numbers")
-                values = np.array(values, patches.get("dtypes", {}).get(name), order="C")
+                values = np.asarray(values, patches.get("dtypes", {}).get(name), order="C")
                 arguments[name] = with_unit(values, foreign_unit(read_text(struct[f"{name}_units"]), name))
         if "labels" in struct:
             arguments |= from_stored({"labels": read_texts(struct["labels"])}, patches.get("labels", ()))

@@ -1,5 +1,6 @@
 """Annotations as MATLAB values, in Neo's convention: a quantity is two fields, and None is a word."""
 
+import functools
 import re
 from datetime import date, time
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from quantities import Quantity
 
 from neofast.core.units import unit_of, with_unit
+from neofast.io.matlab.tree import in_memory
 from neofast.io.storing.portable import as_json, clean, text_array, unique
 from neofast.io.storing.unittext import base_unit, foreign_unit, is_plain
 
@@ -15,6 +17,7 @@ _NONE, _UNITS = "Py_None", "_units"
 _NUMBERS = ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8", "c8", "c16")
 
 
+@functools.lru_cache(maxsize=1024)
 def valid_name(name: str) -> str:
     """Return the nearest name that a field can have."""
     name = re.sub(r"\W", "_", name, flags=re.ASCII)[:48]
@@ -36,6 +39,8 @@ def plain_numbers(values: Any) -> Any:
 
 def plain_value(value: Any) -> Any:
     """Return an annotation as `read_value` will give it."""
+    if type(value) is float or (type(value) is int and abs(value) < 2**63):
+        return value
     if value is None or isinstance(value, str | bytes | date | time):
         return None if value is None or (text := clean(value)) == _NONE else text
     if isinstance(value, dict):
@@ -75,7 +80,7 @@ def cell(members: Any) -> np.ndarray:
 
 
 def as_fields(items: dict[str, Any]) -> dict[str, Any]:
-    """Return plain values as SciPy takes the fields of a struct."""
+    """Return plain values as the fields of a struct."""
     fields: dict[str, Any] = {}
     for name, value in items.items():
         if isinstance(value, Quantity):
@@ -88,48 +93,49 @@ def as_fields(items: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def structs(array: Any) -> list[dict[str, Any]]:
-    """Return the fields, as SciPy loads them, of each struct in an array or in cells."""
-    if array is None:
-        return []
-    if array.dtype.names:
-        return [{name: record[name] for name in array.dtype.names} for record in array.ravel()]
-    return [struct for member in array.ravel() for struct in structs(member)] if array.dtype.hasobject else []
+def structs(value: Any) -> list[dict[str, Any]]:
+    """Return each struct in a value: itself, or those in an array or in cells."""
+    if type(value) is dict:
+        return [value]
+    return [struct for member in value for struct in structs(member)] if type(value) is list else []
 
 
-def read_texts(array: np.ndarray) -> np.ndarray:
+def _is_text(value: Any) -> bool:
+    return type(value) is str or (type(value) is np.ndarray and value.dtype.kind == "U")
+
+
+def read_texts(value: Any) -> np.ndarray:
     """Return the rows of a character array, or the texts in cells."""
-    if array.dtype.kind == "U":
-        return _unpadded(array)
-    return np.array([read_text(member) for member in array.ravel()], str)
+    if _is_text(value):
+        return _unpadded(np.array([value] if type(value) is str and value else value if len(value) else [], str))
+    return np.array([read_text(member) for member in (value if type(value) is list else np.ravel(value))], str)
 
 
-def read_text(array: Any) -> str:
+def read_text(value: Any) -> str:
     """Return one text."""
-    return "".join(map(str, np.ravel(array).tolist()))
+    return value if type(value) is str else "".join(map(str, np.ravel(value).tolist()))
 
 
-def read_value(array: Any) -> Any:
-    """Return what SciPy loaded as the nearest Python value."""
-    array = np.asarray(array.toarray() if hasattr(array, "toarray") else array)
-    if array.dtype.names:
-        found = [read_fields(struct) for struct in structs(array)]
-        return found[0] if len(found) == 1 else found
-    if array.dtype.kind == "U":
-        return read_texts(array) if array.size > 1 else None if (text := read_text(array)) == _NONE else text
-    if not array.dtype.hasobject:
-        return _squeezed(array)
-    if array.size == 1 and array.item() is None:  # how SciPy loads a struct with no fields
-        return {}
-    if array.size and all(getattr(member, "dtype", array.dtype).kind == "U" for member in array.flat):
-        return read_texts(array)
-    return [read_value(member) for member in array.flat]
+def read_value(value: Any) -> Any:
+    """Return a value of a file as the nearest Python value."""
+    if value is None or type(value) is str:
+        return None if value == _NONE else value
+    if type(value) is dict:
+        return read_fields(value)
+    if type(value) is list:
+        return read_texts(value) if value and all(map(_is_text, value)) else list(map(read_value, value))
+    return read_texts(value) if _is_text(value) else _squeezed(in_memory(value))
 
 
 def read_fields(struct: dict[str, Any]) -> dict[str, Any]:
     """Return the fields of a struct, with each pair of value and unit as a Quantity."""
-    values = {name: read_value(array) for name, array in struct.items()}
-    for name in list(values):
-        if isinstance(values.get(name + _UNITS), str) and struct[name].dtype.kind in "iufc":
+    values = {name: read_value(value) for name, value in struct.items()}
+    for name, value in struct.items():
+        if (
+            type(values.get(name + _UNITS)) is str
+            and name in values
+            and hasattr(value, "dtype")
+            and not _is_text(value)
+        ):
             values[name] = with_unit(values[name], foreign_unit(values.pop(name + _UNITS), name))
     return values

@@ -1,18 +1,20 @@
 """A Block as nested structs. Segments hold their objects, and Groups refer to them by `neo_id`."""
 
+import math
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 from quantities import Quantity
 
-from neofast._support.errors import NeoReadWriteError
 from neofast.core.units import HERTZ, unit_of, with_unit
+from neofast.io.matlab.tree import CLASS_NAMES, LEAST_STREAMED_BYTES
 from neofast.io.matlab.values import as_fields, cell, plain_numbers, plain_texts, plain_value, valid_name
 from neofast.io.parsed import loaded
 from neofast.io.storing.kinds import DATA_LISTS, LISTS, REGIONS, arrays_of, attributes_of, kind_of, label_of, lists_of
 from neofast.io.storing.portable import differing, dump_patches, to_stored
 from neofast.io.storing.recording import SCALARS
+from neofast.io.storing.samples import Samples
 from neofast.io.storing.unittext import is_plain
 from neofast.rawio.engine.reports import report
 
@@ -26,12 +28,11 @@ FIELDS = {
     "Epoch": ("times", "durations"),
 }
 PATCH_FIELD, ARRAYS_FIELD, LOOSE_FIELD = "neofast", "array_notes", "unplaced"
-_MOST_BYTES = 2**31  # in one variable of a version 5 file
 _DEFAULT_RATE = with_unit(1.0, HERTZ)  # what a train gets that is stored without one
 
 
 def block_struct(block: Any) -> dict[str, Any]:
-    """Return the struct of a Block, loading its proxies."""
+    """Return the struct of a Block, loading all proxies but those of large signals."""
     return _Writer().block(block)
 
 
@@ -41,13 +42,11 @@ class _Writer:
         self._placed: set[int] = set()
         self._loose: dict[str, list[dict[str, Any]]] = {}
         self._unplaced: set[int] = set()
-        self._bytes = 0
 
     def block(self, block: Any) -> dict[str, Any]:
         lists = lists_of(block, kind_of(block) or "Block")
         for segment in lists.get("segments", ()):
             for obj in (segment, *segment.data_children):
-                self._count(obj)
                 self._placed.add(id(obj))
         segments = [self._segment(segment) for segment in lists.get("segments", ())]
         # Neo finds the Groups inside a Group only among the Block's own, so all are listed there.
@@ -61,13 +60,6 @@ class _Writer:
             report("hidden", "regions, and objects that are in no Segment, are stored where Neo does not look")
             struct[LOOSE_FIELD] = {name: cell(structs) for name, structs in self._loose.items()}
         return struct
-
-    def _count(self, obj: Any) -> None:
-        dtype = getattr(obj, "_loaded_dtype", None) or getattr(obj, "dtype", None)
-        self._bytes += 0 if dtype is None else int(np.prod(obj.shape, dtype=float)) * dtype.itemsize
-        self._bytes += getattr(getattr(obj, "waveforms", None), "nbytes", 0)
-        if self._bytes >= _MOST_BYTES:
-            raise NeoReadWriteError("a MATLAB file holds less than 2 GiB: write a part, or use HDF5, NWB or NIX")
 
     def _id(self, obj: Any) -> int:
         return self._ids.setdefault(id(obj), (len(self._ids) + 1, obj))[0]
@@ -98,7 +90,6 @@ class _Writer:
         """Return the id of an object, having made sure that it is stored somewhere."""
         if id(obj) not in self._placed and id(obj) not in self._unplaced:
             self._unplaced.add(id(obj))
-            self._count(obj)
             write = self._segment if list_name == "segments" else self._view if obj.is_view else self._data
             struct = write(obj)
             self._loose.setdefault(list_name, []).append(struct)
@@ -129,8 +120,25 @@ class _Writer:
             return struct | {"index": view.index} | self._common(view, kind)
         return struct | self._common(view, kind, REGIONS[kind])
 
+    def _streamed(self, signal: Any) -> dict[str, Any] | None:
+        """Return the struct of a large signal whose values are written piece by piece, if they can be."""
+        if len(signal.shape) < 2 or signal.shape[0] < 2 or math.prod(signal.shape) < LEAST_STREAMED_BYTES:
+            return None
+        samples = Samples(signal)
+        samples.apply_gains()
+        if samples.dtype.str[1:] not in CLASS_NAMES or not samples.dtype.isnative:
+            return None
+        if not is_plain(samples.unit):
+            report("units", f"the values of {label_of(signal)} are converted from {samples.unit} to base units")
+            samples.to_base_units()
+        struct = {"signal": samples, "signal_units": str(samples.unit)}
+        return struct | self._common(signal, "AnalogSignal", SCALARS["AnalogSignal"], samples.signal)
+
     def _data(self, obj: Any) -> dict[str, Any]:
-        kind, data = kind_of(obj) or "", loaded(obj)
+        kind = kind_of(obj) or ""
+        if kind == "AnalogSignal" and (streamed := self._streamed(obj)) is not None:
+            return streamed
+        data = loaded(obj)
         main, *others = FIELDS[kind]
         arrays = {main: with_unit(data.view(np.ndarray), unit_of(data))} | {
             name: getattr(data, name) for name in others

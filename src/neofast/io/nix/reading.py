@@ -1,5 +1,6 @@
 """Neo's entities in a NIX file, read through h5py: that maps samples, and opens versions that nixio refuses."""
 
+import contextlib
 import functools
 from collections import defaultdict
 from datetime import UTC, datetime
@@ -10,6 +11,7 @@ import quantities as pq
 
 from neofast.core.units import Unit, with_unit
 from neofast.io.nix.properties import PATCH_SECTION, read_properties
+from neofast.io.storing.damage import sparing
 from neofast.io.storing.datasets import Datasets, as_text
 from neofast.io.storing.foreign import Notes, Unread, data_object, signal_object
 from neofast.io.storing.kinds import CLASSES, attributes_of
@@ -17,6 +19,8 @@ from neofast.io.storing.portable import from_stored, load_patches
 from neofast.io.storing.recording import SCALARS
 from neofast.io.storing.unittext import foreign_unit
 from neofast.io.storing.values import decode
+from neofast.rawio.engine.hdf5 import dataset_source
+from neofast.rawio.engine.hdf5files import path_of
 from neofast.rawio.engine.joining import side_by_side
 from neofast.rawio.engine.reports import report
 
@@ -36,7 +40,10 @@ def block_nodes(handle: Any) -> list[Any]:
 
 
 def _children(node: Any, folder: str) -> list[Any]:
-    return list(node[folder].values()) if folder in node else []
+    found = list(node[folder].values()) if folder in node else []
+    if missing := sum(child is None for child in found):
+        report("link", f"{missing} of the {folder} of {node.name} in {path_of(node)} are links to something missing")
+    return [child for child in found if child is not None] if missing else found
 
 
 def _unit(node: Any) -> Unit:
@@ -86,7 +93,7 @@ class BlockReader:
         """Return the Block."""
         block, groups, foreign = self._container(self._node, "Block"), {}, set()
         for array in _children(self._node, "data_arrays"):
-            if (role := attribute(array, "type")) in _KINDS:
+            if (role := str(attribute(array, "type"))) in _KINDS:
                 self._channels[attribute(array, "name").rpartition(".")[0]].append(array)
             elif not role.startswith("neo."):
                 foreign.add(role)
@@ -104,7 +111,10 @@ class BlockReader:
         return block
 
     def _fill(self, container: Any, node: Any) -> None:
-        members = [self._member(entity) for name in ("data_arrays", "multi_tags") for entity in _children(node, name)]
+        members = []
+        for entity in (*_children(node, "data_arrays"), *_children(node, "multi_tags")):
+            with sparing(f"an object of {container.name or 'a container'}", self._datasets.file.path):
+                members.append(self._member(entity))
         for member in {id(member): member for member in members if member is not None}.values():
             if isinstance(member, CLASSES["ChannelView"]):
                 container.channelviews.append(member)
@@ -128,7 +138,9 @@ class BlockReader:
         known |= {"name": values.pop("neo_name", None) or None, "description": attribute(node, "definition")}
         if kind in ("Block", "Segment") and (created := attribute(node, "created_at")):
             moment = datetime.strptime(created, "%Y%m%dT%H%M%S").replace(tzinfo=UTC)
-            known["rec_datetime"] = moment.astimezone().replace(tzinfo=None)
+            with contextlib.suppress(OSError):  # Windows has no local time for the first hours of 1970
+                moment = moment.astimezone()
+            known["rec_datetime"] = moment.replace(tzinfo=None)
         scalars = {name: value for name in SCALARS.get(kind, ()) if (value := known.pop(name)) is not None}
         for name, code in patches.get("attributes", {}).items():
             (known if name in known else scalars)[name] = decode(code)
@@ -151,7 +163,8 @@ class BlockReader:
         return self._built[key]
 
     def _unread(self, array: Any) -> Unread:
-        return Unread(functools.partial(_values, self._datasets, array["data"].name, _line(array)), _unit(array))
+        data = array["data"]
+        return Unread(functools.partial(_values, self._datasets.holding(data), data.name, _line(array)), _unit(array))
 
     def _data(self, kind: str, arguments: dict[str, Any], shape: tuple[int, ...], notes: Notes) -> Any:
         return data_object(CLASSES[kind], arguments, shape, notes, self._lazy, self._datasets.file.path)
@@ -163,18 +176,22 @@ class BlockReader:
         if len({(array["data"].shape, attribute(array, "unit")) for array in arrays}) > 1:
             raise ValueError(f"the channels of {attribute(first, 'name')} differ in length or unit")
         if kind == "AnalogSignal":
+            if [_channel_number(array) for array in arrays] != list(range(len(arrays))):
+                report("channels", f"some channels of {notes.attributes['name']!r} are missing from the file")
             axis, lines = first["dimensions/1"], [_line(array) for array in arrays]
             start = arguments.get("t_start", with_unit(float(axis.attrs.get("offset", 0.0)), _unit(axis)))
             clock = start, arguments.get("sampling_rate", _rate(axis))
             scaling = tuple(zip(*(line or (1.0, 0.0) for line in lines), strict=True)) if any(lines) else ()
-            source = side_by_side([self._datasets.source(array["data"].name) for array in arrays])
+            source = side_by_side([dataset_source(array["data"]) for array in arrays])
             return signal_object(source, unit, clock, notes, self._lazy, scaling)
         values = Unread(functools.partial(_stacked, [self._unread(array).read for array in arrays]), unit)
         if kind == "ImageSequence":
             arguments["image_data"] = values
         else:
             axis = first["dimensions/1"]
-            times = Unread(functools.partial(self._datasets.read, axis["ticks"].name), _unit(axis))
+            times = Unread(
+                functools.partial(self._datasets.holding(axis["ticks"]).read, axis["ticks"].name), _unit(axis)
+            )
             arguments |= {"signal": values, "times": times}
         return self._data(kind, arguments, (*first["data"].shape[::-1], len(arrays)), notes)
 

@@ -9,34 +9,31 @@ import numpy as np
 import quantities as pq
 
 from neofast import core
-from neofast.core.units import SECOND
-from neofast.io.nwb.contents import ROOT_FIELDS, SESSION_FIELDS, is_series, read_columns, walk
+from neofast.io.nwb.contents import ROOT_FIELDS, SESSION_FIELDS, is_series, plain, read_columns, walk
 from neofast.io.nwb.series import read_series
-from neofast.io.storing.datasets import Datasets, as_text
-from neofast.io.storing.foreign import Notes, Unread, data_object
-from neofast.io.streaming import piece_ranges
+from neofast.io.nwb.units import LaterUnits, read_units
+from neofast.io.proxies.deferred import as_proxy
+from neofast.io.storing.damage import sparing
+from neofast.io.storing.datasets import as_text
+from neofast.io.storing.foreign import Notes
+from neofast.rawio.engine.hdf5files import path_of
 from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.urls import is_url
 
 _DEFAULT = "default"
 _PLACEHOLDERS = ("", "no description", "no comments")
 
 
-def read_blocks(path: str, lazy: bool, chosen: slice) -> list[Any]:
-    """Return one Block of one Segment, or those that Neo has named in the file."""
-    datasets = Datasets(path)
+def read_blocks(datasets: Any, lazy: bool, chosen: slice) -> list[Any]:
+    """Return one Block of one Segment, or those that Neo has named, of an HDF5 file's `Datasets` or a Zarr `Store`."""
     with datasets.reading() as handle:
         if as_text(handle.attrs.get("neurodata_type")) != "NWBFile":
-            raise ValueError("it is an HDF5 file, but not of NWB version 2")
+            raise ValueError("it is not of NWB version 2")
         return _Reader(datasets, handle, lazy).read()[chosen]
 
 
-def _plain(value: Any) -> Any:
-    value = as_text(value)
-    return value.item() if isinstance(value, np.generic) else value
-
-
 def _texts(group: Any, names: Any) -> dict[str, Any]:
-    found = {name: _plain(group[name][()]) for name in names if hasattr(group.get(name), "dtype")}
+    found = {name: plain(group[name][()]) for name in names if hasattr(group.get(name), "dtype")}
     return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in found.items()}
 
 
@@ -44,20 +41,10 @@ def session_fields(handle: Any) -> dict[str, Any]:
     """Return the fields that describe a file's session."""
     fields = _texts(handle, ROOT_FIELDS)
     for key in fields.keys() & {"session_start_time", "timestamps_reference_time"}:
-        fields[key] = datetime.fromisoformat(fields[key])
+        text = fields.pop(key)
+        with sparing(key, path_of(handle)):
+            fields[key] = datetime.fromisoformat(np.ravel(text).item())
     return fields | _texts(handle.get("general", {}), SESSION_FIELDS)
-
-
-def _spike_times(datasets: Datasets, name: str, first: int, end: int) -> np.ndarray:
-    return datasets.fetch([name, first], (end - first,), np.dtype(np.float64))
-
-
-def _extent(dataset: Any) -> tuple[float, float]:
-    low = high = 0.0
-    for start, stop in piece_ranges(len(dataset), 1):
-        values = dataset[start:stop]
-        low, high = min(low, float(values.min())), max(high, float(values.max()))
-    return low, high
 
 
 def _joined(column: Any) -> np.ndarray:
@@ -68,49 +55,58 @@ def _joined(column: Any) -> np.ndarray:
 
 
 class _Reader:
-    def __init__(self, datasets: Datasets, handle: Any, lazy: bool) -> None:
+    def __init__(self, datasets: Any, handle: Any, lazy: bool) -> None:
         self._datasets, self._handle, self._lazy = datasets, handle, lazy
+        self._path = datasets.file.path
+        self._later: dict[int, tuple[Any, list[Any]]] = {}
         self._blocks: dict[str, Any] = {}
         self._segments: dict[tuple[str, str], Any] = {}
         self._electrodes: dict[Any, Any] = {}
 
     def read(self) -> list[Any]:
         for path, node in walk(self._handle):
-            if is_series(node):
-                self._series(path, node)
-            elif "spike_times" in node:
-                self._units(path, node)
-            elif "timestamp" in node or ("start_time" in node and "stop_time" in node):
-                self._intervals(path, node)
-            elif len(node["id"]):
-                report("lost", f"the table {path} in {self._handle.filename} has no times, and is left out")
+            with sparing(path, self._path):
+                if is_series(node) or "colnames" not in node.attrs:
+                    self._series(path, node)
+                elif "spike_times" in node:
+                    self._units(path, node)
+                elif "timestamp" in node or ("start_time" in node and "stop_time" in node):
+                    self._intervals(path, node)
+                elif len(node["id"]):
+                    report("lost", f"the table {path} in {self._path} has no times, and is left out")
+        for segment, readers in self._later.values():
+            segment.spiketrains._defer(readers)
         return list(self._blocks.values()) or [self._block(_DEFAULT)]
 
     def _block(self, name: str) -> Any:
         handle = self._handle
         notes = session_fields(handle)
-        if subject := handle.get("general/subject"):
+        if (subject := handle.get("general/subject")) is not None:
             notes["subject"] = _texts(subject, subject)
         created = np.ravel(_texts(handle, ["file_create_date"]).get("file_create_date", []))
-        made = datetime.fromisoformat(created[0]) if len(created) else None
+        made = None
+        with sparing("file_create_date", self._path):
+            made = datetime.fromisoformat(created[0]) if len(created) else None
         description, start = notes.get("session_description"), notes.get("session_start_time")
-        return core.Block(name, description, self._datasets.file.path, made, start, **notes)
+        return core.Block(name, description, self._path, made, start, **notes)
+
+    def _segment(self, block: str, name: str) -> Any:
+        if (block, name) not in self._segments:
+            if block not in self._blocks:
+                self._blocks[block] = self._block(block)
+            self._segments[block, name] = core.Segment(name)
+            self._blocks[block].segments.append(self._segments[block, name])
+        return self._segments[block, name]
 
     def _add(self, obj: Any, block: Any = _DEFAULT, segment: Any = _DEFAULT) -> None:
-        place = str(block), str(segment)
-        if place not in self._segments:
-            if place[0] not in self._blocks:
-                self._blocks[place[0]] = self._block(place[0])
-            self._segments[place] = core.Segment(place[1])
-            self._blocks[place[0]].segments.append(self._segments[place])
-        self._segments[place].add(obj)
+        self._segment(str(block), str(segment)).add(as_proxy(obj) if self._lazy else obj)
 
     def _notes(self, path: str, node: Any, name: Any = None) -> Notes:
         description = as_text(node.attrs.get("description", ""))
         attributes = {
             "name": path.rpartition("/")[2] if name is None else str(name),
             "description": None if description in _PLACEHOLDERS else description,
-            "file_origin": self._datasets.file.path,
+            "file_origin": self._path,
         }
         return Notes(attributes, {"nwb_path": path, "nwb_type": as_text(node.attrs.get("neurodata_type"))}, {})
 
@@ -125,26 +121,20 @@ class _Reader:
         small = [name for name, item in node.items() if getattr(item, "shape", None) == () and name != "starting_time"]
         notes.annotations.update(_texts(node, small))
         own = node.attrs.keys() & {"sweep_number", "stimulus_description", "filtering"}
-        notes.annotations.update({name: _plain(node.attrs[name]) for name in own})
+        notes.annotations.update({name: plain(node.attrs[name]) for name in own})
         if (obj := read_series(node, notes, self._datasets, self._lazy, self._electrodes)) is not None:
             self._add(obj, *place)
 
     def _units(self, path: str, table: Any) -> None:
-        columns, times = read_columns(table, "spike_times"), table["spike_times"]
-        names = columns.pop("_name", None)
-        blocks, segments = (None if names is None else columns.pop(name, None) for name in ("block", "segment"))
-        extent = functools.cache(functools.partial(_extent, times))
-        ends, shared = table["spike_times_index"][()].tolist(), self._notes(path, table)
-        for row, (number, first, end) in enumerate(zip(table["id"][()].tolist(), [0, *ends], ends, strict=False)):
-            own = {"id": number} | {name: _plain(column[row]) for name, column in columns.items()}
-            watched = own.get("obs_intervals", ())
-            start, stop = (np.min(watched), np.max(watched)) if len(watched) else extent()
-            read = functools.partial(_spike_times, self._datasets, times.name, first, end)
-            arguments = {"times": Unread(read, SECOND), "t_start": start * pq.s, "t_stop": stop * pq.s}
-            attributes = shared.attributes | {"name": str(number if names is None else names[row]), "description": None}
-            notes, file = Notes(attributes, shared.annotations | own, {}), self._datasets.file.path
-            train = data_object(core.SpikeTrain, arguments, (end - first,), notes, self._lazy, file)
-            self._add(train, *(_DEFAULT if column is None else column[row] for column in (blocks, segments)))
+        notes = self._notes(path, table)
+        if self._lazy and is_url(self._path) and "_name" not in table:  # its columns may outweigh a window by far
+            later = LaterUnits(self._datasets, path, notes)
+            segment, readers = self._later.setdefault(0, (self._segment(_DEFAULT, _DEFAULT), []))
+            readers += (functools.partial(later.train, segment, row) for row in range(len(table["id"])))
+            return
+        for train, place in read_units(table, notes, self._datasets, self._lazy):
+            if train is not None:
+                self._add(train, *(_DEFAULT if name is None else name for name in place))
 
     def _intervals(self, path: str, table: Any) -> None:
         columns = {name: _joined(column) for name, column in read_columns(table).items()}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neofast.core.units import SECOND, magnitude_in, unit_of
+from neofast.core.units import HERTZ, SECOND, magnitude_in, scalar_in, unit_of
 from neofast.io.storing.kinds import arrays_of
 from neofast.io.storing.portable import clean, unique
 
@@ -14,6 +14,14 @@ _RESERVED = {
     *("id", "name", "description", "colnames", "columns", "tags", "timeseries", "start_time", "stop_time", "label"),
     *("spike_times", "obs_intervals", "electrodes", "electrode_group", "waveforms", "waveform_mean", "waveform_sd"),
     *("_name", "segment", "block", "resolution", "waveform_rate", "waveform_unit", "namespace", "neurodata_type"),
+}
+_ELECTRODE_COLUMNS = {
+    "location": "the area of the brain",
+    "group": "the stream that the channel belongs to",
+    "group_name": "the name of that group",
+    "channel_name": "the name that the recording gives the channel",
+    "rel_x": "the place across the probe, in µm",
+    "rel_y": "the place along the probe, in µm",
 }
 
 
@@ -45,9 +53,9 @@ def _note_columns(pynwb: Any, table: Any, notes: dict[Any, Any]) -> list[Any]:
     return columns
 
 
-def interval_table(pynwb: Any, name: str, epoch: Any) -> Any:
+def interval_table(pynwb: Any, name: str, epoch: Any, origin: float) -> Any:
     """Return the TimeIntervals of an Epoch."""
-    starts, cls = in_seconds(epoch.times), pynwb.epoch.TimeIntervals
+    starts, cls = in_seconds(epoch.times) - origin, pynwb.epoch.TimeIntervals
     stops = starts + (in_seconds(epoch.durations) if epoch.durations.size else 0)
     columns = [_column(pynwb, "start_time", starts), _column(pynwb, "stop_time", stops)]
     if epoch.labels.size:
@@ -64,13 +72,15 @@ class UnitRows:
         self._times: list[np.ndarray] = []
         self._bounds: list[list[float]] = []
         self._texts: dict[str, list[str]] = {"_name": [], "block": [], "segment": []}
+        self._periods: set[float | None] = set()
         self._notes: list[dict[Any, Any]] = []
 
-    def add(self, train: Any, times: np.ndarray, place: dict[str, str]) -> None:
-        """Add a train, whose times are given in seconds."""
+    def add(self, train: Any, times: np.ndarray, place: dict[str, str], origin: float) -> None:
+        """Add a train, whose times are given in seconds from the `origin`."""
         self.spike_count += len(times)
         self._times.append(times)
-        self._bounds.append(list(train._bounds_in(SECOND)))
+        self._bounds.append([bound - origin for bound in train._bounds_in(SECOND)])
+        self._periods.add(_period(train))
         self._notes.append(train.annotations)
         for name, text in (place | {"_name": clean(train.name or "")}).items():
             self._texts[name].append(text)
@@ -90,9 +100,19 @@ class UnitRows:
         notes = {key: [notes.get(key) for notes in self._notes] for key in self._notes[0]}
         notes = {key: values for key, values in notes.items() if all(map(np.isscalar, values))}
         columns += _note_columns(pynwb, pynwb.misc.Units, notes)
+        ids, resolution = np.arange(len(self._times)), min(filter(None, self._periods), default=None)
         return pynwb.misc.Units(
-            name="units", description="spike trains", id=np.arange(len(self._times)), columns=columns
+            name="units", description="spike trains", id=ids, columns=columns, resolution=resolution
         )
+
+
+def _period(train: Any) -> float | None:
+    """Return the step of a train's times, if it is known. 1 Hz is what a train has if nobody gave it a rate."""
+    rate = train._sampling_rate
+    if type(rate) is not tuple or not rate[1].inverse.is_time:
+        return None
+    hertz = float(scalar_in(rate, HERTZ))
+    return 1 / hertz if 0 < hertz < np.inf and hertz != 1 else None
 
 
 class ElectrodeRows:
@@ -115,23 +135,27 @@ class ElectrodeRows:
             self._channels += channels
         return self._rows[key]
 
-    def fill(self, file: Any) -> None:
+    def fill(self, pynwb: Any, file: Any) -> None:
         """Give an NWBFile its electrodes."""
         if not self._channels:
             return
-        device, groups = file.create_device(name="device", description="not recorded"), {}
-        has_places = not np.isnan([channel[2:] for channel in self._channels]).all()
-        file.add_electrode_column("channel_name", "the name that the recording gives the channel")
-        for stream, name, x, y in self._channels:
-            if stream not in groups:
-                label = f"{stream} electrodes"
-                groups[stream] = file.create_electrode_group(
-                    label, description=stream, location="unknown", device=device
-                )
-            place = {"rel_x": x, "rel_y": y} if has_places else {}
-            file.add_electrode(
-                group=groups[stream], location="unknown", channel_name=name, enforce_unique_id=False, **place
-            )
+        device = file.create_device(name="device", description="not recorded")
+        streams, names, *places = map(list, zip(*self._channels, strict=True))
+        groups = {
+            name: file.create_electrode_group(f"{name} electrodes", description=name, location="unknown", device=device)
+            for name in dict.fromkeys(streams)
+        }
+        values = {
+            "location": ["unknown"] * len(names),
+            "group": [groups[stream] for stream in streams],
+            "group_name": [groups[stream].name for stream in streams],
+            "channel_name": names,
+        } | ({} if np.isnan(places).all() else dict(zip(("rel_x", "rel_y"), map(np.array, places), strict=True)))
+        columns = [_column(pynwb, name, column, _ELECTRODE_COLUMNS[name]) for name, column in values.items()]
+        if hasattr(pynwb.ecephys, "ElectrodesTable"):
+            file.electrodes = pynwb.ecephys.ElectrodesTable(columns=columns)
+        else:  # before pynwb 3.1
+            file.electrodes = pynwb.core.DynamicTable(name="electrodes", description="the channels", columns=columns)
 
 
 def _micrometres(values: Any, width: int) -> list[float]:

@@ -7,7 +7,7 @@ from typing import Any
 from neofast._support.errors import NeoReadWriteError
 from neofast.io.nwb.contents import SESSION_FIELDS, outline
 from neofast.io.nwb.reading import session_fields
-from neofast.io.nwb.writing import implied_fields
+from neofast.io.nwb.session import implied_fields
 from neofast.io.storing.output import writing_hdf5
 from neofast.rawio.engine.hdf5 import open_hdf5
 

@@ -1,9 +1,7 @@
 """Blocks as an NWB file. Data go where NWB's tools look; a catalogue in `scratch` has what NWB has no place for."""
 
 import json
-import uuid
 from collections.abc import Callable
-from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,72 +10,31 @@ import quantities as pq
 
 from neofast._support.extras import require
 from neofast.core.units import Unit, parse_unit, unit_of
-from neofast.io.nwb.contents import CATALOGUE, ROOT_FIELDS, SESSION_FIELDS
+from neofast.io.nwb.contents import CATALOGUE
+from neofast.io.nwb.session import new_file, time_origin
 from neofast.io.nwb.tables import ElectrodeRows, UnitRows, in_seconds, interval_table, valid_name
 from neofast.io.storing.compressing import Hdf5Storage
 from neofast.io.storing.kinds import label_of
 from neofast.io.storing.output import writing_hdf5
 from neofast.io.storing.portable import clean, unique
 from neofast.io.storing.recording import Record, Recorder
-from neofast.io.storing.samples import Samples
+from neofast.io.storing.samples import Samples, is_sync_word
 from neofast.io.storing.unittext import base_unit, is_plain
-from neofast.rawio.engine.reports import report
 
 _UNIT_NAMES = {"volts": pq.V, "amperes": pq.A, "meters": pq.m, "seconds": pq.s}
 _NUMBERS = ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8")
 _INLINE_BYTES = 4096
-_UNKNOWN_START = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def write_file(path: Path, blocks: list[Any], fields: dict[str, Any]) -> None:
+def write_file(path: Path, blocks: list[Any], fields: dict[str, Any], compression: str | None) -> None:
     """Write a new file."""
-    pynwb = require("pynwb", "nwb")
-    recorder = _NwbRecorder(pynwb, pynwb.NWBFile(**_session(blocks, fields)))
+    pynwb, storage = require("pynwb", "nwb"), Hdf5Storage(compression, "NWB")
+    recorder = _NwbRecorder(pynwb, new_file(pynwb, blocks, fields), storage, time_origin(blocks))
     recorder.record(blocks)
     with writing_hdf5(path) as (handle, check), pynwb.NWBHDF5IO(file=handle, mode="w") as io:
         io.write(recorder.file)
         for name, samples in recorder.unfilled.items():
-            Hdf5Storage(None, "NWB").fill(handle[name], samples, check)
-
-
-def implied_fields(blocks: list[Any]) -> dict[str, Any]:
-    """Return the fields of the file that follow from its Blocks."""
-    known = (*ROOT_FIELDS, *SESSION_FIELDS)
-    session: dict[str, Any] = {
-        "session_description": next(
-            (clean(block.description) for block in blocks if block.description), "not recorded"
-        ),
-        "session_start_time": next((block.rec_datetime for block in blocks if block.rec_datetime), None),
-    }
-    for block in reversed(blocks):
-        for name in block.annotations.keys() & known:
-            value = block.annotations[name]
-            is_list = name in ("experimenter", "keywords", "related_publications")
-            if isinstance(value, datetime if name.endswith("_time") else str):
-                session[name] = value if isinstance(value, datetime) else [clean(value)] if is_list else clean(value)
-            elif is_list and isinstance(value, list | tuple) and value:
-                session[name] = [clean(member) for member in value]
-    return session
-
-
-def _session(blocks: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
-    session = {"identifier": str(uuid.uuid4())} | implied_fields(blocks) | fields
-    for name in session.keys() & {"session_start_time", "timestamps_reference_time"}:
-        session[name] = _moment(session[name], name)
-    return session
-
-
-def _moment(given: Any, name: str) -> datetime:
-    """Return a date and time as NWB takes it."""
-    try:
-        moment: Any = datetime.fromisoformat(str(given)) if isinstance(given, str) or type(given) is date else given
-        moment = moment if moment.tzinfo else moment.astimezone()
-        is_whole = moment.utcoffset().total_seconds() % 60 == 0  # as ISO 8601 demands
-        return moment if is_whole else moment.astimezone(UTC)
-    except (AttributeError, OverflowError, ValueError):
-        if given is not None:
-            report("date", f"NWB cannot take {given!r} as its {name}, so other programs will see 1970-01-01")
-        return _UNKNOWN_START
+            storage.fill(handle[name], samples, check)
 
 
 def _si(unit: Unit) -> tuple[str, float]:
@@ -88,14 +45,10 @@ def _si(unit: Unit) -> tuple[str, float]:
     return (str(unit), 1.0) if is_plain(unit) else (str(base_unit(unit)), unit.scale)
 
 
-def _rate_and_start(signal: Any) -> dict[str, float]:
-    return {"rate": float(signal.sampling_rate.rescale(pq.Hz)), "starting_time": float(in_seconds(signal.t_start))}
-
-
 class _NwbRecorder(Recorder):
-    def __init__(self, pynwb: Any, file: Any) -> None:
+    def __init__(self, pynwb: Any, file: Any, storage: Hdf5Storage, origin: float) -> None:
         super().__init__(self._put_array, self._put_signal)
-        self._pynwb, self.file = pynwb, file
+        self._pynwb, self.file, self._storage, self._origin = pynwb, file, storage, origin
         self.unfilled: dict[str, Samples] = {}
         self._units, self._electrodes = UnitRows(), ElectrodeRows()
         self._names: dict[str, set[str]] = {"intervals": {"invalid_times"}}
@@ -108,13 +61,23 @@ class _NwbRecorder(Recorder):
         """Add these Blocks and their catalogue to the file."""
         for block in blocks:
             self._add(block)
-        self._electrodes.fill(self.file)
+        self._electrodes.fill(self._pynwb, self.file)
         for add in self._later:
             add()
         if (units := self._units.table(self._pynwb)) is not None:
             self.file.units, self._outline["units"] = units, [len(units), len(units.colnames)]
         content = np.frombuffer(self.catalogue(blocks, outline=self._outline), np.uint8)
         self.file.add_scratch(content, name=CATALOGUE.partition("/")[2], description="neofast's catalogue, as JSON")
+
+    def _seconds(self, times: Any) -> np.ndarray:
+        return in_seconds(times) - self._origin if self._origin else in_seconds(times)
+
+    def _rate_and_start(self, obj: Any) -> dict[str, float]:
+        return {"rate": float(obj.sampling_rate.rescale(pq.Hz)), "starting_time": float(self._seconds(obj.t_start))}
+
+    def _packed(self, values: np.ndarray) -> Any:
+        options = self._storage.options(values.size)
+        return self._pynwb.H5DataIO(values, **options) if options else values
 
     def _name(self, folder: str, wanted: Any) -> str:
         return unique(valid_name(wanted), self._names.setdefault(folder, set()))
@@ -142,21 +105,30 @@ class _NwbRecorder(Recorder):
         arguments |= {"description": clean(obj.description)} if obj.description else {}
         if unit is not None:
             arguments |= dict(zip(("unit", "conversion"), _si(unit), strict=True))
-        self._outline[f"acquisition/{name}"] = [data.shape[0] if unit is not None else len(data)]
+        self._outline[f"acquisition/{name}"] = [
+            len(data) if isinstance(data, list) else (data.shape or data.data.shape)[0]
+        ]
         return f"acquisition/{name}", arguments
 
     def _put_signal(self, samples: Samples) -> str:
         signal, pynwb = samples.signal, self._pynwb
-        is_electrical = _si(samples.unit)[0] == "volts" and samples.shape[1] > 0
-        if samples.gains is not None and (
-            len(set(samples.offsets.tolist())) != 1 or not (is_electrical or len(set(samples.gains.tolist())) == 1)
+        is_word = is_sync_word(signal) and samples.dtype.kind in "iu"
+        is_electrical = _si(samples.unit)[0] == "volts" and samples.shape[1] > 0 and not is_word
+        if (
+            samples.gains is not None
+            and not is_word
+            and (
+                len(set(samples.offsets.tolist())) != 1 or not (is_electrical or len(set(samples.gains.tolist())) == 1)
+            )
         ):
             samples.apply_gains()
         _require_numbers(signal, samples.dtype)
-        placeholder = pynwb.H5DataIO(shape=samples.shape, dtype=samples.dtype.newbyteorder("="))
+        placeholder = pynwb.H5DataIO(**self._storage.dataset(samples) | {"dtype": samples.dtype.newbyteorder("=")})
         path, arguments = self._series(signal, placeholder, samples.unit)
-        arguments |= _rate_and_start(signal)
-        if samples.gains is not None:
+        arguments |= self._rate_and_start(signal)
+        if is_word:  # its bits are no voltage
+            arguments |= {"unit": "n/a", "conversion": 1.0}
+        elif samples.gains is not None:
             arguments["offset"] = float(samples.offsets[0]) * arguments["conversion"]
             if len(set(samples.gains.tolist())) == 1:
                 arguments["conversion"] *= float(samples.gains[0])
@@ -179,22 +151,24 @@ class _NwbRecorder(Recorder):
         kind, pynwb = record["type"], self._pynwb
         self._twins = {}
         if kind == "SpikeTrain":
-            times = in_seconds(obj.times)
+            times = self._seconds(obj.times)
+            order = slice(None) if (times[1:] >= times[:-1]).all() else np.argsort(times, kind="stable")
+            times = times[order]  # as the schema demands; the catalogue keeps another order
             self._twins["spike_times"] = times, ["units/spike_times", self._units.spike_count]
-            self._units.add(obj, times, self._place)
+            self._units.add(obj, times, self._place, self._origin)
             if obj.waveforms is not None and obj.waveforms.size and len(times):
-                self._add_stamped(obj, pq.Quantity(obj.waveforms), times, "waveforms", " waveforms")
+                self._add_stamped(obj, pq.Quantity(obj.waveforms)[order], times, "waveforms", " waveforms")
         elif not obj.size:
             pass  # NWB's types need rows, so only the catalogue has it
         elif kind == "IrregularlySampledSignal":
-            self._add_stamped(obj, obj.as_quantity(), in_seconds(obj.times), "irregular_samples")
+            self._add_stamped(obj, obj.as_quantity(), self._seconds(obj.times), "irregular_samples")
         elif kind == "Event":
-            labels, times = [clean(label) for label in obj._labels_or_blanks().tolist()], in_seconds(obj.times)
+            labels, times = [clean(label) for label in obj._labels_or_blanks().tolist()], self._seconds(obj.times)
             path, arguments = self._series(obj, labels, None)
             self.file.add_acquisition(pynwb.TimeSeries(timestamps=times, unit="n/a", **arguments))
             self._twins["event_times"] = times, [f"{path}/timestamps", 0]
         elif kind == "Epoch":
-            table = interval_table(pynwb, name := self._name("intervals", obj.name or "epochs"), obj)
+            table = interval_table(pynwb, name := self._name("intervals", obj.name or "epochs"), obj, self._origin)
             if name in ("trials", "epochs"):
                 setattr(self.file, name, table)
             else:
@@ -202,15 +176,15 @@ class _NwbRecorder(Recorder):
             self._outline[f"intervals/{name}"] = [len(table), len(table.colnames)]
         else:
             _require_numbers(obj, obj.dtype)
-            path, arguments = self._series(obj, obj.magnitude.swapaxes(1, 2), unit_of(obj))
-            self.file.add_acquisition(pynwb.image.ImageSeries(**arguments, **_rate_and_start(obj)))
+            path, arguments = self._series(obj, self._packed(obj.magnitude.swapaxes(1, 2)), unit_of(obj))
+            self.file.add_acquisition(pynwb.image.ImageSeries(**arguments, **self._rate_and_start(obj)))
             self._twins["images"] = obj.magnitude, [f"{path}/data", 0]
             record["swapped"] = True
         super()._describe_arrays(obj, record)
 
     def _add_stamped(self, obj: Any, values: Any, times: np.ndarray, role: str, suffix: str = "") -> None:
         _require_numbers(obj, values.dtype)
-        path, arguments = self._series(obj, values.magnitude, unit_of(values), suffix)
+        path, arguments = self._series(obj, self._packed(values.magnitude), unit_of(values), suffix)
         self.file.add_acquisition(self._pynwb.TimeSeries(timestamps=times, **arguments))
         self._twins |= {role: (values.magnitude, [f"{path}/data", 0]), "times": (times, [f"{path}/timestamps", 0])}
 

@@ -13,11 +13,13 @@ from neofast.rawio.engine.workers import map_ahead
 _CHUNK_BYTES, _ROW_BYTES, _BAND_CHANNELS = 1 << 20, 12 << 20, 64
 
 
-def chunk_shape(samples: Samples, most_channels: int = _BAND_CHANNELS) -> tuple[int, int]:
+def chunk_shape(
+    samples: Samples, most_channels: int = _BAND_CHANNELS, most_bytes: int = _CHUNK_BYTES
+) -> tuple[int, int]:
     """Return a shape that suits windows: for a probe, a quarter of a second of up to 64 channels."""
     length, width = (max(size, 1) for size in samples.shape)
     band = -(-width // -(-width // most_channels))
-    room = min(_CHUNK_BYTES // band, _ROW_BYTES // width) // samples.dtype.itemsize
+    room = min(most_bytes // band, _ROW_BYTES // width) // samples.dtype.itemsize
     rows = 1 << max(room, 1).bit_length() - 1
     return -(-length // -(-length // rows)) if length < 4 * rows else rows, band
 

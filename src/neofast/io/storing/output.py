@@ -39,12 +39,12 @@ class _Patient(io.FileIO):
 
 
 @contextlib.contextmanager
-def writing_hdf5(path: Path, mode: str = "w") -> Iterator[tuple[Any, Callable[[], None]]]:
+def writing_hdf5(path: Path, mode: str = "w", **options: Any) -> Iterator[tuple[Any, Callable[[], None]]]:
     """Yield an open file, and a function that raises if a write has failed. Leaving the block raises too."""
     h5py = require("h5py", "hdf5")
     with _Patient(path, "w+" if mode == "w" else "r+") as file:
         try:
-            with h5py.File(file, mode) as handle:
+            with h5py.File(file, mode, **options) as handle:
                 yield handle, file.check
         finally:
             file.check()

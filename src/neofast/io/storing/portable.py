@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from quantities import Quantity
 
 from neofast._support.errors import NeoReadWriteError
+from neofast.core.units import unit_of
 from neofast.io.storing.values import decode, encode
 
 PATCH_VERSION = 1
@@ -67,7 +69,7 @@ def to_stored(
     for key, value in items.items():
         name = unique(rename(clean(key)), taken)
         stored[name] = nearest = plain(value)
-        if name != key or type(key) is not str or as_json(nearest) != as_json(value):
+        if name != key or type(key) is not str or not _is_same(nearest, value):
             exact = {"dtype": value.dtype.str} if _restores(nearest, value) else {"value": encode(value)}
             patches.append([name, _checksum(nearest), encode(key), exact])
     return stored, patches
@@ -100,6 +102,19 @@ def load_patches(text: str | None) -> dict[str, Any]:
     return patches
 
 
+def _is_same(value: Any, other: Any) -> bool:
+    """Tell whether two values are stored alike."""
+    if value is other or (type(value) is type(other) and type(value) in (str, int) and value == other):
+        return True
+    if isinstance(value, Quantity) and isinstance(other, Quantity) and value.dtype == other.dtype != object:
+        return unit_of(value) is unit_of(other) and value.shape == other.shape and _bytes(value) == _bytes(other)
+    return as_json(value) == as_json(other)
+
+
+def _bytes(array: np.ndarray) -> bytes:
+    return np.ndarray.tobytes(array)
+
+
 def differing(exact: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
     """Return the encoded attributes that the stored ones are not equal to."""
-    return {name: encode(value) for name, value in exact.items() if as_json(value) != as_json(stored.get(name))}
+    return {name: encode(value) for name, value in exact.items() if not _is_same(value, stored.get(name))}

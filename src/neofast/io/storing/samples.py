@@ -8,6 +8,7 @@ import numpy as np
 from neofast.core.units import parse_unit
 from neofast.io.parsed import loaded
 from neofast.io.proxies import AnalogSignalProxy
+from neofast.io.storing.unittext import base_unit
 
 _PIECE_VALUES, _LANE_BYTES, _CACHED_VALUES = 2 << 20, 16 << 20, 1 << 15
 
@@ -21,6 +22,7 @@ class Samples:
         self._array = None if is_streamed else signal.magnitude[:, np.newaxis] if signal.ndim == 1 else signal.magnitude
         self.shape = signal.shape if self._array is None else self._array.shape
         self.dtype, self.unit = signal.dtype, parse_unit(signal.units)
+        self._factor: float | None = None
         self.gains: Any = signal._gains if is_streamed and signal._is_scaled else None
         self.offsets: Any = None if self.gains is None else signal._offsets
 
@@ -29,6 +31,11 @@ class Samples:
         if self.gains is not None:
             self.gains, self.offsets, self.dtype = None, None, self.signal._loaded_dtype
 
+    def to_base_units(self) -> None:
+        """Give float64 values in base units, for a format that cannot name this unit."""
+        self.apply_gains()
+        self._factor, self.unit, self.dtype = self.unit.scale, base_unit(self.unit), np.dtype(np.float64)
+
     def scaling(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each channel's gain and offset, also where the samples are the values."""
         return (np.ones(self.shape[1]), np.zeros(self.shape[1])) if self.gains is None else (self.gains, self.offsets)
@@ -36,8 +43,10 @@ class Samples:
     def fetch(self, start: int, stop: int) -> np.ndarray:
         """Return some rows."""
         if self._array is not None:
-            return self._array[start:stop]
-        return (self.signal._read if self.gains is None else self.signal._source.fetch)(start, stop)
+            rows = self._array[start:stop]
+        else:
+            rows = (self.signal._read if self.gains is None else self.signal._source.fetch)(start, stop)
+        return rows if self._factor is None else rows * np.float64(self._factor)
 
     def pieces(self, multiple: int = 1, values: int = _PIECE_VALUES) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (first sample, rows) in order, in pieces of about so many values and a `multiple` of so many rows."""

@@ -26,12 +26,12 @@ def _describe(obj: Any, kind: str) -> dict[str, Any]:
 
 
 def describe_signal(samples: Samples) -> dict[str, Any]:
-    """Return all of a signal but its samples and its rate."""
+    """Return all of a signal but its samples."""
     signal = samples.signal
     return _describe(signal, "AnalogSignal") | {
         "width": samples.shape[1],
         "units": encode_unit(samples.unit),
-        "t_start": encode(signal.t_start),
+        "clock": encode([signal.t_start, signal.sampling_rate]),
         "scaling": [] if samples.gains is None else [samples.gains.tolist(), samples.offsets.tolist()],
         "array_annotations": encode(arrays_of(signal)),
     }
@@ -45,7 +45,7 @@ def restore_container(description: dict[str, Any], path: str) -> Notes:
 
 
 def restore_notes(description: dict[str, Any], path: str) -> tuple[Notes, Unit, Any, tuple[Any, ...]]:
-    """Undo `describe_signal`: return the notes, the unit, the start, and nothing or the gains and offsets."""
+    """Undo `describe_signal`: return the notes, the unit, the start and rate, and nothing or the gains and offsets."""
     notes = restore_container(description, path)._replace(arrays=decode(description["array_annotations"]))
     scaling = tuple(np.array(values, np.float64) for values in description["scaling"])
-    return notes, decode_unit(description["units"]), decode(description["t_start"]), scaling
+    return notes, decode_unit(description["units"]), decode(description["clock"]), scaling

@@ -66,9 +66,14 @@ def _unwrapped(source: str) -> str:
     return inner if source[0] + source[-1] == "()" and inner.find("(") <= inner.find(")") else source
 
 
+def names_no_unit(text: str) -> bool:
+    """Tell whether a text says that there is no unit. Letter case counts: "nA" is one."""
+    return text in ("NA", "na") or text.lower() in ("", "n/a", "n.a.", "a.u.", "unknown", "none", "dimensionless")
+
+
 def foreign_unit(text: str | None, what: str) -> Unit:
     """Return the unit that another program's file names. An unknown one is reported, and gives no dimension."""
-    unit = parse_text(text or "dimensionless")
+    unit = DIMENSIONLESS if names_no_unit(text or "") else parse_text(text)
     if unit is None:
         report("unit", f"the unit {text!r} of {what} is unknown, so its values have no dimension")
     return unit or DIMENSIONLESS

@@ -1,7 +1,7 @@
 """Plain reads of the layouts that the decoder cannot fetch itself: samples far apart, or blocks out of order."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +10,14 @@ from neofast._core.formats.decoder import Decoder, Scale
 from neofast.rawio.engine.files import PIECE_BYTES, read_spans
 from neofast.rawio.engine.source import Channels
 
-if TYPE_CHECKING:
-    from neofast.rawio.engine.layout import Layout
+Layout = Any  # as layout.py makes them
 
 _WORTH_A_CALL = 8 << 10  # a smaller hole between two wanted spans is read through
 _BATCH_BYTES, _MOST_WINDOWS = 24 << 20, 128  # whose blocks all fit among those that are kept
 
 
 def read_copied(
-    layouts: Sequence["Layout"], start: int, channels: Channels, out: np.ndarray, scale: Scale | None
+    layouts: Sequence[Layout], start: int, channels: Channels, out: np.ndarray, scale: Scale | None
 ) -> None:
     """Copy the bytes that a window needs into buffers, piece by piece, and decode those."""
     if not out.size:
@@ -46,7 +45,7 @@ def read_copied(
 class RemoteDecoder:
     """Stands in for the Decoder of layouts behind URLs. The bytes of many windows are asked for together."""
 
-    def __init__(self, layouts: Sequence["Layout"]) -> None:
+    def __init__(self, layouts: Sequence[Layout]) -> None:
         self._layouts = layouts
 
     def read(self, starts: Any, channels: Channels, out: np.ndarray, scale: Scale | None) -> bool:
@@ -71,19 +70,19 @@ class RemoteDecoder:
         return True
 
 
-def _spans(layout: "Layout", offsets: np.ndarray, start: int, count: int) -> Iterator[tuple[int, int]]:
+def _spans(layout: Layout, offsets: np.ndarray, start: int, count: int) -> Iterator[tuple[int, int]]:
     stride, size, spread = layout.sample_stride, layout.stored.itemsize, int(np.ptp(offsets))
     lanes, extra = ([int(offsets.min())], spread) if spread <= stride else (offsets.tolist(), 0)
     for begin, length in zip(*(numbers.tolist() for numbers in layout.runs(start, start + count)), strict=True):
         yield from ((begin + lane, (length - 1) * stride + extra + size) for lane in lanes)
 
 
-def _bytes_per_sample(layout: "Layout", width: int) -> int:
+def _bytes_per_sample(layout: Layout, width: int) -> int:
     in_blocks = min(layout.block_stride, _WORTH_A_CALL) // (layout.block_samples or 1)
     return max(min(layout.sample_stride, _WORTH_A_CALL), width * layout.stored.itemsize, in_blocks)
 
 
-def _copy_parts(layout: "Layout", offsets: np.ndarray, start: int, count: int) -> Iterator[tuple[Part, np.ndarray]]:
+def _copy_parts(layout: Layout, offsets: np.ndarray, start: int, count: int) -> Iterator[tuple[Part, np.ndarray]]:
     """Yield a Part over copied bytes for each group of channels that lie near each other, with its members."""
     begins, lengths = layout.runs(start, start + count)
     stride, size = layout.sample_stride, layout.stored.itemsize
@@ -101,7 +100,7 @@ def _copy_parts(layout: "Layout", offsets: np.ndarray, start: int, count: int) -
         yield part, members
 
 
-def _copy_ranges(layout: "Layout", begins: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _copy_ranges(layout: Layout, begins: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return a buffer that holds these byte ranges, and where in it each begins."""
     opens = np.ones(len(begins), bool)
     opens[1:] = (begins[1:] < begins[:-1]) | (begins[1:] > ends[:-1] + _WORTH_A_CALL)

@@ -1,5 +1,6 @@
 """Finding files, and reading headers and tables from them with every count checked against the file's size."""
 
+import importlib
 import os
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ def as_file(file: File) -> MappedFile:
     if isinstance(file, MappedFile):
         return file
     if is_url(file):
-        return _remote().open_remote(as_url(str(file)))
+        return remote().open_remote(as_url(str(file)))
     return file if is_remote(file) else open_file(file)  # type: ignore[return-value]
 
 
@@ -33,10 +34,9 @@ def is_remote(file: Any) -> bool:
     return hasattr(file, "read_spans")
 
 
-def _remote() -> Any:
-    from neofast.rawio.engine import remote  # its clients are slow to import
-
-    return remote
+def remote() -> Any:
+    """Return the module for files behind URLs, which is slow to import."""
+    return importlib.import_module("neofast.rawio.engine.remote")
 
 
 def as_path(path: Any) -> Path:
@@ -55,7 +55,7 @@ def list_files(folder: PathLike, *extensions: str, depth: int = 0) -> list[Path]
     Hidden files, such as the `._name` companions that macOS leaves, are passed over.
     """
     if isinstance(folder, Url):
-        entries = _remote().list_remote(folder)
+        entries = remote().list_remote(folder)
         below = [list_files(entry, *extensions, depth=depth - 1) for entry, is_folder in entries if is_folder and depth]
         own = [entry for entry, is_folder in entries if not is_folder and has_extension(entry, *extensions)]
         return sorted(own + [file for files in below for file in files])
@@ -79,7 +79,7 @@ def files_beside(path: Path, *extensions: str) -> list[Path]:
     """Return the files with these extensions in a file's folder. Of a remote one, those with its stem may be all."""
     if not is_url(path):
         return list_files(path.parent, *extensions)
-    twins = _remote().offered([path.with_suffix(f".{extension}") for extension in extensions])
+    twins = remote().offered([path.with_suffix(f".{extension}") for extension in extensions])
     return twins if len(twins) > 1 else sorted({*twins, *list_files(path.parent, *extensions)})
 
 

@@ -189,3 +189,5 @@ def set_clock(source: Source, t_start: Any, sampling_rate: Any) -> None:
     """Tell a source of chunks when its samples were taken."""
     if isinstance(source, GridSource):
         source.clock = float(t_start.rescale("s")), float(sampling_rate.rescale("Hz"))
+    for lane in getattr(source, "sources", ()):  # side by side
+        set_clock(lane, t_start, sampling_rate)

@@ -49,22 +49,25 @@ class RemoteStream(io.RawIOBase):
 @contextlib.contextmanager
 def open_hdf5(file: File) -> Iterator[Any]:
     """Open a file for reading, with no lock where the storage refuses one."""
-    h5py, file = require("h5py", "hdf5"), as_file(file)
-    file.check()
-    place = RemoteStream(file) if is_remote(file) else file.path
+    opened: Any = as_file(file)
+    opened.check()
+    with opened.waiting_under_a_lock() if is_remote(opened) else contextlib.nullcontext(), _open(opened) as handle:
+        yield handle
+
+
+def _open(file: Any) -> Any:
+    h5py, place = require("h5py", "hdf5"), RemoteStream(file) if is_remote(file) else file.path
     try:
         try:
-            handle = h5py.File(place, "r")
+            return h5py.File(place, "r")
         except OSError as error:
             if "lock" not in str(error) or is_remote(file):
                 raise
-            handle = h5py.File(place, "r", locking=False)
+            return h5py.File(place, "r", locking=False)
     except NeoReadWriteError:
         raise
     except OSError as error:
         raise NeoReadWriteError(f"cannot read {file.path} as HDF5: {error}") from error
-    with handle:
-        yield handle
 
 
 def stream_of(node: Any) -> RemoteStream | None:

@@ -2,10 +2,11 @@
 
 import contextlib
 import os
-import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any
+
+from neofast._support.forks import ProcessLock
 
 
 class Kept:
@@ -18,7 +19,7 @@ class Kept:
 
     def _start(self) -> None:
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
-        self._lock, self.size = threading.RLock(), 0  # a finalizer may call `drop` in the midst of `put`
+        self._lock, self.size = ProcessLock(), 0  # a finalizer may call `drop` in the midst of `put`
 
     def get(self, key: Hashable) -> Any:
         """Return a value, or None."""

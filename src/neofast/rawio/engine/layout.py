@@ -1,6 +1,5 @@
 """Samples that lie uncompressed in files, described by byte offsets and decoded in one pass."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from neofast._core.formats.byte_layouts import Part
 from neofast._core.formats.decoder import SAMPLE_TYPES, Decoder, Scale
 from neofast._support.access import access_mode
+from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.copying import RemoteDecoder, read_copied
 from neofast.rawio.engine.files import File, as_file, is_remote, whole_records
@@ -37,7 +37,7 @@ class Layouts(Source):
     def _prepare(self) -> None:
         self._is_mapped = access_mode() == "map"
 
-    @functools.cached_property
+    @cached_property
     def _decoder(self) -> Decoder | RemoteDecoder:
         if is_remote(self.layouts[0].file):
             return RemoteDecoder(self.layouts)

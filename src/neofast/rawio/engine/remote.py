@@ -9,8 +9,7 @@ import numpy as np
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.rawio.engine.kept import Kept
-from neofast.rawio.engine.transfers import Reply, fetch, file_system, full_address
-from neofast.rawio.engine.urls import Url
+from neofast.rawio.engine.transfers import Reply, Url, fetch, file_system, full_address, without_collector
 
 BLOCK_BYTES = 64 << 10
 _KEPT_BYTES = 64 << 20
@@ -24,6 +23,8 @@ class RemoteFile:
     def __init__(self, url: Url, first: Reply) -> None:
         self.path, self.size, self.stamp, self._token = url, first.size, first.stamp, os.urandom(12)
         _blocks.put((self._token, 0), first.content, len(first.content), _KEPT_BYTES)
+
+    waiting_under_a_lock = staticmethod(without_collector)
 
     def check(self) -> None:
         """Do nothing: each reply is checked instead."""

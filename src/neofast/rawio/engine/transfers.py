@@ -1,20 +1,25 @@
 """Requests for byte ranges, made together on fsspec's event loop, checked, and retried a few times."""
 
 import asyncio
+import contextlib
+import gc
 import os
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
-from neofast.rawio.engine.urls import Url
+from neofast._support.forks import ProcessLock
 
 PAUSES = (0.2, 0.8, 2.0)  # in seconds, before each further attempt
 _TIMEOUT = 30.0
 _AT_ONCE = 16
 _WITHOUT_RANGES = 16 << 20  # the largest file that is taken whole from a server that ignores ranges
+_pausing, _pauses = ProcessLock(), list[bool]()
 
+Url = Any  # as urls.py makes them
 Span = tuple[int, int] | None  # first byte and end, or None for all
 
 
@@ -77,6 +82,25 @@ def fetch(requests: list[tuple[Url, Span]], optional: bool = False) -> list[Repl
         file_system(url)
     runner = require("fsspec.asyn", "remote")
     return runner.sync(runner.get_loop(), _fetch_all, requests, optional)
+
+
+@contextlib.contextmanager
+def without_collector() -> Iterator[None]:
+    """Keep the garbage collector off the loop's thread, for a caller that will wait for replies while it holds a lock.
+
+    h5py takes its one lock to free an object, and holds it while it reads.
+    """
+    with _pausing:
+        _pauses.append(_pauses[0] if _pauses else gc.isenabled())
+        gc.disable()
+    try:
+        runner = require("fsspec.asyn", "remote")
+        runner.sync(runner.get_loop(), asyncio.sleep, 0)  # by which a collection that had begun there is over
+        yield
+    finally:
+        with _pausing:
+            if _pauses.pop() and not _pauses:
+                gc.enable()
 
 
 async def _fetch_all(requests: list[tuple[Url, Span]], optional: bool) -> list[Reply | None]:

@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
 # A password may hold a slash; what follows the colon of a port is no password.
-_PARTS = re.compile(r"(\w[\w+]+)://(?:([^/@?]*|[^/@:?]+:(?!\d+/)[^@]*)@(?![^/]*@))?([^?]*)(?:\?(.*))?", re.DOTALL)
+_PARTS = re.compile(r"(\w[\w+]+)://(?:([^/?]*|[^/@:?]+:(?!\d+/)[^@]*)@)?([^?]*)(?:\?(.*))?", re.DOTALL)
 _PUBLIC_QUERIES = {"versionId", "download", "dl", "raw", "ref", "rev"}
 _PUBLIC_OPTIONS = {"anon", "endpoint_url", "region_name", "requester_pays", "profile", "timeout", "client_kwargs"}
 _accesses: "weakref.WeakValueDictionary[bytes, Access]" = weakref.WeakValueDictionary()
