@@ -58,6 +58,7 @@ from neofast.io import MCSHdf5IO as MCSHdf5IO
 from neofast.io import MEArecIO as MEArecIO
 from neofast.io import MaxwellIO as MaxwellIO
 from neofast.io import MicromedIO as MicromedIO
+from neofast.io import MtscompIO as MtscompIO
 from neofast.io import NWBIO as NWBIO
 from neofast.io import NeoHdf5IO as NeoHdf5IO
 from neofast.io import NeoMatlabIO as NeoMatlabIO
@@ -83,6 +84,7 @@ from neofast.io import TdtIO as TdtIO
 from neofast.io import TiffIO as TiffIO
 from neofast.io import WinEdrIO as WinEdrIO
 from neofast.io import WinWcpIO as WinWcpIO
+from neofast.io import ZarrIO as ZarrIO
 from neofast.io import get_io as get_io
 
 __version__: str

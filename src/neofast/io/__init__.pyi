@@ -16,6 +16,7 @@ from neofast.io.igor import IgorIO as IgorIO
 from neofast.io.klustakwik import KlustaKwikIO as KlustaKwikIO
 from neofast.io.kwik import KwikIO as KwikIO
 from neofast.io.matlab import NeoMatlabIO as NeoMatlabIO
+from neofast.io.mtscomp import MtscompIO as MtscompIO
 from neofast.io.nest import NestIO as NestIO
 from neofast.io.nix import NixIO as NixIO
 from neofast.io.nwb import NWBIO as NWBIO
@@ -30,6 +31,7 @@ from neofast.io.rawbinary import RawBinarySignalIO as RawBinarySignalIO
 from neofast.io.registry import get_io as get_io
 from neofast.io.registry import list_candidate_ios as list_candidate_ios
 from neofast.io.tiff import TiffIO as TiffIO
+from neofast.io.zarr import ZarrIO as ZarrIO
 from neofast.rawio import AlphaOmegaRawIO
 from neofast.rawio import AxographRawIO
 from neofast.rawio import BCI2000RawIO

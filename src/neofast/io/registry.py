@@ -186,7 +186,7 @@ def get_io(file_or_folder: str | os.PathLike[str], *args: Any, **kwargs: Any) ->
         A format that only Neo reads is read through Neo, if that is installed.
     """
     if is_url(file_or_folder):
-        return open_url(str(file_or_folder), *args, **kwargs)
+        return open_url(str(file_or_folder), {cls.__name__: cls for cls in own_io_classes()}, args, kwargs)
     path = as_path(file_or_folder)
     known = _known(path)
     if known and not _asks_for_raw(path, known, args, kwargs):

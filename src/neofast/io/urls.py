@@ -17,16 +17,14 @@ _BY_EXTENSION = {
 }
 
 
-def open_url(text: str, *args: Any, storage_options: dict[str, Any] | None = None, **kwargs: Any) -> Any:
+def open_url(text: str, classes: dict[str, Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """Open a remote recording by its content. The formats that its name suggests are tried first."""
-    from neofast import io
-
-    url, name = as_url(text, storage_options), as_url(text).name
+    url, name = as_url(text, kwargs.pop("storage_options", None)), as_url(text).name
     is_raw = has_extension(name, "bin", "dat", "raw")
     likely = [cls for cls, extensions in _BY_EXTENSION.items() if has_extension(name, *extensions)]
     others = [] if is_raw else [cls for cls in _BY_EXTENSION if cls not in likely]
     if not (is_raw and (args or kwargs.keys() & {"dtype", "nb_channel", "sampling_rate"})):
-        for cls in (getattr(io, name) for name in likely + others):
+        for cls in map(classes.__getitem__, likely + others):
             if (located := cls._locate(url)) is not None:
                 return cls(located, *args, **kwargs)
     if not url.exists():
@@ -38,6 +36,6 @@ def open_url(text: str, *args: Any, storage_options: dict[str, Any] | None = Non
         )
     if not (args or kwargs):
         report("guess", f"{url} has no header, so it is read as 2 int16 channels at 10 kHz; give its layout")
-    reader = io.RawBinarySignalIO(url, *args, **kwargs)
+    reader = classes["RawBinarySignalIO"](url, *args, **kwargs)
     reader._parsed("nb_block")
     return reader

@@ -97,7 +97,7 @@ class NWBIO(CataloguedIO):
             write_file(path, blocks, kept_fields(self.filename, earlier, blocks) | fields, options.get("compression"))
             carry_over(self.filename, path)
         if options["validate"]:
-            _validate(path, f"cannot write {self.filename}: it would not be valid NWB")
+            _validate(path, f"cannot write {self.filename}: it would not be valid NWB", is_new=True)
 
     def write_all_blocks(
         self, blocks: Iterable[Block], validate: bool = True, *, compression: str | None = None, **kwargs: Any
@@ -130,6 +130,7 @@ class NWBIO(CataloguedIO):
         _validate(as_file(self.filename).path, f"{self.filename} is not valid NWB")
 
 
-def _validate(path: Any, failure: str) -> None:
-    if faults := require("pynwb", "nwb").validate(path=str(path)):
+def _validate(path: Any, failure: str, is_new: bool = False) -> None:
+    """A new file holds the schema that pynwb has loaded, and to load it again would take longer than the writing."""
+    if faults := require("pynwb", "nwb").validate(path=str(path), use_cached_namespaces=not is_new):
         raise NeoReadWriteError(f"{failure}: {'; '.join(map(str, faults))}")

@@ -4,16 +4,13 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from neofast.io.zarr.codecs import Chain
 from neofast.rawio.engine.grid import Cell, GridSource
 from neofast.rawio.engine.reports import report
-
-if TYPE_CHECKING:
-    from neofast.io.zarr.stores import Store
 
 _NOT_STORED = 2**64 - 1
 _TEXTS = ("string", "bytes", "variable_length_bytes", "variable_length_utf8")
@@ -40,7 +37,7 @@ def _fill_value(stated: Any, dtype: np.dtype) -> Any:
 class Array:
     """An array, which can be pickled. Indexing takes `()` or a slice of its rows."""
 
-    def __init__(self, store: "Store", name: str, document: dict[str, Any], attrs: dict[str, Any]) -> None:
+    def __init__(self, store: Any, name: str, document: dict[str, Any], attrs: dict[str, Any]) -> None:
         self.file, self.name, self.attrs, self.id = store, name, attrs, (store.filename, name)
         self._stored_shape = self.shape = tuple(map(int, document["shape"]))
         self._shard: tuple[Chain, bool] | None = None  # how its index is packed, and whether that comes first
