@@ -30,7 +30,7 @@ new MutationObserver((changes) => {
 @pytest.fixture
 def hour(tmp_path):
     """Its first 10 s hold samples, and the rest is a hole in the file."""
-    session = write_session(tmp_path, seconds=3600, channels=384, neurons=600, rate=4.65, stored_seconds=10)
+    session = write_session(tmp_path, seconds=3600, channels=384, neurons=600, rate=4.7, stored_seconds=10)
     np.save(tmp_path / "stimuli.npy", session.stimuli)
     yield session, (session.recording, "--sorting", session.sorting, "--events", tmp_path / "stimuli.npy")
     shutil.rmtree(tmp_path)

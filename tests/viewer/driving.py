@@ -12,6 +12,7 @@ import pytest
 _FLAGS = [
     "--disable-background-networking",
     "--no-proxy-server",
+    "--disable-gpu",  # an emulated one is slower than none
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 

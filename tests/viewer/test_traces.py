@@ -82,8 +82,8 @@ def test_events_epochs_and_trains_without_a_signal(ask):
     segment.epochs.append(Epoch([0, 1, 8] * pq.s, [5, 0.5, 1] * pq.s, name="trials"))
     segment.spiketrains.append(SpikeTrain(np.arange(10_000) / 1000, 10, "s"))
     with view(segment, port=0) as viewer:
-        part = ask(viewer, "segment", segment=0)
-        found = ask(viewer, "traces", segment=0, stream=None, start=2, stop=4, width=4, height=9)
+        part = ask(viewer, "marks", segment=0)
+        found = ask(viewer, "traces", segment=0, stream=None, start=2, stop=4, width=4, height=9, with_marks=True)
     assert (part["events"], part["trains"], part["span"]) == (["Events 0", "trials"], ["Unit 0"], [0, 9.999])
     events, epochs = found["events"]
     assert (events["times"].tolist(), events["labels"], epochs["ends"][0]) == ([3], ["a"], 5)

@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose
 import neofast
 from neofast import Event, NeoReadWriteWarning, sorting
 from neofast.viewer import view
+from neofast.viewer.traces.recording import Stream
 from neofast.viewer.units import projections
+from neofast.viewer.units.pairing import Pairing
 from tests.sorting.simulation import example, sorted_example
 from tests.viewer.session import RATE
 
@@ -148,3 +150,27 @@ def test_real_folders(corpus, ask, name):
             zip(ids, counts, strict=True)
         )
         assert ask(viewer, "scatter", units=ids[:2].tolist(), axes=[])["sizes"] == counts[:2].clip(0, 2000).tolist()
+
+
+def test_waveforms_are_filtered_as_the_traces_are(session):
+    signal = neofast.get_io(session.recording).read_segment(lazy=True).analogsignals[0]
+    samples = session.samples[100:140]
+    found = Pairing(0, Stream(signal, 0), np.arange(16), None).cut(np.append(samples, 5), np.array([9, 2]))
+    expected = neofast.preprocessing.bandpass(signal, 300, None).load_windows((samples - 30) / RATE, 81 / RATE, [9, 2])
+    assert np.std(found[:-1] - expected.magnitude) < 0.02 * np.std(expected.magnitude) and not found[-1].any()
+
+
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_a_sorting_with_next_to_no_spikes(session, ask, count):
+    (session.sorting / "pc_features.npy").unlink()
+    for name in "spike_times", "spike_clusters", "spike_templates", "amplitudes":
+        np.save(session.sorting / f"{name}.npy", np.load(session.sorting / f"{name}.npy")[:count])
+    with view(session.recording, session.sorting, port=0) as viewer:
+        units = [row["id"] for row in ask(viewer, "describe")["units"]]
+        assert units == np.unique(session.clusters[:count]).tolist()
+        if units:
+            values = ask(viewer, "scatter", units=units, axes=["ic:0", "discriminant", "depth"])["values"]
+            assert all(np.isfinite(axis).sum() == count for axis in values.values())
+            assert len(ask(viewer, "waveforms", units=units)["units"]) == len(units)
+            with pytest.raises(ValueError, match="too few"):
+                ask(viewer, "halve", units=units[:1])

@@ -58,8 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         if not arguments.no_browser and _has_desktop():
             _open_browser(viewer.url, Path(private))
         try:
-            if folder is not None:
-                _ = workspace.bench  # raises what went wrong in loading it
+            workspace.wait()
             while True:
                 time.sleep(3600)
         except KeyboardInterrupt:

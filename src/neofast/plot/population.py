@@ -47,6 +47,8 @@ def firing_rate(rates: Any, trains: Any = None, ax: Any = None) -> Any:
             above.semilogy(times, column, color=line.get_color())
         above.set_ylabel("σ (s)")
         above.tick_params(labelbottom=False)
+        above.set_ylim(10 ** np.floor(np.log10(above.get_ylim()[0])), 10 ** np.ceil(np.log10(above.get_ylim()[1])))
+        above.minorticks_off()
     return ax
 
 

@@ -105,11 +105,14 @@ def hierarchy(container: Any, max_children: int = 4, ax: Any = None) -> Any:
     for parent, child in ((tree.boxes[one], tree.boxes[other]) for one, other in tree.branches):
         xs = lefts[parent.column], lefts[child.column] - 3, lefts[child.column] - 3, lefts[child.column]
         ax.plot(xs, (parent.row, parent.row, child.row, child.row), color="0.5", linewidth=0.8)
-    arrow = {"arrowstyle": "->", "linestyle": "--", "color": "C1", "connectionstyle": "arc3,rad=0.45", "shrinkB": 5}
     for holder, held in tree.links:
-        if held in labels:
-            start = {"xytext": (1, 0.5), "textcoords": labels[holder]}
-            ax.annotate("", (1, 0.5), xycoords=labels[held], arrowprops=arrow, zorder=2, **start)
+        if held in labels:  # the arrows go round the boxes: by the right, or else through the gap between columns
+            one, other = tree.boxes[holder], tree.boxes[held]
+            side, bend = (0, -0.2) if other.column > one.column else (1, 0.45)
+            curve = f"arc3,rad={bend if other.row < one.row else -bend}"
+            arrow = {"arrowstyle": "->", "linestyle": "--", "color": "C1", "connectionstyle": curve, "shrinkB": 5}
+            start = {"xytext": (0.5 + side / 2, 0.5), "textcoords": labels[holder]}
+            ax.annotate("", (side, 0.5), xycoords=labels[held], arrowprops=arrow, zorder=2, **start)
     ax.set(xlim=(-1, sum(widths) + 6), ylim=(tree.rows - 0.3, -0.7))
     ax.set_axis_off()
     return ax

@@ -1,7 +1,9 @@
 """All that one viewer has open, and the questions that its page may ask."""
 
 import functools
+import importlib
 import math
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from neofast._support.errors import NeoReadWriteWarning
+from neofast.sorting.passes import one_blas_thread
 from neofast.viewer.traces import marks
 from neofast.viewer.traces.envelopes import Envelopes
 from neofast.viewer.traces.pictures import make_picture
@@ -18,6 +21,7 @@ from neofast.viewer.units.bench import Bench
 from neofast.viewer.units.folder import check_folder
 
 _LARGEST_SCREEN = 8192  # pixels
+_HEAD_START = 3.0  # s for which loading holds back, so as not to slow the first traces
 
 
 class Workspace:
@@ -32,9 +36,11 @@ class Workspace:
         self._envelopes = Envelopes()
         self._loader = ThreadPoolExecutor(1, "neofast-viewer")
         self._loading: Future[Bench] | None = None
+        self._may_load = threading.Event()
         self.answers: dict[str, Callable[..., Any]] = {
             "recording": self._describe,
-            "segment": lambda segment: self._part(segment).describe(),
+            "streams": lambda segment: [stream.describe() for stream in self._part(segment).streams],
+            "marks": lambda segment: self._part(segment).describe_marks(),
             "triggers": lambda: marks.trigger_choices(self._sorted_events()),
             "traces": self._traces,
             "raster": self._raster,
@@ -45,23 +51,35 @@ class Workspace:
             self.answers[panel.__name__] = functools.partial(self._on_bench, panel)
 
     def start(self) -> None:
-        """Begin to load the sorting."""
+        """Begin to load the sorting, and then the libraries for which a click would otherwise wait."""
+        self._loader.submit(self._may_load.wait, _HEAD_START)
         if self._folder is not None:
             self._loading = self._loader.submit(Bench, self._folder, self._parts, self._note)
+        for name in ("scipy.signal", "sklearn.mixture") if self._folder else ("scipy.signal",):
+            self._loader.submit(importlib.import_module, name)
+
+    def wait(self) -> None:
+        """Wait until the sorting has loaded, and raise what went wrong in that."""
+        if self._loading is not None:
+            self._loading.result()
 
     def close(self) -> None:
         """Wait for what is still loading."""
-        self._loader.shutdown()
+        self._may_load.set()
+        self._loader.shutdown(cancel_futures=True)
 
     @property
     def bench(self) -> Bench:
         """The sorting, once it has loaded."""
         if self._loading is None:
             raise ValueError("no sorting is open")
+        self._may_load.set()
         return self._loading.result()
 
     def _on_bench(self, function: Callable[..., Any], /, **arguments: Any) -> Any:
-        return function(self.bench, **arguments)
+        bench = self.bench
+        with one_blas_thread():  # the panels are computed side by side
+            return function(bench, **arguments)
 
     def _note(self, message: str) -> None:
         """Tell of a guess or a fault, on the page and where the viewer was started."""
@@ -91,6 +109,7 @@ class Workspace:
         height: int,
         units: Sequence[int] = (),
         with_spikes: bool = False,
+        with_marks: bool = False,
         **style: Any,
     ) -> dict[str, Any]:
         if not (
@@ -103,7 +122,7 @@ class Workspace:
             answer["picture"] = make_picture(self._envelopes, shown, start, stop, width, height, **style)
         if with_spikes and self.bench.segment == segment:
             answer["spikes"] = panels.spikes_between(self.bench, shown, start, stop, units)
-        return answer | marks.between(part, start, stop, width)
+        return answer | marks.between(part, start, stop, width) if with_marks else answer
 
     def _sorted_events(self) -> list[marks.Marks]:
         return [] if self.bench.segment is None else self._parts[self.bench.segment].events

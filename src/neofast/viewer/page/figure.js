@@ -16,7 +16,6 @@ export function makeFigure({ x = null, y = null, drag = new Bokeh.PanTool() } = 
   const zoom = new Bokeh.WheelZoomTool({ maintain_focus: false });
   const figure = Bokeh.Plotting.figure({
     sizing_mode: "stretch_both", tools: [drag, zoom], toolbar_location: null, context_menu: null,
-    stylesheets: [":host, * { outline: 0 !important; }"],
     x_range: new Bokeh.Range1d(), y_range: new Bokeh.Range1d(),
     background_fill_color: null, border_fill_color: PANEL, outline_line_color: null,
     min_border_top: 4, min_border_right: 12, min_border_bottom: 6, min_border_left: y === null ? 10 : 56,
@@ -45,7 +44,25 @@ export function setRanges(figure, across, up) {
   figure.y_range.setv({ start: up[0], end: up[1] });
 }
 
-export const mount = (figure, root) => Bokeh.Plotting.show(figure, root);
+const views = [];
+
+export async function mount(figure, root) {
+  const view = await Bokeh.Plotting.show(figure, root);
+  view.canvas_view.el.style.outline = "none";
+  Object.defineProperty(view, "base_font_size", { value: 13 }); // or it is looked up for every label
+  views.push(view);
+}
+
+/** Wait until all figures show their data. Painting may itself ask for a new layout, and so for more painting. */
+export async function painted() {
+  const promises = views.map((view) => view.ready);
+  await Promise.all(promises);
+  if (views.some((view, n) => view.ready !== promises[n])) await painted();
+}
+
+Bokeh.set_log_level("warn");
+// Bokeh looks for a CSS variable before every stroke and label. The page sets none, and looking takes long.
+Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => "";
 
 /** Cover a panel with the reason why it has nothing to show, or uncover it. */
 export function setEmpty(panel, reason) {

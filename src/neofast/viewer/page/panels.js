@@ -2,7 +2,7 @@
 
 import { latestOnly } from "./api.js";
 import { byId, say } from "./dom.js";
-import { setEmpty } from "./figure.js";
+import { painted, setEmpty } from "./figure.js";
 import { responsePanel } from "./responses.js";
 import { scatterPanels } from "./scatters.js";
 import { chosen, COLOURS, on } from "./state.js";
@@ -23,6 +23,7 @@ const refresh = latestOnly(async (isOutdated) => {
     const draw = await panel(units);
     if (!isOutdated()) draw();
   }) : []);
+  await painted();
   if (isOutdated()) return;
   const failure = results.find((result) => result.reason);
   drawn = failure ? null : String(chosen());

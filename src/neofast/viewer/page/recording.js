@@ -24,7 +24,8 @@ async function fetchPicture(refine) {
   const style = stream ? { lanes, image, processing: view.processing, refine, ...scales.get(key) } : {};
   const answer = await ask("traces", {
     segment: view.segment, stream: stream && view.part.streams.indexOf(stream), start: view.start, stop: view.stop,
-    ...scene.size(), units: chosen(), with_spikes: Boolean(state.sorting) && byId("show-spikes").checked, ...style,
+    ...scene.size(), with_marks: view.part.hasMarks,
+    units: chosen(), with_spikes: Boolean(state.sorting) && byId("show-spikes").checked, ...style,
   });
   if (key !== scaleKey() || (refine && asked !== version)) return;
   const { picture } = answer;
@@ -104,14 +105,21 @@ function openStream(stream) {
 }
 
 async function openSegment(segment, stream = Number(byId("stream").value)) {
-  const part = await ask("segment", { segment });
-  Object.assign(view, { segment, part });
+  const part = { streams: await ask("streams", { segment }), events: [], trains: [], hasMarks: false };
+  Object.assign(view, { segment, part }, !part.streams.length && { stream: null });
+  scene.shown = {};
   byId("segment").value = segment;
   setOptions(byId("stream"), part.streams.map(({ name }, number) => [number, name]));
   byId("stream").hidden = !part.streams.length;
   const size = ({ names, rate }) => names.length * rate;
   const largest = part.streams.reduce((best, one) => (best && size(best) >= size(one) ? best : one), null);
-  await openStream(part.streams[stream] ?? largest);
+  if (largest) await openStream(part.streams[stream] ?? largest);
+  // Finding the events may mean reading a whole file, so the traces do not wait for them.
+  const marked = ask("marks", { segment }).then((marks) => {
+    Object.assign(part, marks, { hasMarks: true });
+    return view.part === part && (largest ? update() : openStream(null));
+  });
+  if (!largest) await marked;
 }
 
 /** Show the first segment, and tell whether it has a signal. */
@@ -185,7 +193,7 @@ export function nextProcessing() {
 
 listen(scene, view, { change, amplify, showAll, centreOn, span });
 new ResizeObserver(update).observe(byId("traces"));
-on("choice", update);
+on("choice", () => isShown("recording") && update());
 on("tab", update);
 byId("segment").onchange = (event) => openSegment(Number(event.target.value));
 byId("stream").onchange = (event) => openStream(view.part.streams[event.target.value]);

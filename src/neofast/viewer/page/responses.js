@@ -1,6 +1,7 @@
 // The PSTH and the raster around the chosen events.
 
 import { ask } from "./api.js";
+import { addCloud } from "./cloud.js";
 import { byId, setOptions } from "./dom.js";
 import { Bokeh, columnsOf, fields, highest, makeFigure, mount, outline, setEmpty, setRanges, source } from "./figure.js";
 import { COLOURS } from "./state.js";
@@ -25,7 +26,7 @@ export async function responsePanel(refresh) {
   for (const figure of [psth, raster]) {
     figure.add_layout(new Bokeh.Span({ location: 0, dimension: "height", line_color: "#f2b84b", line_alpha: 0.7 }));
   }
-  const layers = [];
+  const showSpikes = addCloud(raster, { alpha: 0.8 });
   await Promise.all([mount(psth, panel.querySelector(".psth")), mount(raster, panel.querySelector(".raster"))]);
 
   return async (units) => {
@@ -35,12 +36,7 @@ export async function responsePanel(refresh) {
       setEmpty(panel, !answer.trials && "No event has this whole window within the recording");
       const rows = answer.units.map(({ rates }, n) => ({ ...outline(rates, from, (to - from) / rates.length), color: COLOURS[n % COLOURS.length] }));
       areas.data = columnsOf(rows, "xs", "ys", "color");
-      while (layers.length < units.length) {
-        layers.push(source("x", "y"));
-        const fill_color = COLOURS[(layers.length - 1) % COLOURS.length];
-        raster.scatter({ ...fields("x", "y"), source: layers.at(-1), marker: "square", size: 2, line_color: null, fill_color, fill_alpha: 0.85 });
-      }
-      layers.forEach((layer, n) => (layer.data = { x: answer.units[n]?.times ?? [], y: answer.units[n]?.trials ?? [] }));
+      showSpikes(answer.units.map(({ times, trials }, place) => ({ xs: times, ys: trials, place })));
       raster.left[0].axis_label = answer.shown < answer.trials ? `Trial (${answer.shown} of ${answer.trials} drawn)` : "Trial";
       setRanges(psth, [from, to], [0, 1.08 * (highest(answer.units.map(({ rates }) => highest(rates))) || 1)]);
       setRanges(raster, [from, to], [-1, answer.trials]);

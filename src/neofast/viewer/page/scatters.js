@@ -1,9 +1,10 @@
 // Features, amplitudes and depths: a point for each spike of a sample, and a lasso that splits all of them.
 
 import { ask } from "./api.js";
+import { addCloud } from "./cloud.js";
 import { byId, say, setOptions } from "./dom.js";
 import { Bokeh, makeFigure, mount, setEmpty, setRanges, source } from "./figure.js";
-import { COLOURS, on, setLasso, state } from "./state.js";
+import { on, setLasso, state } from "./state.js";
 
 /** Return a range that holds all but the farthest outliers. */
 function rangeOf(values) {
@@ -18,7 +19,7 @@ async function scatterPlot(panel, labels, reason) {
   const tool = new Bokeh.LassoSelectTool({ renderers: [], continuous: false });
   tool.overlay.setv({ line_color: "white", line_width: 1, fill_color: "white", fill_alpha: 0.08 });
   const figure = makeFigure({ ...labels, drag: tool });
-  const layers = []; // one for each unit, since points of one colour are drawn much faster
+  const showPoints = addCloud(figure, { alpha: 0.6 });
   const loop = source("x", "y");
   figure.patch({ x: { field: "x" }, y: { field: "y" }, source: loop, line_color: "white", fill_color: "white", fill_alpha: 0.08, level: "overlay" });
   let shown = null;
@@ -38,17 +39,11 @@ async function scatterPlot(panel, labels, reason) {
     shown = xs && ys ? { units, axes } : null;
     setEmpty(panel, !shown && reason);
     if (!shown) return;
-    while (layers.length < sizes.length) {
-      layers.push(source("x", "y"));
-      const fill_color = COLOURS[(layers.length - 1) % COLOURS.length];
-      figure.scatter({ x: { field: "x" }, y: { field: "y" }, source: layers.at(-1), marker: "square", size: 2.2, line_color: null, fill_color, fill_alpha: 0.6 });
-    }
-    let first = 0;
-    layers.forEach((layer, place) => {
-      const end = first + (sizes[place] ?? 0);
-      if (end > first || layer.data.x.length) layer.data = { x: xs.slice(first, end), y: ys.slice(first, end) };
-      first = end;
-    });
+    let end = 0;
+    showPoints(sizes.map((size, place) => {
+      end += size;
+      return { xs: xs.subarray(end - size, end), ys: ys.subarray(end - size, end), place };
+    }));
     const [start, stop] = state.sorting.span;
     const times = [start - (stop - start) / 40, stop + (stop - start) / 40]; // with room to draw around the ends
     setRanges(figure, ...axes.map((axis) => (axis === "time" ? times : rangeOf(values[axis]))));

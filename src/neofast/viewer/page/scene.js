@@ -99,6 +99,7 @@ export class Scene {
     });
     within(0, top + height, () => this.drawMarks(frame));
     this.drawAxes(frame);
+    if (this.shown.picture && !this.shown.image && frame.laneHeight > 90) this.drawLevels(frame);
   }
 
   drawPicture({ context, x, y, laneHeight, top, height }) {
@@ -141,13 +142,15 @@ export class Scene {
     });
     const [before, after] = SPIKE_REACH.map((reach) => x(reach) - x(0));
     const tints = spikes.lanes && !image && before + after > 5;
-    const isCrowded = this.marked.length > 1500;
+    const isCrowded = this.marked.length > 500;
     context.globalCompositeOperation = tints ? "source-atop" : "source-over"; // which colours only the traces
     for (const [unit, marks] of [...byUnit].sort(([a], [b]) => choice.includes(a) - choice.includes(b))) {
-      const size = (isCrowded ? 2 : 4) + (choice.includes(unit) ? 2 : 0);
-      context.fillStyle = colourOf(unit, choice);
+      const size = choice.includes(unit) ? 4 : 2;
+      context.fillStyle = context.strokeStyle = colourOf(unit, choice);
+      context.lineWidth = choice.includes(unit) ? 2 : 1;
       for (const [across, level] of marks) {
         if (tints) context.fillRect(across - before, level - 2.5 * laneHeight, before + after, 5 * laneHeight);
+        else if (spikes.lanes && !isCrowded) context.strokeRect(Math.round(across) - 5.5, Math.round(level) - 7.5, 13, 15);
         else if (spikes.lanes) context.fillRect(across - size / 2, level - size / 2, size, size);
         else context.fillRect(across - 0.5, level - rowHeight * 0.4, 1.2, Math.max(rowHeight * 0.8, 1.5));
       }
@@ -186,6 +189,26 @@ export class Scene {
         const room = (n + 1 < times.length ? x(times[n + 1]) : Infinity) - left - 4;
         if (labels && rowHeight >= 11 && room > 14) context.fillText(shortened(context, labels[n], room), left, level + rowHeight / 2);
       });
+    });
+  }
+
+  /** Mark some values in each lane, where there is room. */
+  drawLevels({ context, y, top, height, width, laneHeight }) {
+    const { picture: { baselines, spacing }, lanes } = this.shown;
+    const step = roundUp((spacing * 36) / laneHeight);
+    const digits = clamp(-Math.floor(Math.log10(step) + 1e-9), 0, 20);
+    context.textAlign = "right";
+    baselines.forEach((baseline, row) => {
+      const first = Math.ceil((baseline - 0.45 * spacing) / step);
+      for (let n = 0; n < 30 && (first + n) * step < baseline + 0.45 * spacing; n++) {
+        const [value, middle] = [(first + n) * step, y(lanes[0] + row + 0.5)];
+        const level = Math.round(middle - ((value - baseline) / spacing) * laneHeight);
+        if (level < top + 5 || level > top + height - 5) continue;
+        context.fillStyle = "#ffffff10";
+        context.fillRect(MARGIN.left, level, width, 1);
+        context.fillStyle = "#667083";
+        if (Math.abs(level - middle) > 11) context.fillText(`${value.toFixed(digits)} ${this.view.stream.unit}`, MARGIN.left - 6, level);
+      }
     });
   }
 

@@ -4,18 +4,21 @@ import { element } from "./dom.js";
 import { chosen, colourOf } from "./state.js";
 
 const ROW_HEIGHT = 22;
+const SPARE_ROWS = 3;
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 export class Table {
   /** A column has a key, a title, help, a width, and `show(row)`, which gives a cell's text and class. */
   constructor(root, columns, { sortKey, descending = false, picked, onPick }) {
     Object.assign(this, { root, allColumns: columns, columns: [], sortKey, descending, picked, onPick, rows: [], ids: [] });
+    Object.assign(this, { lines: new WeakMap(), scrolled: 0, height: 0 }); // measuring while drawing would be slow
     this.head = element("div", "", { className: "row head", role: "row" });
     this.body = element("div");
     root.role = "grid";
     root.append(this.head, this.body);
-    root.addEventListener("scroll", () => this.draw());
-    new ResizeObserver(() => this.draw()).observe(root);
+    const measure = () => Object.assign(this, { scrolled: root.scrollTop, height: root.clientHeight }).draw();
+    root.addEventListener("scroll", measure);
+    new ResizeObserver(measure).observe(root);
     this.body.addEventListener("mousedown", (event) => this.click(event));
   }
 
@@ -47,21 +50,33 @@ export class Table {
     this.setRows(this.rows);
   }
 
-  draw() {
-    const first = Math.max(0, Math.min(Math.floor(this.root.scrollTop / ROW_HEIGHT), this.rows.length) - 8);
-    const count = Math.ceil(this.root.clientHeight / ROW_HEIGHT) + 16;
-    const [picked, choice] = [this.picked(), chosen()];
-    Object.assign(this.body.style, { height: `${this.rows.length * ROW_HEIGHT}px`, paddingTop: `${first * ROW_HEIGHT}px` });
-    this.body.replaceChildren(...this.rows.slice(first, first + count).map((row) => {
-      const line = element("div", "", { className: "row", role: "row", ariaSelected: picked.includes(row.id) });
+  /** Return the element of a row, which is made once and then only marked as picked or not. */
+  lineOf(row) {
+    if (!this.lines.has(row)) {
+      const line = element("div", "", { className: "row", role: "row" });
       line.dataset.unit = row.id;
-      if (picked.includes(row.id)) line.style.setProperty("--colour", colourOf(row.id, choice));
       for (const column of this.columns) {
         const [text, className = ""] = column.show(row);
         line.append(element("span", text, { className, role: "gridcell" }));
       }
-      return line;
-    }));
+      this.lines.set(row, line);
+    }
+    return this.lines.get(row);
+  }
+
+  draw() {
+    const first = Math.max(0, Math.min(Math.floor(this.scrolled / ROW_HEIGHT), this.rows.length) - SPARE_ROWS);
+    const rows = this.rows.slice(first, first + Math.ceil(this.height / ROW_HEIGHT) + 2 * SPARE_ROWS);
+    const [lines, picked, choice] = [rows.map((row) => this.lineOf(row)), this.picked(), chosen()];
+    lines.forEach((line, n) => {
+      const isPicked = picked.includes(rows[n].id);
+      if (!isPicked && line.ariaSelected !== "true") return;
+      line.ariaSelected = isPicked;
+      line.style.setProperty("--colour", isPicked ? colourOf(rows[n].id, choice) : "");
+    });
+    Object.assign(this.body.style, { height: `${this.rows.length * ROW_HEIGHT}px`, paddingTop: `${first * ROW_HEIGHT}px` });
+    const present = this.body.children;
+    if (lines.length !== present.length || lines.some((line, n) => line !== present[n])) this.body.replaceChildren(...lines);
   }
 
   click(event) {
@@ -89,7 +104,8 @@ export class Table {
 
   reveal(unit) {
     const top = this.ids.indexOf(unit) * ROW_HEIGHT;
-    const lowest = top + 2 * ROW_HEIGHT - this.root.clientHeight;
-    if (top >= 0) this.root.scrollTop = Math.max(lowest, Math.min(this.root.scrollTop, top));
+    const lowest = top + 2 * ROW_HEIGHT - this.height;
+    const wanted = Math.max(lowest, Math.min(this.scrolled, top));
+    if (top >= 0 && wanted !== this.scrolled) this.root.scrollTop = wanted;
   }
 }

@@ -37,7 +37,7 @@ export async function timingPanels(refresh) {
         lines.push({ xs: Array(2).fill(column + CELL * (0.5 + (side * REFRACTORY) / (bin * lags))), ys: [foot, foot + height] });
       }
       const name = row === column ? `${first}` : `${first} → ${second}`;
-      if (units.length <= 4) labels.push({ x: column, y: foot + CELL, text: units.length <= 2 ? `${name}, peak ${most}` : name });
+      if (units.length <= 4) labels.push({ x: column, y: foot + CELL, text: units.length <= 2 ? `${name}   max ${most}` : name });
     }));
     bars.data = columnsOf(cells, "xs", "ys", "color");
     guides.data = columnsOf(lines, "xs", "ys");

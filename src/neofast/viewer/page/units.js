@@ -55,7 +55,7 @@ const listSimilar = latestOnly(async () => {
   if (listed.unit === unit && listed.sorting === sorting) return;
   const pairs = unit === undefined ? [] : await ask("similar", { unit });
   const rows = new Map(sorting.units.map((row) => [row.id, row]));
-  if (listed.unit !== unit) byId("similar").scrollTop = 0;
+  if (listed.unit !== unit && similarTable.scrolled) byId("similar").scrollTop = 0;
   similarTable.setRows(pairs.filter(([id]) => rows.has(id)).map(([id, similarity]) => ({ ...rows.get(id), similarity })));
   byId("similar-hint").textContent = unit === undefined ? "" : `to unit ${unit}. Space compares the next one`;
   listed = { unit, sorting };

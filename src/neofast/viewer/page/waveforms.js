@@ -1,6 +1,7 @@
 // The waveforms of the chosen units, each at its channel's place on the probe.
 
 import { ask } from "./api.js";
+import { addCloud } from "./cloud.js";
 import { brief, byId, roundUp } from "./dom.js";
 import { columnsOf, DIM, fields, FONT, highest, makeFigure, mount, setEmpty, setRanges, source } from "./figure.js";
 import { COLOURS } from "./state.js";
@@ -21,10 +22,9 @@ function layOut({ x, y }) {
 export async function waveformPanel() {
   const panel = byId("waveforms");
   const figure = makeFigure();
-  const [spikes, means, texts] = [source("xs", "ys", "color"), source("xs", "ys", "color"), source("x", "y", "text")];
-  const lines = { ...fields("xs", "ys"), line_color: { field: "color" } };
-  figure.multi_line({ ...lines, source: spikes, line_alpha: 0.16 });
-  figure.multi_line({ ...lines, source: means, line_width: 1.8 });
+  const [means, texts] = [source("xs", "ys", "color"), source("x", "y", "text")];
+  const showSpikes = addCloud(figure, { alpha: 0.13, joined: true });
+  figure.multi_line({ ...fields("xs", "ys"), line_color: { field: "color" }, source: means, line_width: 1.8 });
   figure.text({ ...fields("x", "y", "text"), source: texts, text_color: DIM, text_font: FONT, text_font_size: "10px", y_offset: -5 });
   await mount(figure, panel.querySelector(".plot"));
 
@@ -42,17 +42,17 @@ export async function waveformPanel() {
         Array.from({ length: unit[kind].length / samples }, (_, line) => {
           const channel = line % places.length;
           const ys = unit[kind].slice(line * samples, (line + 1) * samples).map((value) => places[channel][1] + value * scale);
-          return { xs: xs[channel], ys, color: COLOURS[place % COLOURS.length] };
+          return { xs: xs[channel], ys, place, color: COLOURS[place % COLOURS.length] };
         }));
       const size = roundUp(peak / 5);
-      const foot = -0.45 - peak * scale;
+      const foot = -0.15 - peak * scale;
       const bars = { xs: [0, 0, (WIDTH * 1e-3) / answer.duration], ys: [foot + size * scale, foot, foot], color: DIM };
-      spikes.data = columnsOf(linesOf("spikes"), "xs", "ys", "color");
+      showSpikes(linesOf("spikes"));
       means.data = columnsOf([...linesOf("mean"), bars], "xs", "ys", "color");
       const labels = places.map(([x, y], n) => ({ x, y: y + 0.08, text: answer.names[n] }));
       labels.push({ x: 0.05, y: foot, text: `${brief(size)} ${answer.unit ?? "a.u."}, 1 ms` });
       texts.data = columnsOf(labels, "x", "y", "text");
-      setRanges(figure, [-0.04, highest(places.map(([column]) => column)) + WIDTH + 0.02], [foot - 0.1, top + 0.7]);
+      setRanges(figure, [-0.04, highest(places.map(([column]) => column)) + WIDTH + 0.02], [foot - 0.1, top + 0.55]);
       panel.querySelector(".hint").textContent = answer.unit ? "high-passed" : "the sorter's templates";
     };
   };

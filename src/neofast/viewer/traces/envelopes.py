@@ -134,7 +134,7 @@ class Envelopes:
         first, end = columns.first, columns.first + len(columns.states)
         for origin in range(first - first % _BLOCK_COLUMNS, end, _BLOCK_COLUMNS):
             low, high = max(first, origin), min(end, origin + _BLOCK_COLUMNS)
-            key = id(columns.signal), columns.step, origin  # the signals live as long as the viewer
+            key = columns.signal, columns.step, origin
             yield key, slice(low - origin, high - origin), slice(low - first, high - first)
 
     def _recall(self, columns: _Columns) -> None:

@@ -62,6 +62,7 @@ def make_picture(
         **fitted,
         "values": values,
         "levels": levels,
+        "baselines": np.array(centres, float)[channels],
         "spacing": spacing,
         "pooled": pooled,
         "start": stream.start + first * step / stream.rate,

@@ -20,7 +20,6 @@ from neofast.viewer.traces.marks import Marks
 Note = Callable[[str], None]
 _SPIKE_RATE = 5000.0  # Hz; slower streams hold no spikes
 _FEWEST_DESTRIPED = 32  # channels
-HIGH_PASS = "High-pass"
 
 
 class Stream:
@@ -54,12 +53,12 @@ class Stream:
         edge = 300 if self.rate >= _SPIKE_RATE else min(1, self.rate / 100)
         found: dict[str, tuple[str, Callable[[], Any]]] = {
             "Raw": ("As recorded", lambda: self.signal),
-            HIGH_PASS: (f"Above {edge:g} Hz", lambda: preprocessing.bandpass(self.signal, edge * pq.Hz, None)),
+            "High-pass": (f"Above {edge:g} Hz", lambda: preprocessing.bandpass(self.signal, edge * pq.Hz, None)),
         }
         if self.channel_count > 2:
             found["Referenced"] = (
                 f"Above {edge:g} Hz, less the median of all channels",
-                lambda: preprocessing.reference(self.processed(HIGH_PASS)),
+                lambda: preprocessing.reference(self.processed("High-pass")),
             )
         if self.rate >= _SPIKE_RATE and self.channel_count >= _FEWEST_DESTRIPED and self.positions is not None:
             found["Destriped"] = (
@@ -75,7 +74,7 @@ class Stream:
         if name not in self._processed:
             if name not in (recipes := self._recipes()):
                 raise ValueError(f"{self.name} cannot be shown as {name!r}")
-            self._processed[name] = recipes[name][1]()
+            self._processed.setdefault(name, recipes[name][1]())  # another thread may have been sooner
         return self._processed[name]
 
     def describe(self) -> dict[str, Any]:
@@ -98,12 +97,8 @@ class Part:
 
     def __init__(self, segment: Any, name: str, events: Sequence[Any], note: Note) -> None:
         self.name, self._segment, self._extra_events, self._note = name, segment, events, note
-
-    @cached_property
-    def streams(self) -> list[Stream]:
-        """The signals that have samples."""
-        signals = enumerate(self._segment.analogsignals)
-        return [Stream(signal, n) for n, signal in signals if all(signal.shape) and np.dtype(signal.dtype).kind != "c"]
+        signals = enumerate(segment.analogsignals)
+        self.streams = [Stream(signal, n) for n, signal in signals if all(signal.shape) and np.dtype(signal.dtype).kind != "c"]
 
     @cached_property
     def events(self) -> list[Marks]:
@@ -125,13 +120,10 @@ class Part:
                 self._note(f"{name} is not shown: {error}")
         return [marks for marks in found if len(marks.times)]
 
-    def describe(self) -> dict[str, Any]:
-        """Return the streams, the names of the rows of marks, and the times that they all span."""
-        streams = [stream.describe() for stream in self.streams]
-        spans = [(stream["start"], stream["stop"]) for stream in streams]
-        spans += [(marks.times[0], marks.ends.max()) for marks in (*self.events, *self.trains)]
+    def describe_marks(self) -> dict[str, Any]:
+        """Return the names of the rows of marks, and the times that they span."""
+        spans = [(marks.times[0], marks.ends.max()) for marks in (*self.events, *self.trains)]
         return {
-            "streams": streams,
             "events": [marks.name for marks in self.events],
             "trains": [marks.name for marks in self.trains],
             "span": (min(span[0] for span in spans), max(span[1] for span in spans)) if spans else None,

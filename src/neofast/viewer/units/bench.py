@@ -20,7 +20,7 @@ from neofast.viewer.units.tables import read_notes
 from neofast.viewer.units.templates import read_templates
 
 _KILOSORT_RATE = 30_000.0
-_MOST_SIMILAR = 50
+_MOST_SIMILAR = 40
 _METRICS = ("firing_rate", "isi_violations_ratio", "presence_ratio", "amplitude_cutoff")
 _PITCH = 20.0  # at which channels without positions are drawn
 

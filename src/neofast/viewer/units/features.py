@@ -1,7 +1,11 @@
 """Each spike's principal components on the channels near it: from the folder, or else from the recording."""
 
+import contextlib
+import os
+
 import numpy as np
 
+from neofast.rawio.engine.files import read_spans
 from neofast.rawio.engine.npy import NpyFile
 from neofast.viewer.units.folder import Folder
 from neofast.viewer.units.pairing import Pairing, spread
@@ -12,18 +16,32 @@ _MEASURED_CHANNELS = 8
 _BATCH = 4096  # spikes
 
 
+def _announce(file: NpyFile, spans: list[tuple[int, int]]) -> None:
+    """Let the system fetch all spans from a cold disk at once, instead of one after another."""
+    if hasattr(os, "posix_fadvise"):
+        with open(file.file.path, "rb", buffering=0) as stream, contextlib.suppress(OSError):
+            for offset, length in spans:
+                os.posix_fadvise(stream.fileno(), offset, length, os.POSIX_FADV_WILLNEED)
+
+
 class StoredFeatures:
     """pc_features.npy, of which only the rows that are asked for are read."""
 
     def __init__(self, file: NpyFile, channels: np.ndarray, owners: np.ndarray) -> None:
-        self._layout, self._shape = file.layout(), file.shape[1:]
+        self._file, self._layout = file, file.layout()
         self.channels, self.owners = channels, owners
 
     def read(self, rows: np.ndarray) -> np.ndarray:
         """Return (spike, component, place), where `channels[owners[row], place]` is the channel."""
-        values = np.empty((len(rows), 1, self._layout.n_channels), self._layout.dtype)
-        self._layout.read_windows(rows.astype(np.int64), None, values, None)
-        return np.nan_to_num(values.reshape(len(rows), *self._shape)[:, :COMPONENTS].astype(np.float32, copy=False))
+        file, rows = self._file, rows.astype(np.int64)
+        values = np.empty((len(rows), *file.shape[1:]), self._layout.dtype if file.fortran_order else file.dtype)
+        if file.fortran_order:
+            self._layout.read_windows(rows, None, values.reshape(len(rows), 1, -1), None)
+        else:  # a unit's rows lie all over the file, so a map would soon hold all of it
+            spans = [(offset, file.row_bytes) for offset in (file.start + rows * file.row_bytes).tolist()]
+            _announce(file, spans)
+            read_spans(file.file, spans, values.reshape(-1).view(np.uint8))
+        return np.nan_to_num(values[:, :COMPONENTS].astype(np.float32, copy=False))
 
 
 class MeasuredFeatures:

@@ -50,7 +50,13 @@ def _write_through(path: Path, mode: str, content: bytes) -> None:
 def _copy_curated(source: Path, target: Path) -> None:
     for name in tables.CURATED_FILES:
         if (source / name).is_file():
-            _write_through(target / name, "wb", (source / name).read_bytes())
+            shutil.copyfile(source / name, target / name)
+            _write_through(target / name, "ab", b"")
+
+
+def _stamps(folder: Path) -> list[tuple[str, int, int]]:
+    paths = [folder / name for name in tables.CURATED_FILES]
+    return [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.is_file()]
 
 
 class Journal:
@@ -59,7 +65,7 @@ class Journal:
     def __init__(self, folder: Folder, note: Callable[[str], None]) -> None:
         self._folder, self._note, self._home = folder.path, note, folder.path / _HOME
         self._times = _checksum(folder.samples)
-        labels = tables.read_labels(folder.path)
+        self._stamps, labels = _stamps(folder.path), tables.read_labels(folder.path)
         self._on_disk = _checksums(folder.clusters, labels)
         rounds = [int(path.name) for path in self._home.glob("*") if path.name.isdecimal()]
         self._round = self._home / str(max(rounds, default=0))
@@ -125,15 +131,15 @@ class Journal:
         return possible
 
     def _begin_round(self) -> None:
-        clusters = read_clusters(self._folder)
-        if _checksums(clusters, tables.read_labels(self._folder)) != self._on_disk or self._round.exists():
+        if _stamps(self._folder) != self._stamps or self._round.exists():
             raise NeoReadWriteError(f"another program has changed {self._folder}: start the viewer again")
         partial = self._home / f".{os.urandom(4).hex()}.partial"
         partial.mkdir(parents=True)
         try:
             _copy_curated(self._folder, partial)
             if not (partial / "spike_clusters.npy").exists():
-                np.save(partial / "spike_clusters.npy", clusters)
+                np.save(partial / "spike_clusters.npy", self.curation.clusters)
+                _write_through(partial / "spike_clusters.npy", "ab", b"")
             facts = {"times": self._times, "start": self._on_disk, "free_id": self._free_id}
             head = _line({"format": _FORMAT, "version": _VERSION, **facts})
             _write_through(partial / _STEPS, "wb", head)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from neofast.viewer.traces.recording import HIGH_PASS, Part, Stream
+from neofast.viewer.traces.recording import Part, Stream
 from neofast.viewer.units.folder import Folder
 from neofast.viewer.units.templates import Templates
 
-_BEFORE, _AFTER = 1e-3, 1.7e-3  # s
+_BEFORE, _AFTER, _MARGIN = 1e-3, 1.7e-3, 2e-3  # s
+_HIGH_PASS = 300.0  # Hz
 _RATE_TOLERANCE = 1e-3  # sorters are given the nominal rate of a probe, whose header has the calibrated one
 _TESTED_UNITS, _TESTED_SPIKES = 6, 40
 _CLEAR = 5.5  # standard errors; the mean of windows at random times stays below
@@ -18,6 +19,17 @@ _CLEAR = 5.5  # standard errors; the mean of windows at random times stays below
 def spread(count: int, most: int) -> np.ndarray:
     """Return up to `most` of so many indexes, evenly spaced."""
     return np.arange(count) if count <= most else np.arange(most) * count // most
+
+
+def _high_pass(size: int, rate: float) -> np.ndarray:
+    """Return the matrix that filters a window, mirrored at its ends, as `preprocessing.bandpass` does a signal.
+
+    That function reads much wider margins, and so is too slow for thousands of spikes.
+    """
+    angles = np.pi * np.arange(1, size) / size
+    cosines = np.cos(np.outer(angles, np.arange(size) + 0.5))
+    gains = 1 / (1 + (np.tan(np.pi * min(_HIGH_PASS / rate, 0.25)) / np.tan(angles / 2)) ** 6)
+    return (2 / size * cosines.T * gains @ cosines).astype(np.float32)
 
 
 class Pairing:
@@ -32,19 +44,25 @@ class Pairing:
         ):
             self.start, self.length = stream.start + first / stream.rate, part[1]
         self.before = max(round(_BEFORE * stream.rate), 1)
-        self.span = min(self.before + max(round(_AFTER * stream.rate), 2), stream.length)
+        self.span, margin = self.before + max(round(_AFTER * stream.rate), 2), round(_MARGIN * stream.rate)
+        self._lead, self._size = self.before + margin, self.span + self.span % 2 + 2 * margin
+        self._filter = _high_pass(self._size, stream.rate)[margin : margin + self.span]
 
     def has_room(self, samples: np.ndarray) -> np.ndarray:
         """Tell which spikes have their whole window within the recording."""
-        return (samples >= self.before) & (samples - self.before + self.span <= self.length)
+        return (samples >= self._lead) & (samples - self._lead + self._size <= self.length)
 
     def cut(self, samples: np.ndarray, channels: np.ndarray) -> np.ndarray:
         """Return high-passed (spike, sample, channel) waveforms; 0 for those that reach outside the recording."""
         stream, whole = self.stream, self.has_room(samples)
-        starts = self.start + (samples[whole] - self.before) / stream.rate
+        # In halves, since short windows are copied; a long one is mapped, which fetches far more from a cold disk.
+        half = self._size // 2
+        starts = self.start + (samples[whole, None] - self._lead + (0, half)).reshape(-1) / stream.rate
         shapes = np.zeros((len(samples), self.span, len(channels)), np.float32)
-        signal = stream.processed(HIGH_PASS)
-        shapes[whole] = signal.load_windows(starts, self.span / stream.rate, self.channels[channels]).magnitude
+        windows = stream.signal.load_windows(starts, half / stream.rate, self.channels[channels]).magnitude
+        windows = windows.reshape(-1, self._size, len(channels))
+        with np.errstate(invalid="ignore", over="ignore"):
+            shapes[whole] = self._filter @ np.subtract(windows, windows[:, :1], dtype=np.float32)
         return shapes
 
     def clearness(self, samples: np.ndarray, channels: np.ndarray) -> float:

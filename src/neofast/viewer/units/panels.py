@@ -15,9 +15,9 @@ from neofast.viewer.units.bench import Bench
 from neofast.viewer.units.curation import REMOVED
 from neofast.viewer.units.pairing import spread
 
-_NEAR_CHANNELS, _AVERAGED, _DRAWN_WAVEFORMS = 12, 60, 24
+_NEAR_CHANNELS, _AVERAGED, _DRAWN_WAVEFORMS = 12, 40, 24
 _MOST_BINS, _PSTH_BINS = 2000, 60
-_MOST_RASTER_SPIKES, _MOST_MARKED_SPIKES = 5000, 8000
+_MOST_RASTER_SPIKES, _MOST_MARKED_SPIKES = 20_000, 8000
 
 
 def waveforms(bench: Bench, units: list[int]) -> dict[str, Any] | None:

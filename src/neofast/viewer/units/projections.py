@@ -7,13 +7,14 @@ import numpy as np
 
 from neofast._support.cached import cached_property
 from neofast._support.extras import require
+from neofast.sorting.clustering import halve
 from neofast.viewer.units.features import COMPONENTS, read_features
 from neofast.viewer.units.pairing import spread
 
 if TYPE_CHECKING:
     from neofast.viewer.units.bench import Bench
 
-_SHOWN_SPIKES = 4000  # of all units together
+_SHOWN_SPIKES = 3000  # of all units together
 _CHANNELS, _PRINCIPAL, _INDEPENDENT = 6, 4, 3
 
 
@@ -102,14 +103,14 @@ class Projection:
 
     def halve(self) -> np.ndarray:
         """Mark one of two clusters among all spikes. The plane between them is found from those that are shown."""
-        from neofast.sorting.clustering import halve
-
+        require("sklearn.mixture", "viewer")
         if not len(self.channels):
             raise ValueError("an automatic split needs features, or the recording; draw a lasso instead")
         points = self._of_shown[0] @ self._principal[:, :COMPONENTS]
         if len(np.unique(points, axis=0)) < 4:
             raise ValueError("there are too few different spikes to split")
-        labels = halve(points).astype(bool)
+        with require("threadpoolctl", "viewer").threadpool_limits(1, "openmp"):  # its threads only spin on so little
+            labels = halve(points).astype(bool)
         if labels.all() or not labels.any():
             raise ValueError("the spikes do not fall into two clusters")
         direction, threshold = _discriminant(points[labels], points[~labels])
