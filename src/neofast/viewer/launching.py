@@ -88,7 +88,7 @@ def view(recording: Any = None, sorting: Any = None, *, events: Sequence[Any] = 
         if sorting is None and (folder := sorting_at(path)):
             recording, sorting = None, folder
         else:
-            reader = get_io(recording)
+            reader = get_io(os.fsdecode(recording))
             recording = reader.read(lazy=reader.support_lazy)
     if recording is None and sorting is None:
         raise ValueError("there is nothing to view: give a recording, a sorting or both")

@@ -38,8 +38,8 @@ class _Columns:
         self.values = np.empty((end - first, 2, signal.shape[1]), _float_type(signal))
         self.states = np.zeros(end - first, np.uint8)
 
-    def preview(self, may_go_on: Callable[[], bool]) -> None:
-        """Read the first few samples of columns, spread ever more finely."""
+    def preview(self, may_go_on: Callable[[], bool]) -> bool:
+        """Read the first few samples of unread columns, spread ever more finely, and tell whether there were any."""
         length, channels = self.signal.shape
         size = min(max(_FEWEST_PREVIEWED, _PREVIEW_VALUES // channels), self.step)
         waiting = np.flatnonzero(self.states == UNREAD)
@@ -54,9 +54,10 @@ class _Columns:
             self.values[columns] = self._extremes(windows.magnitude.reshape(-1, channels), size)
             self.states[columns] = PREVIEWED
             if not may_go_on():
-                return
+                break
             if time.perf_counter() - began < _FIRST_SECONDS / 8:
                 batch *= 2
+        return len(places) > 0
 
     def sweep(self, may_go_on: Callable[[], bool]) -> None:
         """Read all samples of columns, from left to right."""
@@ -121,10 +122,10 @@ class Envelopes:
         if np.sum(columns.states != EXACT) * step * signal.shape[1] <= 2 * _PIECE_VALUES:
             columns.sweep(lambda: True)
         else:
-            had_gaps = (columns.states == UNREAD).any()
-            if step > 2 * _FEWEST_PREVIEWED and not (refine and step * signal.shape[1] < _PIECE_VALUES // 8):
-                columns.preview(may_go_on)
-            if may_go_on() or (refine and not had_gaps) or not columns.states.any():
+            is_cheap = step * signal.shape[1] < _PIECE_VALUES // 8  # to read a column in full
+            has_previewed = step > 2 * _FEWEST_PREVIEWED and not (refine and is_cheap) and columns.preview(may_go_on)
+            is_due = (refine and not has_previewed) or not columns.states.any()
+            if is_due or ((refine or is_cheap) and may_go_on()):
                 columns.sweep(may_go_on)
         self._remember(columns)
         return columns.filled(), columns.states

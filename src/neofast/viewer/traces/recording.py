@@ -98,7 +98,9 @@ class Part:
     def __init__(self, segment: Any, name: str, events: Sequence[Any], note: Note) -> None:
         self.name, self._segment, self._extra_events, self._note = name, segment, events, note
         signals = enumerate(segment.analogsignals)
-        self.streams = [Stream(signal, n) for n, signal in signals if all(signal.shape) and np.dtype(signal.dtype).kind != "c"]
+        self.streams = [
+            Stream(signal, n) for n, signal in signals if all(signal.shape) and np.dtype(signal.dtype).kind != "c"
+        ]
 
     @cached_property
     def events(self) -> list[Marks]:
