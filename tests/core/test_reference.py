@@ -1,6 +1,8 @@
-"""The docstrings and the types that users of core, utils and legacy see."""
+"""The docstrings and the types that users of core, utils and legacy see, and the order of imports."""
 
+import ast
 import doctest
+import graphlib
 import importlib
 import inspect
 import re
@@ -110,3 +112,13 @@ def test_a_script_passes_strict_mypy_with_our_types(tmp_path, monkeypatch):
     command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "script.py"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout
+
+
+def test_core_has_no_import_circle():
+    imports = {}
+    for path in Path(neofast.core.__file__).parent.glob("[!_]*.py"):
+        nodes = [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
+        names = [f"{node.module}.{alias.name}".split(".") for node in nodes for alias in node.names]
+        imports[path.stem] = {parts[2] for parts in names if parts[:2] == ["neofast", "core"]}
+    order = list(graphlib.TopologicalSorter(imports).static_order())
+    assert order.index("units") < order.index("pickling") < order.index("block")
