@@ -47,6 +47,12 @@ def require_kind(obj: Any, cls: type, writer: Any) -> None:
 class BaseIO:
     """Base of all IO classes. A subclass lists what it can read and write, and has `read_block` and so on for those.
 
+    Parameters
+    ----------
+    filename : path, optional
+    **kargs
+        Unused.
+
     Attributes
     ----------
     mode : {"file", "dir", "database", "fake"}
