@@ -134,7 +134,8 @@ def make_signals(
         times, unit = _times(table, time_column, choice.time_unit)
     window = list(_window(Choice(None, None, None, None) if time_column is None else choice, unit))
     rows, spans = _by_neuron(table, id_column, choice.ids, times, window, rows)
-    distinct, signals = np.unique(times), []
+    distinct = np.unique(times)
+    signals: list[Any] = []
     if not np.isfinite(distinct).all():
         raise ValueError("it holds a time that is not a finite number")
     step = float(f"{np.ptp(distinct) / (len(distinct) - 1):.12g}") if len(distinct) > 1 else _INTERVAL_MS
