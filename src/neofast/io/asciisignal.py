@@ -68,6 +68,17 @@ class AsciiSignalIO(ParsedIO):
         A JSON file with settings for the arguments that are left out; by default NAME_about.json, if it exists.
     decimal : {".", ","}, optional
         By default it is worked out.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from neofast.io import AsciiSignalIO
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "cell.csv")
+    ...     _ = path.write_text("Time (ms);Vm (mV)\\n0;-70,5\\n1;-69,5\\n", encoding="utf-8")
+    ...     signal = AsciiSignalIO(path, timecolumn=0).read_segment().analogsignals[0]
+    >>> signal.magnitude.tolist(), signal.dimensionality.string, float(signal.sampling_rate)
+    ([[-70.5], [-69.5]], 'mV', 1000.0)
     """
 
     name = "ASCII signal"
@@ -173,7 +184,17 @@ class AsciiSignalIO(ParsedIO):
         return json.dumps({key: value for key, value in stored.items() if value is not None or key != "delimiter"})
 
     def write_metadata(self, metadata_filename: PathLike | None = None) -> str:
-        """Write the settings as JSON, and return the file's path."""
+        """Write the settings as JSON, and return the file's path.
+
+        Parameters
+        ----------
+        metadata_filename : path, optional
+            By default that of the reader.
+
+        Returns
+        -------
+        str
+        """
         path = metadata_filename or self._metadata_path()
         with replacing(path) as partial:
             partial.write_text(self._metadata(), encoding="utf-8")
@@ -259,7 +280,12 @@ class AsciiSignalIO(ParsedIO):
         return self.units
 
     def write_segment(self, segment: Segment) -> None:
-        """Write the AnalogSignals of a Segment in the unit of the first, with their settings in the JSON file."""
+        """Write the AnalogSignals of a Segment in the unit of the first, with their settings in the JSON file.
+
+        Parameters
+        ----------
+        segment : Segment
+        """
         require_kind(segment, Segment, self)
         signals = list(segment.analogsignals)
         rate, first = common_rate(signals), signals[0]
@@ -292,7 +318,12 @@ class AsciiSignalIO(ParsedIO):
         vars(self).update(settings)
 
     def write_block(self, block: Block) -> None:
-        """Write a Block of one Segment."""
+        """Write a Block of one Segment.
+
+        Parameters
+        ----------
+        block : Block
+        """
         self.write(block)
 
 

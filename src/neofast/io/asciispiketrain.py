@@ -59,6 +59,10 @@ class AsciiSpikeTrainIO(ParsedIO):
         **kargs
             `cascade`; `decimal` ("." or ","), which by default is worked out; and `trains_in`, which is "rows" (the
             default, with a warning if the file looks otherwise) or "columns".
+
+        Returns
+        -------
+        Segment
         """
         return super().read_segment(lazy, delimiter=delimiter, t_start=t_start, unit=unit, **kargs)
 
@@ -117,7 +121,14 @@ class AsciiSpikeTrainIO(ParsedIO):
             )
 
     def write_segment(self, segment: Segment, delimiter: str = "\t", unit: Any = pq.s) -> None:
-        """Write the times of a Segment's trains in one unit. Their bounds, names and waveforms are not kept."""
+        """Write the times of a Segment's trains in one unit. Their bounds, names and waveforms are not kept.
+
+        Parameters
+        ----------
+        segment : Segment
+        delimiter : str
+        unit : str or Quantity
+        """
         require_kind(segment, Segment, self)
         report_unwritten(segment, segment.spiketrains, "a text file of trains holds only spike times")
         with replacing(self.filename) as partial, open(partial, "w", encoding="utf-8") as file:

@@ -145,6 +145,10 @@ class KlustaKwikIO(ParsedIO):
 
         The annotations `group`, `cluster` and `waveform_features` are used. A train without a `cluster` gets a free
         number from 2 up, and one without a `group` is in group 0.
+
+        Parameters
+        ----------
+        block : Block
         """
         require_kind(block, Block, self)
         base, sources = _base_of(Path(self.dirname)), [train for part in block.segments for train in part.spiketrains]

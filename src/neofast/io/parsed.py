@@ -59,6 +59,10 @@ class ParsedIO(BaseIO):
             False gives the containers alone.
         **options
             What the format needs to be told.
+
+        Returns
+        -------
+        list of Block
         """
         check_cascade(cascade)
         options = self._checked(options)
@@ -73,7 +77,17 @@ class ParsedIO(BaseIO):
         return blocks
 
     def read(self, lazy: bool = False, **kargs: Any) -> list[Block]:
-        """Return the whole content as a list of Blocks. The arguments are those of `read_all_blocks`."""
+        """Return the whole content as a list of Blocks. The arguments are those of `read_all_blocks`.
+
+        Parameters
+        ----------
+        lazy : bool
+        **kargs
+
+        Returns
+        -------
+        list of Block
+        """
         return self.read_all_blocks(lazy, **kargs)
 
     def _read_one(self, index: int, lazy: bool, **options: Any) -> Block:
@@ -81,14 +95,37 @@ class ParsedIO(BaseIO):
         return blocks[check_index(index, len(blocks), "block_index")]
 
     def read_block(self, lazy: bool = False, *, block_index: int = 0, **kargs: Any) -> Block:
-        """Return one Block. The other arguments are those of `read_all_blocks`."""
+        """Return one Block. The other arguments are those of `read_all_blocks`.
+
+        Parameters
+        ----------
+        lazy : bool
+        block_index : int
+        **kargs
+
+        Returns
+        -------
+        Block
+        """
         check_lazy(lazy)
         return self._read_one(block_index, lazy, **kargs)
 
     def read_segment(
         self, lazy: bool = False, *, block_index: int = 0, seg_index: int = 0, cascade: bool | str = True, **kargs: Any
     ) -> Segment:
-        """Return one Segment, with no parent. The other arguments are those of `read_all_blocks`."""
+        """Return one Segment, with no parent. The other arguments are those of `read_all_blocks`.
+
+        Parameters
+        ----------
+        lazy : bool
+        block_index, seg_index : int
+        cascade : {True, False, "lazy"}
+        **kargs
+
+        Returns
+        -------
+        Segment
+        """
         check_lazy(lazy)
         segments = self._read_one(block_index, lazy or not cascade, cascade=cascade or True, **kargs).segments
         segment = segments[check_index(seg_index, len(segments), "seg_index")]

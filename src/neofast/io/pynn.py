@@ -88,20 +88,45 @@ class _PyNNIO(ParsedIO):
         ]
 
     def read_analogsignal(self, lazy: bool = False) -> AnalogSignal:
-        """Return the (first) signal, which has a channel for each cell."""
+        """Return the (first) signal, which has a channel for each cell.
+
+        Parameters
+        ----------
+        lazy : bool
+
+        Returns
+        -------
+        AnalogSignal
+        """
         if not (signals := self.read_segment(lazy).analogsignals):
             raise ValueError(f"{self.filename} holds spikes, not a signal")
         return signals[0]
 
     def read_spiketrain(self, lazy: bool = False, channel_index: int = 0) -> SpikeTrain:
-        """Return the train of one cell."""
+        """Return the train of one cell.
+
+        Parameters
+        ----------
+        lazy : bool
+        channel_index : int
+            The cell's number.
+
+        Returns
+        -------
+        SpikeTrain
+        """
         for train in self.read_segment(lazy).spiketrains:
             if train.annotations["channel_index"] == channel_index:
                 return train
         raise IndexError(f"{self.filename} holds no spike train of cell {channel_index}")
 
     def write_segment(self, segment: Segment) -> None:
-        """Write a Segment's AnalogSignals, in the unit of the first, or if it has none its SpikeTrains."""
+        """Write a Segment's AnalogSignals, in the unit of the first, or if it has none its SpikeTrains.
+
+        Parameters
+        ----------
+        segment : Segment
+        """
         require_kind(segment, Segment, self)
         sources = [loaded(item) for item in segment.analogsignals or segment.spiketrains]
         if not sources:

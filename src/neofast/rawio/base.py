@@ -129,7 +129,16 @@ class BaseRawIO:
         return self._parsed("nb_block")
 
     def segment_count(self, block_index: int) -> int:
-        """Return the number of segments in a block."""
+        """Return the number of segments in a block.
+
+        Parameters
+        ----------
+        block_index : int
+
+        Returns
+        -------
+        int
+        """
         return self._parsed("nb_segment")[check_index(block_index, self.block_count(), "block_index")]
 
     def signal_streams_count(self) -> int:
@@ -137,7 +146,16 @@ class BaseRawIO:
         return len(self._parsed("signal_streams"))
 
     def signal_channels_count(self, stream_index: int) -> int:
-        """Return the number of channels in a stream."""
+        """Return the number of channels in a stream.
+
+        Parameters
+        ----------
+        stream_index : int
+
+        Returns
+        -------
+        int
+        """
         return len(self._rows(stream_index))
 
     def spike_channels_count(self) -> int:
@@ -180,11 +198,29 @@ class BaseRawIO:
         return *self._segment_at(block_index, seg_index), self._get_stream_index_from_arg(stream_index)
 
     def segment_t_start(self, block_index: int, seg_index: int) -> float:
-        """Return the time at which a segment starts, in seconds."""
+        """Return the time at which a segment starts, in seconds.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+
+        Returns
+        -------
+        float
+        """
         return self._segment_t_start(*self._segment_at(block_index, seg_index))
 
     def segment_t_stop(self, block_index: int, seg_index: int) -> float:
-        """Return the time at which a segment ends, in seconds."""
+        """Return the time at which a segment ends, in seconds.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+
+        Returns
+        -------
+        float
+        """
         return self._segment_t_stop(*self._segment_at(block_index, seg_index))
 
     # Signals
@@ -199,11 +235,31 @@ class BaseRawIO:
         return np.array([places[text] for text in wanted], np.int64)
 
     def channel_name_to_index(self, stream_index: int, channel_names: list[str]) -> np.ndarray:
-        """Return the indexes, within a stream, of the channels with these names."""
+        """Return the indexes, within a stream, of the channels with these names.
+
+        Parameters
+        ----------
+        stream_index : int
+        channel_names : list of str
+
+        Returns
+        -------
+        ndarray
+        """
         return self._find_channels(stream_index, "name", channel_names)
 
     def channel_id_to_index(self, stream_index: int, channel_ids: list[str]) -> np.ndarray:
-        """Return the indexes, within a stream, of the channels with these ids."""
+        """Return the indexes, within a stream, of the channels with these ids.
+
+        Parameters
+        ----------
+        stream_index : int
+        channel_ids : list of str
+
+        Returns
+        -------
+        ndarray
+        """
         return self._find_channels(stream_index, "id", channel_ids)
 
     def _get_channel_indexes(self, stream_index: int, indexes: Any, names: Any, ids: Any) -> Channels:
@@ -214,15 +270,47 @@ class BaseRawIO:
         return check_channels(indexes, len(self._rows(stream_index)))
 
     def get_signal_size(self, block_index: int, seg_index: int, stream_index: int | None = None) -> int:
-        """Return the number of samples that a stream has in a segment."""
+        """Return the number of samples that a stream has in a segment.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        stream_index : int, optional
+            Needed if there are several streams.
+
+        Returns
+        -------
+        int
+        """
         return self._get_signal_size(*self._signal_at(block_index, seg_index, stream_index))
 
     def get_signal_t_start(self, block_index: int, seg_index: int, stream_index: int | None = None) -> float:
-        """Return the time of a stream's first sample in a segment, in seconds."""
+        """Return the time of a stream's first sample in a segment, in seconds.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        stream_index : int, optional
+            Needed if there are several streams.
+
+        Returns
+        -------
+        float
+        """
         return self._get_signal_t_start(*self._signal_at(block_index, seg_index, stream_index))
 
     def get_signal_sampling_rate(self, stream_index: int | None = None) -> float:
-        """Return a stream's sampling rate in Hz."""
+        """Return a stream's sampling rate in Hz.
+
+        Parameters
+        ----------
+        stream_index : int, optional
+            Needed if there are several streams.
+
+        Returns
+        -------
+        float
+        """
         return float(self._field(stream_index, "sampling_rate")[0])
 
     def get_analogsignal_chunk(
@@ -277,7 +365,23 @@ class BaseRawIO:
         channel_names: list[str] | None = None,
         channel_ids: list[str] | None = None,
     ) -> np.ndarray:
-        """Return raw samples of the given channels in the units of the header: times gain, plus offset."""
+        """Return raw samples of the given channels in the units of the header: times gain, plus offset.
+
+        Parameters
+        ----------
+        raw_signal : ndarray
+            From `get_analogsignal_chunk`.
+        dtype : dtype
+            Of the result.
+        stream_index : int, optional
+            Needed if there are several streams.
+        channel_indexes, channel_names, channel_ids : optional
+            The channels that the samples are of; by default all.
+
+        Returns
+        -------
+        ndarray
+        """
         stream_index = self._get_stream_index_from_arg(stream_index)
         channels = self._get_channel_indexes(stream_index, channel_indexes, channel_names, channel_ids)
         chosen = slice(None) if channels is None else channels
@@ -298,13 +402,35 @@ class BaseRawIO:
     def get_analogsignal_buffer_description(
         self, block_index: int = 0, seg_index: int = 0, buffer_id: str | None = None
     ) -> dict[str, Any]:
-        """Return the path, offset, dtype, order and shape of the plain array in which a buffer is stored."""
+        """Return the path, offset, dtype, order and shape of the plain array in which a buffer is stored.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        buffer_id : str, optional
+            An id in `header["signal_buffers"]`; needed if there are several.
+
+        Returns
+        -------
+        dict
+        """
         return self._get_analogsignal_buffer_description(*self._segment_at(block_index, seg_index), buffer_id)
 
     # Spikes. Windows are in seconds and include both ends.
 
     def spike_count(self, block_index: int = 0, seg_index: int = 0, spike_channel_index: int = 0) -> int:
-        """Return the number of spikes that a channel has in a segment."""
+        """Return the number of spikes that a channel has in a segment.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        spike_channel_index : int
+            A row of `header["spike_channels"]`.
+
+        Returns
+        -------
+        int
+        """
         return self._spike_count(*self._spikes_at(block_index, seg_index, spike_channel_index))
 
     def get_spike_timestamps(
@@ -315,12 +441,37 @@ class BaseRawIO:
         t_start: float | None = None,
         t_stop: float | None = None,
     ) -> np.ndarray:
-        """Return spike times in the file's own ticks."""
+        """Return spike times in the file's own ticks.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        spike_channel_index : int
+            A row of `header["spike_channels"]`.
+        t_start, t_stop : float or Quantity, optional
+            The window, in seconds, with both ends. By default all.
+
+        Returns
+        -------
+        ndarray
+        """
         place = self._spikes_at(block_index, seg_index, spike_channel_index)
         return self._get_spike_timestamps(*place, *check_window(t_start, t_stop))
 
     def rescale_spike_timestamp(self, spike_timestamps: np.ndarray, dtype: DTypeLike = "float64") -> np.ndarray:
-        """Return spike ticks as seconds."""
+        """Return spike ticks as seconds.
+
+        Parameters
+        ----------
+        spike_timestamps : ndarray
+            From `get_spike_timestamps`.
+        dtype : dtype
+            Of the result.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._rescale_spike_timestamp(spike_timestamps, dtype)
 
     def get_spike_raw_waveforms(
@@ -331,21 +482,59 @@ class BaseRawIO:
         t_start: float | None = None,
         t_stop: float | None = None,
     ) -> np.ndarray | None:
-        """Return raw waveforms shaped (spike, channel, sample), or None if there are none."""
+        """Return raw waveforms shaped (spike, channel, sample), or None if there are none.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        spike_channel_index : int
+            A row of `header["spike_channels"]`.
+        t_start, t_stop : float or Quantity, optional
+            The window, in seconds, with both ends. By default all.
+
+        Returns
+        -------
+        ndarray or None
+        """
         place = self._spikes_at(block_index, seg_index, spike_channel_index)
         return self._get_spike_raw_waveforms(*place, *check_window(t_start, t_stop))
 
     def rescale_waveforms_to_float(
         self, raw_waveforms: np.ndarray, dtype: DTypeLike = "float32", spike_channel_index: int = 0
     ) -> np.ndarray:
-        """Return raw waveforms in the units of the header."""
+        """Return raw waveforms in the units of the header.
+
+        Parameters
+        ----------
+        raw_waveforms : ndarray
+            From `get_spike_raw_waveforms`.
+        dtype : dtype
+            Of the result.
+        spike_channel_index : int
+            A row of `header["spike_channels"]`.
+
+        Returns
+        -------
+        ndarray
+        """
         channel = self._parsed("spike_channels")[spike_channel_index]
         return (np.asarray(raw_waveforms, np.float64) * channel["wf_gain"] + channel["wf_offset"]).astype(dtype)
 
     # Events and epochs
 
     def event_count(self, block_index: int = 0, seg_index: int = 0, event_channel_index: int = 0) -> int:
-        """Return the number of events or epochs that a channel has in a segment."""
+        """Return the number of events or epochs that a channel has in a segment.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        event_channel_index : int
+            A row of `header["event_channels"]`.
+
+        Returns
+        -------
+        int
+        """
         return self._event_count(*self._events_at(block_index, seg_index, event_channel_index))
 
     def get_event_timestamps(
@@ -356,20 +545,61 @@ class BaseRawIO:
         t_start: float | None = None,
         t_stop: float | None = None,
     ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-        """Return times and durations (None for events) in the file's own ticks, and labels. Epochs count by onset."""
+        """Return times and durations (None for events) in the file's own ticks, and labels. Epochs count by onset.
+
+        Parameters
+        ----------
+        block_index, seg_index : int
+        event_channel_index : int
+            A row of `header["event_channels"]`.
+        t_start, t_stop : float or Quantity, optional
+            The window, in seconds, with both ends. By default all.
+
+        Returns
+        -------
+        times, durations, labels : ndarray
+        """
         place = self._events_at(block_index, seg_index, event_channel_index)
         return self._get_event_timestamps(*place, *check_window(t_start, t_stop))
 
     def rescale_event_timestamp(
         self, event_timestamps: np.ndarray, dtype: DTypeLike = "float64", event_channel_index: int = 0
     ) -> np.ndarray:
-        """Return event ticks as seconds."""
+        """Return event ticks as seconds.
+
+        Parameters
+        ----------
+        event_timestamps : ndarray
+            From `get_event_timestamps`.
+        dtype : dtype
+            Of the result.
+        event_channel_index : int
+            A row of `header["event_channels"]`.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._rescale_event_timestamp(event_timestamps, dtype, event_channel_index)
 
     def rescale_epoch_duration(
         self, raw_duration: np.ndarray, dtype: DTypeLike = "float64", event_channel_index: int = 0
     ) -> np.ndarray:
-        """Return durations in ticks as seconds."""
+        """Return durations in ticks as seconds.
+
+        Parameters
+        ----------
+        raw_duration : ndarray
+            From `get_event_timestamps`.
+        dtype : dtype
+            Of the result.
+        event_channel_index : int
+            A row of `header["event_channels"]`.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._rescale_epoch_duration(raw_duration, dtype, event_channel_index)
 
     # What proxies use. The defaults serve readers that fill in only Neo's methods.

@@ -11,7 +11,8 @@ import numpy as np
 from neofast._core.formats.decoder import Scale
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.engine.files import list_files
-from neofast.rawio.engine.reports import parsing, report
+from neofast.rawio.engine.reports import report
+from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.source import Channels, ChunkedSource, Source
 from neofast.rawio.engine.text import natural_key
 
@@ -144,19 +145,11 @@ def find_parts(path: Path, extensions: Sequence[str], numbering: re.Pattern[str]
     return sorted(found, key=lambda file: natural_key(file.stem))
 
 
-def open_parts(paths: list[Path], open_part: Callable[[Path], _T], format_name: str) -> dict[Path, _T]:
+def open_parts(paths: list[Path], open_part: Callable[[Path], _T]) -> dict[Path, _T]:
     """Open each file. One that cannot be read is left out with a warning, unless none can."""
-    if len(paths) == 1:
-        return {paths[0]: open_part(paths[0])}
-    parts, errors = {}, []
+    parts, salvage = {}, Salvage()
     for path in paths:
-        try:
-            with parsing(path, format_name):
-                parts[path] = open_part(path)
-        except NeoReadWriteError as error:
-            errors.append(error)
-    if not parts:
-        raise errors[0]
-    for failure in errors:
-        report("unreadable", f"{failure}; that file is left out")
+        with salvage.part(path):
+            parts[path] = open_part(path)
+    salvage.finish(parts)
     return parts

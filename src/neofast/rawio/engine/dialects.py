@@ -80,7 +80,7 @@ class Text:
 
     def filled(self) -> Iterator[Line]:
         """Yield the lines that are neither empty nor comments."""
-        return (line for line in self.lines() if not (line.is_empty or line.is_comment))
+        return (line for line in self.lines() if line.text[:1].isalnum() or not (line.is_empty or line.is_comment))
 
     def last_filled(self, count: int) -> list[Line]:
         """Return the last of those."""
@@ -167,7 +167,11 @@ def find_dialect(text: Text, delimiter: str | None = None, decimal: str | None =
 
 def declared_delimiter(head: list[Line]) -> str | None:
     """Return the delimiter that Excel's first line, `sep=;`, names."""
-    return declared[1] if head and (declared := re.fullmatch(r'"?sep=(.)"?', head[0].text)) else None
+    return (
+        declared[1]
+        if head and "sep=" in head[0].text and (declared := re.fullmatch(r'"?sep=(.)"?', head[0].text))
+        else None
+    )
 
 
 def _find_delimiter(data: list[Line], head: list[Line], decimal: str | None, wide: bool) -> str:

@@ -127,11 +127,15 @@ def _counts(text: Text, dialect: Dialect) -> bool:
 def parse_cells(text: Text) -> list[tuple[int, list[str]]]:
     """Return the number and the cells of each row of a table that holds text, headings too."""
     lines = list(text.filled())
-    keyed = [line for line in lines if _BEGINS_WITH_KEY.match(line.text)] or lines
-    samples = [re.sub(r'"[^"]*"', "", line.text) for line in keyed[-20:]]
-    counts = {mark: sum(mark in sample for sample in samples) for mark in "\t;,|"}
-    usual = next((mark for mark, count in counts.items() if 2 * count > len(samples)), None)
-    dialect = Dialect(declared_delimiter(lines) or usual or next(filter(counts.get, counts), " "))
+    last = [line.text for line in lines[-8:]]
+    samples = [
+        re.sub(r'"[^"]*"', "", one) if '"' in one else one for one in [*filter(_BEGINS_WITH_KEY.match, last)] or last
+    ]
+    found = [mark for mark in "\t;,|" if mark in "".join(samples)]
+    usual = (mark for mark in found if 2 * sum(mark in sample for sample in samples) > len(samples))
+    dialect = Dialect(declared_delimiter(lines) or next(usual, found[0] if found else " "))
+    if b'"' not in text.data:
+        return [(line.number, dialect.split(line.text)) for line in lines]
     rows, index = [], 0
     while index < len(lines):
         count = _lines_of_row(lines, index)

@@ -94,7 +94,7 @@ class IntanRawIO(DescribedRawIO):
     def describe(self) -> Recording:
         path = as_path(self.filename)
         paths = find_parts(self._locate(path) or path, ("rhd", "rhs"), _DATE_AND_TIME, self.join_files)
-        parts = open_parts(paths, self._open, "Intan")
+        parts = open_parts(paths, self._open)
         recordings, lines, earlier = [], Lines(), None
         for path, (header, stored) in parts.items():
             if earlier:
@@ -141,7 +141,17 @@ class IntanRawIO(DescribedRawIO):
         return Recording([BlockData(segments)], streams, event_channels=events)
 
     def get_intan_timestamps(self, i_start: int | None = None, i_stop: int | None = None) -> np.ndarray:
-        """Return the sample numbers that the file stores, for this slice of all its amplifier samples."""
+        """Return the sample numbers that the file stores, for this slice of all its amplifier samples.
+
+        Parameters
+        ----------
+        i_start, i_stop : int, optional
+            By default all.
+
+        Returns
+        -------
+        ndarray
+        """
         self._parsed("signal_streams")
         if self._timestamps is None:
             raise MissingFileError(f"cannot read the timestamps of {self.source_name()}: there is no time.dat")

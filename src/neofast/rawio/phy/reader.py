@@ -1,5 +1,6 @@
 """The spikes of a Phy folder, split by cluster in one pass."""
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from neofast.rawio.description import BlockData, Clock, Later, Recording, Segmen
 from neofast.rawio.engine.files import PathLike, list_files, peek
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.reports import report
-from neofast.rawio.phy.tables import read_labels, read_sample_rate
+from neofast.rawio.phy.tables import TABLES, read_labels, read_sample_rate
 
 _KILOSORT_DEFAULT_RATE = 30_000.0
 _COUNTED_IDS = 1 << 22
@@ -81,7 +82,7 @@ class PhyRawIO(DescribedRawIO):
         folder = path.parent if path.name.lower() in _ENTRY_POINTS and path.is_file() else path
         if not folder.is_dir():
             return None
-        files = _files(folder)
+        files = {path.name.lower(): path for path in list_files(folder, "npy")}
         is_sorted = "spike_times.npy" in files and ("spike_clusters.npy" in files or "spike_templates.npy" in files)
         if "spike_electrode_indices.npy" in files:  # Open Ephys saves its online sorting under the same names
             return None
@@ -90,13 +91,13 @@ class PhyRawIO(DescribedRawIO):
     def describe(self) -> Recording:
         folder = Path(os.fsdecode(self.dirname))
         folder = folder.parent if folder.is_file() else folder
-        files = _files(folder)
+        files = {path.name.lower(): path for path in list_files(folder, "npy", "py", *TABLES)}
         times, clusters, columns = self._open_columns(folder, files)
         rate = self._rate(folder, files)
-        count = _common_length([times, clusters])
+        count = min(_length(times), _length(clusters))
         features, feature_channels = self._open_features(folder, files, times, count)
         shared = Later(_sort, times, clusters, columns, count, features is not None)
-        sorting, labels = shared(), read_labels(folder)
+        sorting, labels = shared(), read_labels(folder, [path for name, path in files.items() if name.endswith(TABLES)])
         self.unit_labels = sorting.ids.tolist()
         templates = _templates_of_units(sorting)
         units, spikes = [], []
@@ -159,10 +160,6 @@ class PhyRawIO(DescribedRawIO):
         return rate
 
 
-def _files(folder: Path) -> dict[str, Path]:
-    return {path.name.lower(): path for path in list_files(folder, "npy", "py")}
-
-
 def _column(path: Path) -> NpyFile:
     file = NpyFile(path)
     if file.dtype.kind not in "iuf" or file.dtype.itemsize > 8 or sum(length > 1 for length in file.shape) > 1:
@@ -188,12 +185,14 @@ def _side_file(open_file: Callable[[Path], NpyFile], path: Path, times: NpyFile,
 
 
 def _length(file: NpyFile) -> int:
-    return len(file) if len(file.shape) == 3 else int(np.prod(file.shape))
+    return len(file) if len(file.shape) == 3 else math.prod(file.shape)
 
 
 def _common_length(files: list[NpyFile]) -> int:
     """Return the number of spikes. Only a file that was cut short may hold fewer than the others."""
-    stated = {Path(file.file.path).name: _length(file) if len(file) == file.stated else file.stated for file in files}
+    stated = {
+        os.path.basename(file.file.path): _length(file) if len(file) == file.stated else file.stated for file in files
+    }
     if len(set(stated.values())) > 1:
         raise ValueError(f"its files differ in their number of spikes: {stated}")
     return min(map(_length, files))

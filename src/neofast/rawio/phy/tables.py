@@ -22,6 +22,7 @@ _RESERVED = ("id", "cluster_id", "templates", "file_origin", "__array_annotation
 _DIGITS_AND_MARKS = re.compile(r"[-+0-9.,e ]+|nan", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[0-9][., ][0-9]{3}(?![0-9])")
 _KEYS = ("clusterid", "cluster", "unitid", "unit")
+TABLES = ("tsv", "csv")
 _SUMMARY = "cluster_info"
 
 _Column = dict[int, str]
@@ -42,10 +43,13 @@ def read_sample_rate(path: Path) -> float:
     return float(text)
 
 
-def read_labels(folder: Path) -> dict[int, dict[str, Any]]:
-    """Return each cluster's annotations, from all tables that have a row for each cluster."""
+def read_labels(folder: Path, paths: list[Path] | None = None) -> dict[int, dict[str, Any]]:
+    """Return each cluster's annotations, from all tables that have a row for each cluster.
+
+    `paths` spares the listing of the folder.
+    """
     labels: dict[int, dict[str, Any]] = {}
-    for name, sources in _columns(folder).items():
+    for name, sources in _columns(list_files(folder, *TABLES) if paths is None else paths).items():
         for path, column in _counted(name, sources):
             for cluster, value in _values(column, name, path).items():
                 labels.setdefault(cluster, {})[name] = value
@@ -54,7 +58,7 @@ def read_labels(folder: Path) -> dict[int, dict[str, Any]]:
 
 def read_groups(folder: Path) -> dict[int, str]:
     """Return the label, such as "good", of each cluster that has one in Phy's column `group`."""
-    columns = _columns(folder)
+    columns = _columns(list_files(folder, *TABLES))
     sources = columns.get("group", [])
     if not any(_is_own(path, "group") for path, _ in sources):  # sorters fill that file under a heading of their own
         every = (source for found in columns.values() for source in found)
@@ -63,10 +67,10 @@ def read_groups(folder: Path) -> dict[int, str]:
     return {cluster: text for cluster, text in groups.items() if text}
 
 
-def _columns(folder: Path) -> dict[str, list[tuple[Path, _Column]]]:
+def _columns(paths: list[Path]) -> dict[str, list[tuple[Path, _Column]]]:
     """Return, by name, the columns of all tables."""
     columns: dict[str, list[tuple[Path, _Column]]] = {}
-    for path in list_files(folder, "tsv", "csv"):
+    for path in paths:
         try:
             for name, column in _read_table(path).items():
                 columns.setdefault(name, []).append((path, column))
@@ -87,6 +91,8 @@ def _is_own(path: Path, name: str) -> bool:
 
 def _counted(name: str, sources: list[tuple[Path, _Column]]) -> list[tuple[Path, _Column]]:
     """Return the sources of a column that count, each of which overrides those before it."""
+    if len(sources) == 1:
+        return sources
     summaries = [source for source in sources if source[0].stem.lower() == _SUMMARY]
     others = [source for source in sources if source[0].stem.lower() != _SUMMARY]
     others.sort(key=lambda source: _is_own(source[0], name))
@@ -99,7 +105,8 @@ def _counted(name: str, sources: list[tuple[Path, _Column]]) -> list[tuple[Path,
 
 def _read_table(path: Path) -> dict[str, _Column]:
     """Return the columns of a table of clusters; none of any other table."""
-    if not _is_phys(path) and not _names_a_key(path):
+    is_phys = _is_phys(path)
+    if not is_phys and not _names_a_key(path):
         return {}
     rows = parse_cells(Text(read_text(path)))
     names, key, body = _find_heading(path, rows)
@@ -113,7 +120,7 @@ def _read_table(path: Path) -> dict[str, _Column]:
         elif any(cells[len(names) :]):
             report("cells", f"line {number} of {path} is left out: it has more cells than the {len(names)} headings")
         elif (earlier := found.setdefault(int(match[1]), cells)) is not cells:
-            if not _is_phys(path):  # a row for each spike, say
+            if not is_phys:  # a row for each spike, say
                 return {}
             if earlier != cells:
                 report("twice", f"line {number} of {path} is left out: an earlier one is about cluster {match[1]} too")
@@ -128,6 +135,8 @@ def _names_a_key(path: Path) -> bool:
 def _find_heading(path: Path, rows: list[tuple[int, list[str]]]) -> tuple[list[str], int, list[tuple[int, list[str]]]]:
     """Return the names of the columns, the place of the clusters' numbers, and the rows below."""
     first = next((index for index, (_, cells) in enumerate(rows) if any(map(_ID.fullmatch, cells[:2]))), len(rows))
+    if first == 1 and "cluster_id" in rows[0][1]:  # as Phy and the sorters write it
+        return rows[0][1], rows[0][1].index("cluster_id"), rows[1:]
     for index, (_, names) in reversed(list(enumerate(rows[: first + 3]))):
         plain = [re.sub("[ _-]", "", name.lower()) for name in names]
         keys = [plain.index(key) for key in (*_KEYS, *["id"] * _is_phys(path)) if key in plain]

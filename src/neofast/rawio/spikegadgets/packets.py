@@ -19,7 +19,7 @@ _END = b"</Configuration>"
 _MARKER = 0x55
 _CHECKED_MARKERS = 32
 _MOST_STRETCHES = 1000
-_BRANCHES, _SCANNED_WHOLE = 32, 8192
+_BRANCHES, _SCANNED_WHOLE = 16, 8192
 
 
 def read_configuration(file: MappedFile) -> tuple[Element, int]:
@@ -55,18 +55,19 @@ class Packets:
 
     def are_confirmed(self) -> bool:
         """Tell whether the first packets bear out this layout: by their markers, or two of them by their counters."""
-        count = min(_CHECKED_MARKERS, -((self.start - self.file.size) // self.size))
-        marked = self._field("u1", 0, np.arange(count)) == _MARKER
+        length = min(self.file.size - self.start, (_CHECKED_MARKERS - 1) * self.size + 1)
+        count = len(marked := read_records(self.file, np.uint8, self.start, length)[:: self.size] == _MARKER)
         if marked.all():
             return True
         return count > 2 and marked[:2].all() and np.diff(self._field("<u4", self.counter, np.arange(2)))[0] == 1
 
     def find_sound(self) -> tuple[list[tuple[int, int]], Counter]:
         """Return the first byte and the number of each stretch of sound packets, and the counter of them all."""
-        stretches, firsts, total, start = list[tuple[int, int]](), [], 0, self.start
+        stretches, firsts, counts, total, start = list[tuple[int, int]](), [], [], 0, self.start
         while True:
             count, breaks = self._count_from(start), [np.zeros(1, np.int64)]
-            stray = replace(self, start=start)._search(0, count - 1, breaks) if count > 1 else None
+            part = replace(self, start=start)
+            stray = part._search(0, count - 1, breaks) if count > 1 else None
             places = np.concatenate(breaks)
             if stray is None:
                 count, following = whole_records(self.file, self.size, start), self.file.size
@@ -75,17 +76,16 @@ class Packets:
                 while stray - 1 in jumps:  # it has the marker by chance
                     stray -= 1
                 count, following = self._skip_damage(start, stray, len(stretches) < _MOST_STRETCHES)
-            firsts.append(places[places < count] + total)
+            firsts.append((places := places[places < count]) + total)
+            counts.append(part._field("<u4", self.counter, places))
             stretches.append((start, count))
             total, start = total + count, following
             if not self._count_from(start):
                 break
-        stamps, starts = self.lanes(stretches, "<u4", [self.counter]), np.concatenate(firsts)
+        stamps = self.lanes(stretches, "<u4", [self.counter])
         if not total:
             return stretches, Counter(stamps, np.zeros(1, np.int64), np.zeros(1, np.int64), 0)
-        counts = np.empty((len(starts), 1, 1), np.uint32)
-        stamps.read_windows(starts, None, counts, None)
-        return stretches, Counter.of_runs(stamps, starts, counts.ravel().astype(np.int64), total)
+        return stretches, Counter.of_runs(stamps, np.concatenate(firsts), np.concatenate(counts), total)
 
     def lanes(self, stretches: list[tuple[int, int]], dtype: str, offsets: list[int]) -> Source:
         """Describe the channels at these offsets."""

@@ -28,9 +28,7 @@ _PART_NUMBER = re.compile(r"[._]part\d+$", re.IGNORECASE)
 _CHIP_CHANNELS = 32
 
 
-class _Electrode(NamedTuple):
-    trode: Element
-    channel: Element
+_Electrode = tuple[Element, Element]  # a trode, and one of its channels
 
 
 class _File(NamedTuple):
@@ -95,7 +93,7 @@ class SpikeGadgetsRawIO(DescribedRawIO):
 
     def describe(self) -> Recording:
         paths = find_parts(as_path(self.filename), ["rec"], _PART_NUMBER, self.join_files)
-        parts = open_parts(paths, self._open, "SpikeGadgets")
+        parts = open_parts(paths, self._open)
         recordings, lines, earlier = [], Lines(), None
         for path, part in parts.items():
             if earlier:
@@ -161,7 +159,7 @@ class SpikeGadgetsRawIO(DescribedRawIO):
         texts = [scales.get(number, shared) for number in order]  # one that is in no trode has the common scale
         if None in texts:
             self.logger.warning("%s gives no spikeScalingToUv for some channels: they have no unit", self.source_name())
-        unlisted = _Electrode(Element("", id=""), Element(""))
+        unlisted = Element("", id=""), Element("")
         rows = [(number, *electrodes.get(number, unlisted)) for number in order]
         if spikes.get("device") in NEUROPIXELS:
             names = [f"probe{channel.get('spikeSortingGroup', '0')}_chan{number}" for number, _, channel in rows]
@@ -181,9 +179,7 @@ def _child(root: Element, tag: str) -> Element:
 def _electrodes(spikes: Element, total: int) -> dict[int, _Electrode]:
     """Return the configured electrodes by hardware channel."""
     electrodes = {
-        int(channel.attrib["hwChan"]): _Electrode(trode, channel)
-        for trode in spikes
-        for channel in trode.iter("SpikeChannel")
+        int(channel.attrib["hwChan"]): (trode, channel) for trode in spikes for channel in trode.iter("SpikeChannel")
     }
     if outside := [number for number in electrodes if not 0 <= number < total]:
         raise ValueError(f"a trode has the hardware channel {outside[0]}, but numChannels is {total}")

@@ -96,7 +96,7 @@ def find_files(path: Path, with_triggers: bool = False) -> list[StreamFile]:
         if lack and not (list(group) == ["meta"] and _stem(group["meta"]) in split):
             report("missing", f"{lack}, so that stream is left out")
     files = []
-    for meta, header in open_parts(list(whole), read_header, "SpikeGLX").items():
+    for meta, header in open_parts(list(whole), read_header).items():
         group = whole[meta]
         files.append(StreamFile(header, group.get("bin") or group["cbin"], None if "bin" in group else group["ch"]))
     distinct: dict[Path, StreamFile] = {}

@@ -63,7 +63,7 @@ def _map_rows(meta: Meta, key: str, channels: list[int]) -> np.ndarray | None:
             raise ValueError(f"{key} has {len(rows)} rows for {len(channels)} channels")
         rows = [rows[channel] for channel in channels]  # a tool dropped channels and left the map whole
     try:
-        places = np.array([row.split(":")[:4] for row in rows], np.float64)
+        places = np.loadtxt(rows, delimiter=":", comments=None, ndmin=2)[:, :4] if all(rows) else np.empty((0, 0))
     except ValueError:
         places = np.empty((0, 0))
     if places.shape[1] < 3 or not (np.abs(places) < 1e9).all():

@@ -1,5 +1,6 @@
 """What a header says of the columns in its file: their names, kinds and gains, and the digital lines in them."""
 
+import contextlib
 import itertools
 from dataclasses import dataclass
 from pathlib import Path
@@ -125,7 +126,12 @@ def _acquired_counts(meta: Meta, device: _Device, saved: list[int]) -> list[int]
 
 def _channel_map(meta: Meta) -> dict[int, str]:
     """Return the channels' names by their index among all that were acquired. A row reads `name;index:order`."""
-    rows = (row.partition(";") for row in meta.table("snsChanMap")[1])
+    whole = meta.table("snsChanMap")[1]
+    cells = ";".join(whole).replace(":", ";").split(";")
+    if len(cells) == 3 * len(whole) and "".join(cells[1::3]).isdecimal() and len(max(cells[1::3], key=len)) < 9:
+        with contextlib.suppress(ValueError):  # the usual form, read several times as fast
+            return dict(zip(map(int, cells[1::3]), cells[::3], strict=True))
+    rows = (row.partition(";") for row in whole)
     return {count(place.partition(":")[0], "an index in snsChanMap"): name for name, _, place in rows}
 
 

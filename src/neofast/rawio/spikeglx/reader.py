@@ -53,6 +53,18 @@ class SpikeGLXRawIO(DescribedRawIO):
         Joins gates and triggers across gaps up to this long, which are closed.
     fill_gap_value : int or NaN, optional
         Joins them with the gaps filled, so that every sample keeps its time.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from neofast.io import SpikeGLXIO
+    >>> from neofast.rawio.spikeglx.synthetic import write_recording
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     signal = SpikeGLXIO(write_recording(folder, seconds=0.1)).read_segment().analogsignals[0]
+    >>> signal.name, signal.shape
+    ('imec0.ap', (3000, 384))
+    >>> signal.array_annotations["y"].magnitude[:4].tolist()
+    [0.0, 0.0, 20.0, 20.0]
     """
 
     name = "SpikeGLX"
@@ -117,7 +129,7 @@ class SpikeGLXRawIO(DescribedRawIO):
     def describe(self) -> Recording:
         files = sorted(find_files(as_path(self.dirname), self.join_files), key=lambda file: file.segment)
         by_path = {file.data: file for file in files}
-        samples = open_parts(list(by_path), lambda path: _open_samples(by_path[path]), "SpikeGLX")
+        samples = open_parts(list(by_path), lambda path: _open_samples(by_path[path]))
         files = [file for file in files if file.data in samples]
         models = _first_of_each_stream(files)
         parts = [part for model in models.values() for part in _parts(model)]
@@ -206,7 +218,7 @@ def _parts(file: StreamFile) -> list[tuple[Stream, np.ndarray]]:
     is_sync = np.array(header.kinds) == "SY"
     for name, columns in ((file.stream, np.flatnonzero(~is_sync)), (f"{file.stream}-SYNC", np.flatnonzero(is_sync))):
         if names := [header.names[column] for column in columns.tolist()]:
-            ids = [f"{file.stream}#{channel}" for channel in names]
+            ids = list(map(f"{file.stream}#".__add__, names))
             stream = Stream(name, name, header.rate, names, header.units, header.gains[columns], 0.0, ids, file.stream)
             parts.append((stream, columns))
     return parts
