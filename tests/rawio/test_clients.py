@@ -1,8 +1,10 @@
 """What programs written for Neo need of a raw reader."""
 
 import os
+import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from neofast import NeoReadWriteError
 from neofast.io import SpikeGLXIO
 from neofast.rawio import mapping
+from neofast.rawio.spikeglx.synthetic import write_recording
 from neofast.rawio.xarray_utils import to_xarray_dataset, to_xarray_datatree
 from tests.formats.case import all_cases, write_case
 from tests.formats.spikeglx import np1_tags, write_pair
@@ -100,3 +103,54 @@ def test_xarray(tmp_path):
     assert_allclose(traces.sel(channel="imec0.ap#SY0")[9:2:-2], expected[9:2:-2, 6])
     assert_allclose(traces[5, [3, 1]], expected[5, [3, 1]])
     assert_allclose(to_xarray_datatree(case.open())["block0/segment1/imec0.ap"]["traces"], expected)
+
+
+def run_as_neo(program, *words):
+    start = "import neofast, sys; neofast.install_as_neo()\n"
+    words = [sys.executable, "-W", "ignore", "-c", start + program, *map(str, words)]
+    done = subprocess.run(words, capture_output=True, text=True, cwd=Path(__file__).parents[2], check=False)
+    assert done.returncode == 0, done.stdout + done.stderr[-3000:]
+
+
+COMPLIANCE = """
+import pathlib, runpy, traceback, numpy
+from tests.formats.case import all_cases
+checks, failed = runpy.run_path(sys.argv[1]), []
+names = "header_is_total check_signal_stream_buffer_hierachy count_element read_analogsignals read_spike_times"
+names += " read_spike_waveforms read_events has_annotations check_buffer_api"
+for name, write in all_cases().items():
+    if not name.startswith("storage"):
+        (folder := pathlib.Path(sys.argv[2], name)).mkdir()
+        reader = write(folder, numpy.random.default_rng(0)).open()
+        for check in names.split() if isinstance(reader, neofast.rawio.base.BaseRawIO) else ():
+            try:
+                if check != "check_buffer_api" or reader.has_buffer_description_api():
+                    checks[check](reader)
+            except Exception as error:
+                failed.append((name, check, repr(error), traceback.extract_tb(error.__traceback__)[1].line))
+sys.exit("\\n".join(map(str, failed)) or None)
+"""
+
+
+def test_every_reader_passes_neos_checks_of_compliance(tmp_path):
+    neo = pytest.importorskip("neo")
+    run_as_neo(COMPLIANCE, Path(neo.__file__).parent / "test" / "rawiotest" / "rawio_compliance.py", tmp_path)
+
+
+SPIKEINTERFACE = """
+import neo, spikeinterface.extractors
+recording = spikeinterface.extractors.read_spikeglx(sys.argv[1], stream_id="imec0.ap", all_annotations=True)
+assert not {"x", "y", "shank", "used", "saturation"} & set(recording.get_property_keys())
+assert recording.get_channel_locations()[2, 1] == 20
+assert type(recording.get_traces().base).__name__ == "PrivateMap" or sys.platform == "win32"
+signal = neo.io.SpikeGLXIO(sys.argv[1]).read_segment(lazy=True).analogsignals[0]
+assert float(signal.array_annotations["y"][2]) == 20
+"""
+
+
+def test_spikeinterface_gets_a_view_and_no_second_geometry(tmp_path, monkeypatch):
+    pytest.importorskip("spikeinterface")
+    monkeypatch.delenv("NEOFAST_ACCESS", raising=False)
+    run = write_recording(tmp_path, 0.01)
+    os.truncate(next(run.rglob("*.bin")), 770 * 60_000)
+    run_as_neo(SPIKEINTERFACE, run)

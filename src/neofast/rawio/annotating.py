@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from neofast._support.stand_in import answers_as_neo
 from neofast.rawio.description import Recording, SegmentData
 from neofast.rawio.tables import text_array
 
 SET_ASIDE = "__probe_annotations__"
+_OF_PROBES = ("x", "y", "shank", "probe", "used", "inter_sample_shift", "saturation")
 
 
 def minimal_annotations(header: dict[str, Any], stream_rows: list[np.ndarray], origin: str) -> dict[str, Any]:
@@ -37,6 +39,21 @@ def add_annotations(recording: Recording, tree: dict[str, Any]) -> None:
         _annotate(block_notes, block.annotations)
         for segment, notes in zip(block.segments, block_notes["segments"], strict=True):
             _annotate_segment(recording, segment, notes)
+    if answers_as_neo():
+        _set_probes_aside(tree)
+
+
+def _set_probes_aside(tree: dict[str, Any]) -> None:
+    """Leave the geometry to our own objects.
+
+    SpikeInterface finds its own, and would pass ours on too, to where NWB takes `x` and `y` for places in the brain.
+    """
+    for block_index, block in enumerate(tree["blocks"]):
+        for seg_index, segment in enumerate(block["segments"]):
+            for stream_index, signal in enumerate(segment["signals"]):
+                if "x" in (arrays := signal["__array_annotations__"]) or "saturation" in arrays:
+                    aside = {key: arrays.pop(key) for key in _OF_PROBES if key in arrays}
+                    tree.setdefault(SET_ASIDE, {})[block_index, seg_index, stream_index] = aside
 
 
 def _annotate_segment(recording: Recording, segment: SegmentData, notes: dict[str, Any]) -> None:

@@ -26,12 +26,14 @@ def view_of_file(source: Source, start: int, stop: int, channels: Channels) -> n
         source, start, stop = source.whole, source.start + start, source.start + stop
     if not (isinstance(source, Layout) and isinstance(source.file, MappedFile) and source._is_mapped):
         return None
-    size, (firsts, _) = source.stored.itemsize, source.runs(start, stop)
+    is_blocked = source.block_samples is not None or source.block_offsets is not None
+    firsts = source.runs(start, stop)[0].tolist() if is_blocked else [source.start + start * source.sample_stride]
+    size = source.stored.itemsize
     offsets = source.channel_offsets if channels is None else source.channel_offsets[channels]
-    steps = set(np.diff(offsets).tolist()) or {size}
-    if len(firsts) > 1 or len(steps) > 1 or min(steps) < size or not source.stored.isnative:
+    step = int(offsets[1] - offsets[0]) if width > 1 else size
+    if len(firsts) > 1 or step < size or (offsets[1:] - offsets[:-1] != step).any() or not source.stored.isnative:
         return None
-    first, strides = int(firsts[0] + offsets[0]), (source.sample_stride, steps.pop())
+    first, strides = int(firsts[0] + offsets[0]), (source.sample_stride, step)
     if any(place % size for place in (first, *strides)):  # compiled code may count on alignment
         return None
     source.file.check()
