@@ -282,6 +282,24 @@ def test_units_of_signals_are_those_of_the_header_and_are_understood(case):
         assert differs or np.allclose(signal.magnitude, values, rtol=1e-6, atol=0, equal_nan=True)
 
 
+def test_damage_to_one_file_of_several_loses_nothing_in_silence(case, tmp_path):
+    def amount():
+        return sum(item.size for segment in segments_of(case.open()) for item in segment.data_children)
+
+    files = [path for path in sorted(tmp_path.rglob("*")) if path.is_file() and path.name not in case.cut_unnoticed]
+    files, whole = [path for path in files if path.suffix != ".bin"], amount()  # in which any bytes are samples
+    for path in files[:: len(files) // 8 + 1] if len(files) > 1 else ():
+        content = path.read_bytes()
+        path.write_bytes(b"Z" * len(content))
+        try:
+            left, messages = with_warnings(amount)
+        except NeoReadWriteError as error:
+            assert str(tmp_path) in str(error)
+        else:
+            assert left >= whole or any(str(tmp_path) in message for message in messages), path.name
+        path.write_bytes(content)
+
+
 @pytest.mark.parametrize("check", CHECKS)
 def test_lifetime(case, tmp_path, check):
     check(case, tmp_path)
