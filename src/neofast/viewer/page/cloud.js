@@ -30,7 +30,8 @@ export function addCloud(figure, { alpha, joined = false }) {
     const [{ start: left, end: right }, { start: bottom, end: top }] = [figure.x_range, figure.y_range];
     const [across, up] = [width / (right - left), height / (top - bottom)];
     const bytes = new Uint8ClampedArray(4 * width * height);
-    const size = Math.round((joined ? 1 : 2) * devicePixelRatio);
+    const count = layers.reduce((sum, { xs }) => sum + xs.length, 0);
+    const size = Math.max(1, Math.round((joined ? 1 : count < 300 ? 4 : count < 1000 ? 3 : 2) * devicePixelRatio));
     for (const { xs, ys, place } of layers) {
       const colour = CHANNELS[place % CHANNELS.length];
       const dot = (x, y) => {

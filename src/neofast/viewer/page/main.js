@@ -5,7 +5,7 @@ import { showSorting } from "./curation.js";
 import { byId, element, say } from "./dom.js";
 import "./keys.js";
 import * as recording from "./recording.js";
-import { choose, chosen, on, state } from "./state.js";
+import { choose, chosen, on, remembered, state } from "./state.js";
 import { showTab } from "./tabs.js";
 import { unitTable } from "./units.js";
 
@@ -29,9 +29,9 @@ function loadScript(src) {
 async function openSorting() {
   showSorting(await ask("describe"));
   const known = new Set(state.sorting.units.map((unit) => unit.id));
-  const before = JSON.parse(sessionStorage.units ?? "[]").filter((unit) => known.has(unit));
+  const before = JSON.parse(remembered.units ?? "[]").filter((unit) => known.has(unit));
   choose(before.length ? before : unitTable.ids.slice(0, 1));
-  on("choice", () => (sessionStorage.units = JSON.stringify(chosen())));
+  on("choice", () => (remembered.units = JSON.stringify(chosen())));
   on("saved", showNotes);
   await recording.showSorted();
 }
@@ -49,7 +49,7 @@ async function start() {
   document.body.classList.toggle("sorted", about.sorted);
   const hasTraces = await recording.open(about.segments);
   if (about.sorted) {
-    showTab(sessionStorage.tab ?? (hasTraces ? "recording" : "units"));
+    showTab(remembered.tab ?? (hasTraces ? "recording" : "units"));
     const [panels] = await Promise.all([openPlots(), openSorting()]);
     await panels.start();
   }

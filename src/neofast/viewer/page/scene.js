@@ -2,7 +2,7 @@
 
 import { clamp, roundUp } from "./dom.js";
 import { drawSamples, paintEnvelopes, paintImage } from "./painting.js";
-import { chosen, colourOf } from "./state.js";
+import { chosen, colourOf, state } from "./state.js";
 
 const MARGIN = { left: 96, right: 14, bottom: 26 };
 const ROW = 15; // the height of a row of events
@@ -128,7 +128,7 @@ export class Scene {
     this.marked = [];
     if (!spikes) return;
     const choice = chosen();
-    const units = this.view.stream ? choice : [...new Set(spikes.units)].sort((a, b) => a - b);
+    const units = this.view.stream ? choice : state.sorting.units.map(({ id }) => id).sort((a, b) => a - b);
     const rowOf = new Map(units.map((unit, row) => [unit, row]));
     const rowHeight = this.view.stream ? 8 : height / units.length;
     const byUnit = new Map();

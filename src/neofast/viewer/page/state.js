@@ -7,6 +7,15 @@ export const state = {
   lasso: null, // {axes, corners}
 };
 
+/** What outlasts a reload. A browser may deny that to a frame in a notebook. */
+export const remembered = (() => {
+  try {
+    return sessionStorage;
+  } catch {
+    return {};
+  }
+})();
+
 const events = new EventTarget();
 export const on = (name, listener) => events.addEventListener(name, listener);
 export const emit = (name) => events.dispatchEvent(new Event(name));

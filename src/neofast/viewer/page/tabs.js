@@ -1,7 +1,7 @@
 // Which of the two tabs is shown. Only that one asks the server for anything.
 
 import { setPressed } from "./dom.js";
-import { emit } from "./state.js";
+import { emit, remembered } from "./state.js";
 
 const tabs = document.querySelector("nav");
 
@@ -11,7 +11,7 @@ export function showTab(name) {
   if (!document.body.classList.contains("sorted")) return;
   document.body.dataset.tab = name;
   setPressed(tabs, (button) => button.dataset.tab === name);
-  sessionStorage.tab = name;
+  remembered.tab = name;
   emit("tab");
 }
 

@@ -12,7 +12,7 @@ from neofast.viewer.units.pairing import Pairing, spread
 from neofast.viewer.units.templates import Templates
 
 COMPONENTS = 3
-_MEASURED_CHANNELS = 8
+_MEASURED_CHANNELS = _MOST_BY_COLUMN = 8
 _BATCH = 4096  # spikes
 
 
@@ -28,16 +28,20 @@ class StoredFeatures:
     """pc_features.npy, of which only the rows that are asked for are read."""
 
     def __init__(self, file: NpyFile, channels: np.ndarray, owners: np.ndarray) -> None:
-        self._file, self._layout = file, file.layout()
-        self.channels, self.owners = channels, owners
+        # Kilosort in MATLAB stores by column, where each further channel costs much, and lists the nearest first.
+        self._file, self.owners = file, owners
+        self.channels = channels[:, :_MOST_BY_COLUMN] if file.fortran_order else channels
 
     def read(self, rows: np.ndarray) -> np.ndarray:
         """Return (spike, component, place), where `channels[owners[row], place]` is the channel."""
         file, rows = self._file, rows.astype(np.int64)
-        values = np.empty((len(rows), *file.shape[1:]), self._layout.dtype if file.fortran_order else file.dtype)
         if file.fortran_order:
-            self._layout.read_windows(rows, None, values.reshape(len(rows), 1, -1), None)
+            lanes = np.arange(file.shape[1] * file.shape[2], dtype=np.int64).reshape(file.shape[1:])
+            lanes = lanes[:COMPONENTS, :_MOST_BY_COLUMN]
+            values = np.empty((len(rows), *lanes.shape), file.dtype.newbyteorder("="))
+            file.layout().read_windows(rows, lanes.flatten(), values.reshape(len(rows), 1, -1), None)
         else:  # a unit's rows lie all over the file, so a map would soon hold all of it
+            values = np.empty((len(rows), *file.shape[1:]), file.dtype)
             spans = [(offset, file.row_bytes) for offset in (file.start + rows * file.row_bytes).tolist()]
             _announce(file, spans)
             read_spans(file.file, spans, values.reshape(-1).view(np.uint8))
