@@ -26,7 +26,7 @@ _CORE = (
 _HOMES = {
     **dict.fromkeys(("core", "io", "rawio", "utils", "legacy", "analysis", "preprocessing", "sorting", "plot"), ""),
     **dict.fromkeys(_CORE, "core"),
-    "install_as_neo": "interop.as_neo",
+    "install_as_neo": "interop.standin.hook",
     "get_io": "io",
     "logging_handler": "_support.logs",
     "show_config": "_core.runtime.config",

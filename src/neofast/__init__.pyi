@@ -28,10 +28,10 @@ from neofast.core import PolygonRegionOfInterest as PolygonRegionOfInterest
 from neofast.core import RectangularRegionOfInterest as RectangularRegionOfInterest
 from neofast.core import Segment as Segment
 from neofast.core import SpikeTrain as SpikeTrain
-from neofast.interop.as_neo import install_as_neo as install_as_neo
 from neofast.interop.conversion import from_neo as from_neo
 from neofast.interop.conversion import to_neo as to_neo
 from neofast.interop.spikeinterface import to_spikeinterface as to_spikeinterface
+from neofast.interop.standin.hook import install_as_neo as install_as_neo
 from neofast.io import AlphaOmegaIO as AlphaOmegaIO
 from neofast.io import AsciiSignalIO as AsciiSignalIO
 from neofast.io import AsciiSpikeTrainIO as AsciiSpikeTrainIO

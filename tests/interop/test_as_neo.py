@@ -59,7 +59,7 @@ def test_neos_paths_give_our_objects_and_the_installed_neo_stays_out():
         from neo.core import *
         assert Segment is neofast.Segment and "Segment" in dir(neo)
 
-        from neofast.interop.neo_layout import HOMES, RENAMED
+        from neofast.interop.standin.paths import HOMES, RENAMED
         for path, homes in HOMES.items():
             for home in homes:
                 importlib.import_module(f"neofast.{home}")

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import neofast as nf
 from neofast.interop.borrowed import borrowed_class
-from neofast.interop.neo_layout import BORROWED
+from neofast.interop.borrowed_names import BORROWED
 from neofast.io.registry import IO_MODULES
 from tests.formats.brainvision import write_brainvision
 from tests.interop.test_as_neo import HIDE_NEO, run

@@ -7,30 +7,30 @@ import quantities as pq
 
 from neofast import Segment, SpikeTrain
 from neofast.core import neopickling
-from neofast.interop import neo_layout, neo_names
+from neofast.interop.standin import names, paths
 
 
 def test_every_renamed_name_exists():
-    targets = {target for names in neo_layout.RENAMED.values() for target in names.values()}
+    targets = {target for names in paths.RENAMED.values() for target in names.values()}
     assert not [pair for pair in targets if not hasattr(importlib.import_module(f"neofast.{pair[0]}"), pair[1])]
 
 
 def test_container_names_are_attributes():
-    assert hasattr(Segment(), neo_names.container_name("IrregularlySampledSignal"))
-    assert neo_names.container_name("RegionOfInterest") == "regionsofinterest"
+    assert hasattr(Segment(), names.container_name("IrregularlySampledSignal"))
+    assert names.container_name("RegionOfInterest") == "regionsofinterest"
 
 
 def test_checks():
-    neo_names.check_has_dimensions_time(1 * pq.ms, [1] * pq.s)
-    neo_names.check_time_in_range([0, 2000] * pq.ms, 0 * pq.s, 2 * pq.s)
+    names.check_has_dimensions_time(1 * pq.ms, [1] * pq.s)
+    names.check_time_in_range([0, 2000] * pq.ms, 0 * pq.s, 2 * pq.s)
     with pytest.raises(ValueError, match="value 1"):
-        neo_names.check_has_dimensions_time(1 * pq.ms, 1 * pq.mV)
+        names.check_has_dimensions_time(1 * pq.ms, 1 * pq.mV)
     with pytest.raises(ValueError, match="after t_stop"):
-        neo_names.check_time_in_range([2001] * pq.ms, 0 * pq.s, 2 * pq.s)
+        names.check_time_in_range([2001] * pq.ms, 0 * pq.s, 2 * pq.s)
 
 
 def test_normalized_times():
-    times, dimensionality = neo_names.normalize_times_array([1] * pq.s, "ms")
+    times, dimensionality = names.normalize_times_array([1] * pq.s, "ms")
     assert (times.magnitude.tolist(), dimensionality) == ([1000], pq.ms.dimensionality)
 
 

@@ -9,6 +9,8 @@ from neofast._support.fileless import add_module
 MOVED = {
     "_core.decoding": ("_core.formats.decoder",),
     "_core.mapping": ("_core.runtime.file_maps",),
+    "interop.as_neo": ("interop.standin.hook",),
+    "interop.neo_names": ("interop.standin.names",),
     "sorting.steps": ("sorting.released_steps",),
 }
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from neofast.cli.signals import handling
 
-_STARTUP = Path(__file__).parents[1] / "interop" / "startup"
+_STARTUP = Path(__file__).parents[1] / "interop" / "standin" / "startup"
 _PASSED_ON = [known for known in signal.Signals if known.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")]
 
 

@@ -11,9 +11,9 @@ from neofast._support.errors import NeoReadWriteError
 from neofast.core.block import Block
 from neofast.core.segment import Segment
 from neofast.interop.borrowed_formats import check_readable, class_members
+from neofast.interop.borrowed_names import BORROWED
 from neofast.interop.borrowed_proxies import SharedReader, proxy_from_neo
-from neofast.interop.conversion import converter_from_neo, is_from_neo
-from neofast.interop.neo_layout import BORROWED
+from neofast.interop.converter import converter_from_neo, is_from_neo
 from neofast.interop.real_neo import import_neo
 from neofast.io.base import BaseIO, check_cascade
 from neofast.io.parsed import block_of, empty, replace_data

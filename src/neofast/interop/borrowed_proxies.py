@@ -10,7 +10,7 @@ import numpy as np
 from neofast import core
 from neofast._support.cached import cached_property
 from neofast._support.forks import ProcessLock
-from neofast.interop.conversion import copy_of_arrays, from_neo
+from neofast.interop.converter import converter_from_neo, copy_of_arrays
 from neofast.interop.real_neo import import_neo
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.io.proxies.base import TimeSlice
@@ -93,14 +93,18 @@ class _TrainProxy(DeferredSpikeTrain):
         return DeferredSpikeTrain.load(twin, time_slice, strict_slicing, magnitude_mode, load_waveforms)
 
 
+def _loaded(data: Any) -> Any:
+    return converter_from_neo(proxy_from_neo).convert_all(data)
+
+
 def _load_channel(shared: SharedReader, kind: str, place: tuple[int, ...], **options: Any) -> Any:
     cls = getattr(import_neo("io.proxyobjects", "loading this proxy"), f"{kind}Proxy")
     with shared as reader:
-        return from_neo(cls(reader, *place).load(**options))
+        return _loaded(cls(reader, *place).load(**options))
 
 
 def _load_whole(proxy: Any, **options: Any) -> Any:
-    return from_neo(proxy.load(**options))
+    return _loaded(proxy.load(**options))
 
 
 def proxy_from_neo(proxy: Any, shared: SharedReader | None = None) -> Any:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from neofast.interop.borrowed import borrowed_class
-from neofast.interop.neo_layout import BORROWED
+from neofast.interop.borrowed_names import BORROWED
 from neofast.interop.real_neo import import_neo
 from neofast.io.registry import IO_MODULES
 

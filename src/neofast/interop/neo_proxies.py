@@ -6,7 +6,7 @@ from typing import Any
 import neo
 from neo.io import proxyobjects
 
-from neofast.interop.conversion import copy_description, copy_of_arrays, to_neo
+from neofast.interop.converter import Converter, copy_description, copy_of_arrays, is_ours
 
 _BORROWED_ATTRIBUTES = frozenset(
     {"shape", "dtype", "units", "t_start", "t_stop", "sampling_rate", "sampling_period", "left_sweep", "spatial_scale"}
@@ -34,7 +34,8 @@ class _Wrapper:
 
     def load(self, *arguments: Any, **keywords: Any) -> Any:
         """Read the data as a Neo object."""
-        return to_neo(self.unwrapped().load(*arguments, **keywords))
+        loaded = self.unwrapped().load(*arguments, **keywords)
+        return Converter(neo.core, is_ours, proxy_for_neo).convert_all(loaded)
 
 
 class AnalogSignalProxy(_Wrapper, proxyobjects.AnalogSignalProxy):

@@ -8,7 +8,7 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
-from neofast.interop.as_neo import is_standing_in
+from neofast._support.stand_in import answers_as_neo
 
 _PRIVATE_NAME = "_neofast_real_neo"
 
@@ -20,7 +20,7 @@ def is_neos(cls: type) -> bool:
 
 def import_neo(submodule: str, purpose: str) -> Any:
     """Import a module of the real Neo, or raise an ImportError that says what to install for this purpose."""
-    top = _PRIVATE_NAME if is_standing_in() else "neo"
+    top = _PRIVATE_NAME if answers_as_neo() else "neo"
     if top == _PRIVATE_NAME and _FINDER not in sys.meta_path:
         sys.meta_path.insert(0, _FINDER)
     try:

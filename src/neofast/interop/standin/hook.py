@@ -9,7 +9,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from neofast.interop.neo_layout import BORROWED, FORMAT_CLASSES, HOMES, NEO_VERSION, RENAMED
+from neofast.interop.borrowed_names import BORROWED
+from neofast.interop.standin.paths import FORMAT_CLASSES, HOMES, NEO_VERSION, RENAMED
 
 _MISSING = object()
 
@@ -36,11 +37,6 @@ def install_as_neo() -> None:
     if present is None:
         sys.modules.pop("neo", None)  # an entry of None would block the import
     importlib.import_module("neo")
-
-
-def is_standing_in() -> bool:
-    """Tell whether `import neo` gives neofast."""
-    return _FINDER in sys.meta_path
 
 
 def _import_ours(name: str) -> ModuleType | None:
@@ -103,7 +99,9 @@ class _Alias(ModuleType):
         package = "rawio" if name.endswith("RawIO") else "io"
         path = self.__name__
         if name in BORROWED[package] and (path in ("neo", f"neo.{package}") or _format_class_name(path) == name):
-            return importlib.import_module("neofast.interop.borrowed").borrowed_class(name)
+            from neofast.interop.borrowed import borrowed_class
+
+            return borrowed_class(name)
         return _MISSING
 
     def _public_names(self) -> list[str]:

@@ -48,13 +48,7 @@ FORMAT_CLASSES = {
     "neo.io.pynnio": "PyNNNumpyIO",
 }
 
-# Neo's readers of formats that we have no reader for. They work through an installed Neo.
-BORROWED = {
-    "io": (*("AsciiImageIO", "BlkIO", "ElphyIO", "MedIO", "NeuroshareIO", "NixIOFr", "Plexon2IO", "StimfitIO"),),
-    "rawio": ("MedRawIO", "NIXRawIO", "Plexon2RawIO"),
-}
-
-_SHIMS = "interop.neo_names"
+_SHIMS = "interop.standin.names"
 _PICKLES = "core.neopickling"
 _CATALOGUE = {name: (_SHIMS, name) for name in ("objectlist", "objectnames", "class_by_name")}
 

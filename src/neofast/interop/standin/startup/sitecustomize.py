@@ -11,7 +11,7 @@ _FOLDER = os.path.dirname(os.path.abspath(__file__))
 
 def _stand_in() -> None:
     if importlib.util.find_spec("neofast") is None:  # the command itself found it in the working directory
-        sys.path.append(os.path.normpath(os.path.join(_FOLDER, "..", "..", "..")))
+        sys.path.append(os.path.normpath(os.path.join(_FOLDER, "..", "..", "..", "..")))
     importlib.import_module("neofast").install_as_neo()
 
 

@@ -1,0 +1,1 @@
+"""Standing in for Neo: the import hook, Neo's module paths, and the names that only its clients use."""
