@@ -3,6 +3,8 @@
 import hashlib
 import json
 import pickle
+import zipfile
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -190,3 +192,11 @@ def test_a_streamed_pickle_is_an_ordinary_one(tmp_path):
     assert_array_equal(segment.analogsignals[0].magnitude, signal.load().magnitude)
     assert_same(segment.analogsignals[0][:9], signal.load()[:9])
     assert segment.analogsignals[0].segment is segment
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.cbin", "a.h5", "a.mat"])
+def test_what_version_1_of_these_layouts_stored_still_opens(tmp_path, name):
+    """Never write this archive anew."""
+    with zipfile.ZipFile(Path(__file__).parents[2] / "data" / "compressed-1.zip") as archive:
+        archive.extractall(tmp_path)
+    assert_same(first_signal(tmp_path / name).load(), probe_signal(np.arange(60, dtype="i2").reshape(10, 6)).load())

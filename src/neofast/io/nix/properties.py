@@ -1,11 +1,13 @@
 """Annotations as NIX properties, which are flat lists of booleans, integers, floats or texts with a unit."""
 
-from datetime import date, datetime, time
+import uuid
+from datetime import UTC, date, datetime, time
 from typing import Any
 
 import numpy as np
 from quantities import Quantity
 
+from neofast._support.extras import require
 from neofast.core.units import unit_of, with_unit
 from neofast.io.storing.datasets import as_text
 from neofast.io.storing.portable import as_json, clean, text_array
@@ -59,22 +61,30 @@ def _single_or_list(array: np.ndarray) -> Any:
     return values[0] if len(array) == 1 else values
 
 
-def write_property(section: Any, name: str, value: Any, is_array: bool = False) -> None:
-    """Add a plain value to a nixio section."""
-    definition = next((word for word, cls in _MOMENTS.items() if isinstance(value, cls)), None)
-    if definition is not None:
-        values = [value.isoformat() if definition == "DATE" else value.isoformat(timespec="microseconds")]
-    else:
-        values = [value] if isinstance(value, str) else np.atleast_1d(np.asarray(value)).tolist()
-    stored = section.create_property(name, values or np.str_)
-    if not values:
-        definition = _EMPTY_LIST
-    if definition is not None:
-        stored.definition = definition
-    if isinstance(value, Quantity):
-        stored.unit = portable_text(unit_of(value))
-    if is_array:
-        stored.type = ARRAY_TYPE
+def write_properties(section: Any, properties: list[tuple[str, Any, bool]]) -> None:
+    """Give the HDF5 group of a section plain values, each with its name and whether it is an array annotation.
+
+    They are laid out as by nixio, which takes several times as long.
+    """
+    h5py, now = require("h5py", "nix"), datetime.now(UTC).strftime("%Y%m%dT%H%M%S")
+    folder = section["properties"] if "properties" in section else section.create_group("properties", track_order=True)
+    kind = h5py.h5t.py_create(text := h5py.string_dtype(), logical=True)
+    scalar, in_memory = h5py.h5s.create(h5py.h5s.SCALAR), h5py.h5t.py_create(text)
+    for name, value, is_array in properties:
+        definition = next((word for word, cls in _MOMENTS.items() if isinstance(value, cls)), None)
+        stored = value
+        if definition is not None:
+            stored = value.isoformat() if definition == "DATE" else value.isoformat(timespec="microseconds")
+        values = np.array([stored], text) if isinstance(stored, str) else np.atleast_1d(np.asarray(stored))
+        values = values.astype(_WIDEST.get(values.dtype.kind, text) if values.size else text)
+        dataset = folder.create_dataset(name, data=values, maxshape=(None,), chunks=(max(len(values), 1),))
+        attributes = {"name": name, "entity_id": str(uuid.uuid4()), "created_at": now, "updated_at": now}
+        attributes["definition"] = (definition or "") if values.size else _EMPTY_LIST
+        attributes["unit"] = portable_text(unit_of(value)) if isinstance(value, Quantity) else ""
+        attributes["type"] = ARRAY_TYPE if is_array else ""
+        for key, content in attributes.items():
+            if content:
+                h5py.h5a.create(dataset.id, key.encode(), kind, scalar).write(np.array(content, text), in_memory)
 
 
 def read_properties(section: Any) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,7 +1,8 @@
-"""Blocks as the NIX entities that Neo expects. nixio makes the structure; h5py then streams the samples into it."""
+"""Blocks as the NIX entities that Neo expects. nixio makes the structure; h5py then adds properties and samples."""
 
 import functools
 import inspect
+import threading
 import uuid
 from collections.abc import Callable
 from datetime import datetime
@@ -12,11 +13,12 @@ import numpy as np
 import quantities as pq
 
 from neofast._support.extras import require
+from neofast._support.forks import ProcessLock
 from neofast.core.units import magnitude_in, parse_unit, unit_of
-from neofast.io.nix.properties import PATCH_SECTION, plain_array, plain_value, valid_name, write_property
+from neofast.io.nix.properties import PATCH_SECTION, plain_array, plain_value, valid_name, write_properties
 from neofast.io.parsed import loaded
 from neofast.io.storing.kinds import CLASSES, arrays_of, attributes_of, kind_of, label_of, lists_of
-from neofast.io.storing.output import writing_hdf5
+from neofast.io.storing.output import patient_file, writing_hdf5
 from neofast.io.storing.portable import clean, differing, dump_patches, text_array, to_stored, unique
 from neofast.io.storing.samples import Samples
 from neofast.io.storing.unittext import is_plain, portable_text
@@ -25,6 +27,7 @@ from neofast.rawio.engine.reports import report
 NEO_VERSION = "0.14.6"  # whose mapping of objects to entities the files follow
 _SIGNALS = ("AnalogSignal", "IrregularlySampledSignal", "ImageSequence")
 _ONE_HERTZ = 1.0 * pq.Hz
+_opening = ProcessLock()
 
 
 @functools.cache
@@ -38,11 +41,32 @@ def _unit_text(quantity: Any) -> str:
     return portable_text(parse_unit(quantity.units))
 
 
+def _open_nix(path: Path, stream: Any, is_new: bool) -> Any:
+    """Have nixio write through a stream, since HDF5 crashes on a full disk. It takes only a path, so its settings for
+    the access are replaced for this one call.
+    """
+    module, h5py, thread = require("nixio.file", "nix"), require("h5py", "nix"), threading.get_ident()
+    with _opening:
+        usual = module.make_fapl
+
+        def through_stream() -> Any:
+            settings = usual()
+            if threading.get_ident() == thread:
+                settings.set_fileobj_driver(h5py.h5fd.fileobj_driver, stream)
+            return settings
+
+        module.make_fapl = through_stream
+        try:
+            mode = module.FileMode.Overwrite if is_new else module.FileMode.ReadWrite
+            return module.File.open(str(path), mode, auto_update_timestamps=False)
+        finally:
+            module.make_fapl = usual
+
+
 def write_file(path: Path, named_blocks: list[tuple[str, Any]], use_obj_names: bool) -> list[tuple[Any, str]]:
     """Add Blocks to a file, in place of any of the same names. Return each object with the name that it got."""
-    nixio = require("nixio", "nix")
-    writers = []
-    with nixio.File.open(str(path), nixio.FileMode.ReadWrite if path.exists() else nixio.FileMode.Overwrite) as file:
+    writers, is_new = [], not path.exists()
+    with patient_file(path, is_new) as stream, _open_nix(path, stream, is_new) as file:
         if "neo" not in file.sections:
             file.create_section("neo", "neo.metadata")["version"] = NEO_VERSION
         for name, block in named_blocks:
@@ -52,6 +76,8 @@ def write_file(path: Path, named_blocks: list[tuple[str, Any]], use_obj_names: b
             writers.append(_BlockWriter(file, name, block, use_obj_names))
     with writing_hdf5(path, "r+") as (handle, check):
         for (name, _), writer in zip(named_blocks, writers, strict=True):
+            for _, place, properties in writer.sections.values():
+                write_properties(handle[place], properties)
             for fill in writer.unfilled:
                 fill(handle[f"data/{name}/data_arrays"], check)
     return [pair for writer in writers for pair in writer.named]
@@ -102,16 +128,26 @@ class _BlockWriter:
         self._use_obj_names, self._taken = use_obj_names, {name}
         self._entities: dict[int, list[Any]] = {}
         self._block = file.create_block(name, "neo.block")
-        self._section = file.create_section(name, "neo.block.metadata")
+        self.sections: dict[int, tuple[Any, str, list[Any]]] = {}  # by id: each with its path and its properties
+        self._section = self._new_section(file, name, "neo.block.metadata")
         self._describe(block, "Block", [self._block], self._section)
         lists = lists_of(block, kind_of(block) or "Block")
         for child in (*lists.get("segments", ()), *lists.get("groups", ())):
             self._container(child, None)
 
+    def _new_section(self, parent: Any, name: str, kind: str) -> Any:
+        section = parent.create_section(name, kind)
+        folder = f"{self.sections[id(parent)][1]}/sections" if id(parent) in self.sections else "metadata"
+        self.sections[id(section)] = section, f"{folder}/{name}", []
+        return section
+
+    def _note(self, section: Any, name: str, value: Any, is_array: bool = False) -> None:
+        self.sections[id(section)][2].append((name, value, is_array))
+
     def _begin(self, obj: Any, kind: str, parent: Any) -> tuple[str, Any]:
         name = entity_name(obj, kind, self._use_obj_names, self._taken)
         self.named.append((obj, name))
-        return name, parent.create_section(name, f"neo.{kind.lower()}.metadata")
+        return name, self._new_section(parent, name, f"neo.{kind.lower()}.metadata")
 
     def _describe(
         self, obj: Any, kind: str, entities: list[Any], section: Any, patches: Any = None, **exact: Any
@@ -124,10 +160,10 @@ class _BlockWriter:
             entity.metadata = section
             if stored["description"]:
                 entity.definition = stored["description"]
-        write_property(section, "neo_name", stored["name"] or "")
-        write_property(section, "nix_name", section.name)
+        self._note(section, "neo_name", stored["name"] or "")
+        self._note(section, "nix_name", section.name)
         for name in stored.keys() & {"file_origin", "file_datetime", "index"}:
-            write_property(section, name, stored[name])
+            self._note(section, name, stored[name])
         if "rec_datetime" in given:  # NIX has whole seconds, and the time of writing if there is none
             if isinstance(moment := given["rec_datetime"], datetime) and 1971 <= moment.year < 3000:
                 entities[0].force_created_at(int(moment.timestamp()))
@@ -137,9 +173,9 @@ class _BlockWriter:
         for topic, items, plain in (("annotations", annotations, plain_value), ("arrays", arrays_of(obj), plain_array)):
             values, patches[topic] = to_stored(items, plain, valid_name, taken)
             for name, value in values.items():
-                write_property(section, name, value, topic == "arrays")
+                self._note(section, name, value, topic == "arrays")
         if text := dump_patches(patches):
-            write_property(section.create_section(PATCH_SECTION, "neofast.patches"), "json", text)
+            self._note(self._new_section(section, PATCH_SECTION, "neofast.patches"), "json", text)
 
     def _container(self, container: Any, parent: str | None) -> None:
         kind = kind_of(container) or "Group"
@@ -152,7 +188,7 @@ class _BlockWriter:
         self._entities[id(container)] = [group]
         self._describe(container, kind, [group], section)
         if parent:
-            write_property(section, "neo_parent", parent)
+            self._note(section, "neo_parent", parent)
         if getattr(container, "allowed_types", None):
             report("lost", "NIX does not hold the allowed_types of a Group")
         for list_name, members in lists_of(container, kind).items():
@@ -202,7 +238,7 @@ class _BlockWriter:
             arrays.append(array)
         self.unfilled.append(functools.partial(_fill_channels, samples, names))
         if kind == "AnalogSignal":
-            write_property(section, "t_start", plain_value(signal.t_start))
+            self._note(section, "t_start", plain_value(signal.t_start))
         else:
             self.unfilled.append(functools.partial(_fill_ticks, signal.times.magnitude, names))
         self._describe(signal, kind, arrays, section, **exact)
@@ -223,12 +259,11 @@ class _BlockWriter:
         self._describe(images, kind, arrays, section, **exact)
         return arrays
 
-    @staticmethod
-    def _scalars(obj: Any, section: Any, *names: str) -> dict[str, Any]:
+    def _scalars(self, obj: Any, section: Any, *names: str) -> dict[str, Any]:
         given = {name: getattr(obj, name) for name in names}
         stored = {name: plain_value(value) for name, value in given.items() if value is not None}
         for name, value in stored.items():
-            write_property(section, name, value)
+            self._note(section, name, value)
         return differing(given, stored)
 
     def _tag(self, name: str, kind: str, positions: Any, role: str = "times") -> Any:
@@ -245,7 +280,7 @@ class _BlockWriter:
             exact |= differing({"left_sweep": train.left_sweep}, {})
         else:
             array = self._array(f"{name}.waveforms", "waveforms", train.waveforms)
-            array.metadata = own = section.create_section(array.name, "neo.waveforms.metadata")
+            array.metadata = own = self._new_section(section, array.name, "neo.waveforms.metadata")
             tag.create_feature(array, "indexed")
             for _ in range(2):
                 array.append_set_dimension()

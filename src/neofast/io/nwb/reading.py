@@ -153,7 +153,7 @@ class _Reader:
         labels = None if labels is None else labels.astype(str)
         if "start_time" in columns:
             starts, stops = (columns.pop(name).astype(np.float64) for name in ("start_time", "stop_time"))
-            obj = core.Epoch(starts * pq.s, (stops - starts) * pq.s, labels)
+            obj: Any = core.Epoch(starts * pq.s, (stops - starts) * pq.s, labels)
         else:
             obj = core.Event(columns.pop("timestamp") * pq.s, labels)
         notes.arrays.update(columns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from neofast._core.formats.byte_planes import shuffle
 from neofast.io.storing.samples import Samples
-from neofast.rawio.engine.deflate import deflate, gzip_level
+from neofast.rawio.engine.deflate import deflate_planes, gzip_level
 from neofast.rawio.engine.workers import map_ahead
 
 _CHUNK_BYTES, _ROW_BYTES, _BAND_CHANNELS = 1 << 20, 12 << 20, 64
@@ -76,7 +76,9 @@ class Hdf5Storage:
 
         def pack(chunk: np.ndarray) -> bytes:
             content = np.ascontiguousarray(chunk.T) if transposed else chunk
-            return deflate(shuffle(content.reshape(-1).view(np.uint8), chunk.itemsize), self._level)
+            return deflate_planes(
+                shuffle(content.reshape(-1).view(np.uint8), chunk.itemsize), chunk.itemsize, self._level
+            )
 
         order = slice(None, None, -1 if transposed else 1)
         for *corner, packed in packed_chunks(samples, dataset.chunks[order], pack):

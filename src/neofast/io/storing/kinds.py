@@ -3,17 +3,10 @@
 from typing import Any
 
 from neofast import core
+from neofast.io.datalists import DATA_LISTS as DATA_LISTS
 from neofast.rawio.engine.reports import report
 
 CONTAINERS = ("Block", "Segment", "Group")
-DATA_LISTS = {
-    "AnalogSignal": "analogsignals",
-    "IrregularlySampledSignal": "irregularlysampledsignals",
-    "ImageSequence": "imagesequences",
-    "SpikeTrain": "spiketrains",
-    "Event": "events",
-    "Epoch": "epochs",
-}
 REGIONS = {
     "CircularRegionOfInterest": ("x", "y", "radius"),
     "RectangularRegionOfInterest": ("x", "y", "width", "height"),

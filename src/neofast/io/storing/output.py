@@ -41,10 +41,15 @@ class _Patient(io.FileIO):
 @contextlib.contextmanager
 def writing_hdf5(path: Path, mode: str = "w", **options: Any) -> Iterator[tuple[Any, Callable[[], None]]]:
     """Yield an open file, and a function that raises if a write has failed. Leaving the block raises too."""
-    h5py = require("h5py", "hdf5")
-    with _Patient(path, "w+" if mode == "w" else "r+") as file:
+    with patient_file(path, mode == "w") as file, require("h5py", "hdf5").File(file, mode, **options) as handle:
+        yield handle, file.check
+
+
+@contextlib.contextmanager
+def patient_file(path: Path, is_new: bool) -> Iterator[_Patient]:
+    """Yield a file for HDF5's driver of Python files. A failure is raised on leaving the block."""
+    with _Patient(path, "w+" if is_new else "r+") as file:
         try:
-            with h5py.File(file, mode, **options) as handle:
-                yield handle, file.check
+            yield file
         finally:
             file.check()

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from neofast._support.atomic import replace_file
 from neofast._support.errors import NeoReadWriteError
 
 _HERE, _EXCHANGE = -100, 2  # Linux's AT_FDCWD and RENAME_EXCHANGE
@@ -39,13 +40,13 @@ def is_replaceable(folder: Path) -> bool:
 
 
 def _move(new: Path, final: Path) -> None:
-    if final.exists():
-        if new.is_dir() != final.is_dir():
-            raise NeoReadWriteError(f"cannot write {final}: it is a {'file' if new.is_dir() else 'folder'}")
-        shutil.copymode(final, new)
+    if final.exists() and new.is_dir() != final.is_dir():
+        raise NeoReadWriteError(f"cannot write {final}: it is a {'file' if new.is_dir() else 'folder'}")
     if not final.is_dir():
-        os.replace(new, final)
-    elif not _exchange(new, final):
+        replace_file(new, final)
+        return
+    shutil.copymode(final, new)
+    if not _exchange(new, final):
         old = final.with_name(f"{final.name}.{os.urandom(4).hex()}.old")  # in plain sight, should a kill come now
         os.rename(final, old)
         try:

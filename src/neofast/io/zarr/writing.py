@@ -35,11 +35,11 @@ def codec_config(compression: Any) -> Config | None:
         name, _, level = compression.partition(":")
         if level and not level.isdecimal():
             raise ValueError(f"a level of compression is a whole number, not {level!r}")
-        compression = dict[str, Any](id="zlib" if name == "gzip" else name)
+        compression = settings = dict[str, Any](id="zlib" if name == "gzip" else name)
         if name == "blosc":
-            compression.update(cname="zstd", clevel=int(level or 1), shuffle=2)
+            settings.update(cname="zstd", clevel=int(level or 2), shuffle=2)
         elif level or name == "gzip":
-            compression.update(level=int(level or 1))
+            settings.update(level=int(level or 1))
     if not isinstance(compression, dict | require("numcodecs.abc", "zarr").Codec):
         raise TypeError(f"compression is a name, a codec of numcodecs or its configuration, not {compression!r}")
     try:
@@ -52,7 +52,10 @@ def write_store(folder: Path, block: Any, codec: Config | None) -> None:
     """Write a new store. The first stream is the recording at its top, and the others are in `streams`."""
     streams = _streams(block)
     writer = _Writer(folder, codec)
-    own = {"block": describe_container(block), "segments": list(map(describe_container, block.segments))}
+    own: dict[str, Any] = {
+        "block": describe_container(block),
+        "segments": list(map(describe_container, block.segments)),
+    }
     own |= {"streams": len(streams), "identifier": str(uuid.uuid4())}  # by which a replaced store is noticed
     for number, stream in enumerate(streams):
         if number == 1:

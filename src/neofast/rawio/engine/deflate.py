@@ -33,6 +33,15 @@ def deflate(content: Any, level: int | None = None) -> bytes:
     return fast_zlib().compress(content, 1) if level is None else zlib.compress(content, level)
 
 
+def deflate_planes(planes: Any, count: int, level: int | None) -> bytes:
+    """Return one stream of `count` equal parts. Each gets codes of its own, since high and low bytes differ widely."""
+    library, size = fast_zlib() if level is None else zlib, len(planes) // count
+    packer, pieces = library.compressobj(level or 1), []
+    for start in range(0, len(planes), size):
+        pieces += [packer.flush(library.Z_FULL_FLUSH) if start else b"", packer.compress(planes[start : start + size])]
+    return b"".join([*pieces, packer.flush()])
+
+
 def gzip_level(compression: Any, what: str) -> int | None:
     """Return the level that "gzip" (None) or "gzip:9" names."""
     name, _, level = str(compression).partition(":")
