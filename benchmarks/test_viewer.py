@@ -43,6 +43,13 @@ def timed(page, action, *details):
     return page.evaluate("window.painted - window.began") / 1000
 
 
+def show(page, style, processing):
+    page.click(f"#style [value={style}]")
+    page.click(f"#processing [value={processing}]")
+    page.mouse.move(900, 400)
+    wait_for_traces(page)
+
+
 def test_an_hour_of_neuropixels(hour, record):
     session, words = hour
     assert len(session.samples) >= 10**7 and len(np.unique(session.clusters)) == 600
@@ -64,18 +71,13 @@ def test_an_hour_of_neuropixels(hour, record):
             )
             page.wait_for_selector("body[data-ready]")
             record("From the command to the table of units", f"{time.time() - began:.1f} s")
-            page.mouse.move(900, 400)
             for style in "image", "traces":
                 for processing in "Raw", "Destriped":
-                    page.click(f"#style [value={style}]")
-                    page.click(f"#processing [value={processing}]")
-                    wait_for_traces(page)
+                    show(page, style, processing)
                     seconds = [timed(page, key, "ArrowRight") for _ in range(4)]
                     seconds += [timed(page, wheel, 0, turn) for turn in [200] * 4 + [-200] * 4]
                     report(f"Pan or zoom, 0.1 to 1 s, {processing.lower()} {style}", seconds, 0.1)
-            page.click("#style [value=image]")
-            page.click("#processing [value=Raw]")
-            wait_for_traces(page)
+            show(page, "image", "Raw")
             report("The whole hour, until its first preview", [timed(page, key, "a")], 0.1)
             report("Zoom from the hour to single samples", [timed(page, wheel, 0, -300) for _ in range(17)], 0.1)
             wait_for_traces(page)
