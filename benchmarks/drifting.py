@@ -160,6 +160,10 @@ def score(generated, sorting):
     return int((comparison.get_performance()["accuracy"] >= 0.8).sum()), len(spurious)
 
 
+def samples_of(sorting):
+    return [train.array_annotations["sample_index"] for train in sorting.spiketrains]
+
+
 def motion_error(generated, times, depths, displacements):
     """Return the RMS error in µm of displacements shaped (time, depth), at the neurons and apart from offsets."""
     at_neurons = np.array([np.interp(generated.depths, depths, row) for row in displacements])

@@ -45,6 +45,18 @@ def test_scores_are_inner_products(simd):
     np.testing.assert_allclose(spreads, np.abs(scores).mean(axis=1), rtol=1e-5)
 
 
+def test_correlations_are_inner_products(simd):
+    channels, dense = [np.array([0, 2]), np.array([1, 2]), np.array([1])], np.array(WAVEFORMS)
+    for one, used in zip(dense, channels, strict=True):
+        one[np.setdiff1d(range(3), used)] = 0
+    firsts, seconds = np.divmod(np.arange(9, dtype=np.int64), 3)
+    waveforms = [one[used] for one, used in zip(dense, channels, strict=True)]
+    expected = [slow_correlation(dense[one], dense[other]) for one, other in zip(firsts, seconds, strict=True)]
+    np.testing.assert_allclose(template_match.correlate(channels, waveforms, firsts, seconds), expected, atol=5e-3)
+    with pytest.raises(ValueError, match="not given"):
+        template_match.correlate(channels, waveforms, firsts + 1, seconds)
+
+
 def test_spikes_are_found_at_every_place_in_a_tile_and_subtracted(simd):
     planted = [(5 + 61 * i, i % 3, 0.3 * np.sin(i), 1 + 0.2 * np.cos(i)) for i in range(200)]
     traces, bank = traces_with(planted, 12_300), make_bank()

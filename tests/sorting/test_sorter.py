@@ -5,7 +5,7 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import TruncatedSVD
 
 from neofast.core import ChannelView
-from neofast.sorting import preprocess, sort_spikes, survey
+from neofast.sorting import SortModel, preprocess, sort_spikes, survey
 from neofast.sorting.clustering import Divider
 from tests.sorting.simulation import (
     RATE,
@@ -83,6 +83,26 @@ def test_dead_channels_hum_and_artifacts_on_a_long_probe():
     assert_finds(trains, sorting, 0.9)
 
 
+def test_sampling_delays_and_bad_channels_need_no_asking(tmp_path):
+    signal, trains = simulate(4, seconds=4, channels=48, depths=(110, 710), peaks=(150, 200))
+    random, shifts = np.random.default_rng(0), np.arange(48) // 2 % 12 / 13
+    common = preprocess(as_signal(random.normal(0, 400, (len(signal), 1))), band=(300, 3000)).load().magnitude
+    turns = np.exp(2j * np.pi * np.fft.rfftfreq(len(signal))[:, None] * shifts)
+    samples = np.fft.irfft(np.fft.rfft(signal.magnitude + common, axis=0) * turns, axis=0)
+    samples[:, 5], samples[:, 20] = random.normal(0, 1, len(signal)), random.laplace(0, 1500, len(signal))
+    for start in range(700, len(signal) - 100, 1500):
+        samples[start : start + 100, 40] -= 400 * np.exp(-np.arange(100) / 20)
+    signal = as_signal(samples, array_annotations={"inter_sample_shift": shifts})
+    sorting = sort_spikes(signal, column(48, 42))
+    assert_finds(trains, sorting, 0.9)
+    assert np.flatnonzero(sorting._front.levels == 0).tolist() == [5, 20]
+    assert np.median(sorting._front.levels) < 7  # without the shifts, the median leaves several times as much
+    sorting.model.save(tmp_path / "model.npz")
+    batches = list(SortModel.load(tmp_path / "model.npz").assign_chunks([signal[:33_500], signal[33_500:]]))
+    for unit, train in enumerate(sorting.spiketrains):
+        np.testing.assert_array_equal(np.concatenate([batch[unit].magnitude for batch in batches]), train.magnitude)
+
+
 @pytest.mark.parametrize(
     "samples",
     [np.zeros((0, 4)), np.ones((5000, 4)), *(np.random.default_rng(0).normal(size=(n, 4)) for n in (3, 300, 200_000))],
@@ -130,6 +150,21 @@ def test_a_proxy_is_read_a_chunk_at_a_time(monkeypatch):
     monkeypatch.setattr(proxy._source, "compute", lambda *place: lengths.append(place[1] - place[0]) or compute(*place))
     assert_finds(example().trains, sort_spikes(proxy, training_duration=3 * pq.s))
     assert max(lengths) < 35_000
+
+
+def test_spikes_that_are_added_to_a_real_tetrode_are_found(corpus):
+    path = corpus / "rawbinary" / "locust-tetrode" / "locust_trial_01.raw"
+    samples, random = np.fromfile(path, "<i2").reshape(-1, 4).astype(np.float32), np.random.default_rng(0)
+    units = sorted(sort_spikes(as_signal(samples, 15_000)).groups, key=lambda group: -group.annotations["snr"])
+    trains = []
+    for turn, snr in (1, 12), (2, 8), (3, 6):  # the largest units' own waveforms, on other wires
+        notes = units[turn - 1].annotations
+        waveform = np.roll(notes["mean_waveform"].magnitude, turn, axis=1) * snr / notes["snr"]
+        train = np.cumsum(60 + random.exponential(1500, 400)).astype(int)
+        trains.append(train[train < len(samples) - 99])
+        for sample in trains[-1]:
+            samples[sample - 22 :][: len(waveform)] += random.normal(1, 0.08) * waveform
+    assert accuracies(trains, samples_of(sort_spikes(as_signal(samples, 15_000)).spiketrains)).min() > 0.95
 
 
 @pytest.mark.parametrize("height", [2000, 32_767])

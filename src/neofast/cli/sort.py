@@ -1,16 +1,19 @@
 """Sort the spikes of a recording, and write a folder that Phy opens.
 
-OUT also holds the model that assigns new spikes. In Python, neofast.sorting.read_phy(OUT, signal) gives the
-spike trains, with whatever was curated in Phy. Of several streams, the fast one with most channels is sorted.
+OUT also holds a report, quality metrics, and the model that assigns new spikes. In Python,
+neofast.sorting.read_phy(OUT, signal) gives the spike trains, with whatever was curated.
+Of several streams, the fast one with most channels is sorted.
 """
 
 import argparse
+import contextlib
 import sys
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from neofast._support.extras import require
 from neofast.cli.choosing import add_choice_options, choose
 from neofast.cli.opening import add_reader_options, open_reader
 from neofast.io.positions import read_positions
@@ -29,6 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--threshold", type=float, help="in units of the noise (default: 4.5)")
     parser.add_argument("--sign", choices=("negative", "positive", "both"), help="of the peaks (default: negative)")
+    parser.add_argument(
+        "--motion", choices=("auto", "none"), help="whether templates move with the tissue if it does (default: auto)"
+    )
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster: tcp://... or a scheduler file"
+    )
     parser.add_argument("--model", metavar="FILE", help="find the neurons of this saved model, and learn none")
     parser.add_argument("--recording", action="store_true", help="also write the filtered signal, for Phy to show")
     add_reader_options(parser)
@@ -51,7 +60,7 @@ class _Bar:
 def run(arguments: argparse.Namespace) -> int:
     """Sort, and say what was found."""
     from neofast.sorting import SortModel, sort_spikes, write_phy
-    from neofast.sorting.phy import check_target
+    from neofast.sorting.phy import REPORT_FILE, check_target
 
     if not Path(arguments.input).exists():
         raise FileNotFoundError(f"cannot read {arguments.input}: no such file or folder")
@@ -60,27 +69,39 @@ def run(arguments: argparse.Namespace) -> int:
         raise FileExistsError(f"{arguments.output} holds a sorting: give --force to replace it")
     if Path(arguments.input).resolve().is_relative_to(target):
         raise ValueError(f"{arguments.output} holds the recording itself: write to another folder")
-    given = [name for name in ("positions", "threshold", "sign") if getattr(arguments, name) is not None]
+    given = [name for name in ("positions", "threshold", "sign", "motion") if getattr(arguments, name) is not None]
     if arguments.model is not None and given:
         raise ValueError(f"--{given[0]} has no effect with --model, which brings its own")
     model = None if arguments.model is None else SortModel.load(arguments.model)
     positions = None if arguments.positions is None else _read_positions(arguments.positions)
     reader = open_reader(arguments.input, arguments)
     signal = _only_signal(choose(reader.read(lazy=reader.support_lazy), arguments))
-    with tqdm(unit="chunk", leave=False, disable=not sys.stderr.isatty()) as bar:
-        progress = _Bar(bar)
-        if model is None:
-            options = {name: getattr(arguments, name) for name in given if name != "positions"}
-            sorting = sort_spikes(signal, positions, progress=progress, **options)
-        else:
-            sorting = model.assign(signal, progress=progress)
-        write_phy(sorting, target, recording=arguments.recording, overwrite=arguments.force, progress=progress)
+    if not signal.shape[0]:  # another stream may have had samples in the range
+        raise ValueError(
+            f"{signal.name or 'the signal'} has no samples to sort: check --start and --stop with neofast info"
+        )
+    options = {name: getattr(arguments, name) for name in given if name != "positions"}
+    if options.get("motion") == "none":
+        options["motion"] = None
+    with _client(arguments.scheduler) as client, tqdm(leave=False, disable=not sys.stderr.isatty()) as bar:
+        shared = {"client": client, "progress": _Bar(bar)}
+        sorting = (
+            sort_spikes(signal, positions, **options, **shared) if model is None else model.assign(signal, **shared)
+        )
+        write_phy(sorting, target, recording=arguments.recording, overwrite=arguments.force, **shared)
     spikes = sum(map(len, sorting.spiketrains))
     print(
         f"Found {len(sorting.unit_ids)} units with {spikes} spikes on the {signal.shape[1]} channels of "
-        f"{signal.name or 'the signal'}, and wrote {arguments.output}"
+        f"{signal.name or 'the signal'}, and wrote {arguments.output}\nReport: {Path(arguments.output, REPORT_FILE)}"
     )
     return 0
+
+
+def _client(scheduler: str | None) -> Any:
+    if scheduler is None:
+        return contextlib.nullcontext()
+    connect = require("distributed", "dask").Client
+    return connect(scheduler_file=scheduler) if Path(scheduler).is_file() else connect(scheduler)
 
 
 def _read_positions(path: str) -> Any:

@@ -18,9 +18,11 @@ from neofast.sorting.measuring import Measurements
 from neofast.sorting.passes import Progress, check_client, one_blas_thread
 from neofast.sorting.phy_reading import MODEL_FILE, PART_FILE, PART_VERSION
 from neofast.sorting.quality import tabulate, write_column, write_columns
+from neofast.sorting.report import report_page
 from neofast.sorting.result import Sorting
 from neofast.sorting.source import SignalReader
 
+REPORT_FILE = "neofast_report.html"
 _RECORDING_FILE = "recording.dat"
 _RAW_SUFFIXES = (".dat", ".bin", ".raw")  # Phy opens no others
 _SHOWN_WAVEFORMS = 100  # of each unit, when there is no filtered recording to take them from
@@ -52,7 +54,7 @@ def write_phy(
 ) -> None:
     """Write a folder that `phy template-gui params.py` opens and that `read_phy` reads.
 
-    This reads the signal again, and adds the columns of `quality_metrics`.
+    This reads the signal again, and adds the columns of `quality_metrics` and a page, `neofast_report.html`.
 
     Parameters
     ----------
@@ -79,7 +81,9 @@ def write_phy(
     try:
         with one_blas_thread():
             measured = _write_waveforms(sorting, partial, recording, progress, client)
-        write_columns(partial, tabulate(sorting.unit_ids, spikes, measured, source.rate, source.length))
+        table = tabulate(sorting.unit_ids, spikes, measured, source.rate, source.length)
+        write_columns(partial, table)
+        (partial / REPORT_FILE).write_text(report_page(sorting, measured, table), "utf-8")
         _write_tables(sorting, partial, recording)
         if target.is_dir():
             _move_into(partial, target)

@@ -14,16 +14,18 @@ from neofast.preprocessing.motion.locating import why_not_trackable
 from neofast.preprocessing.motion.registration import node_depths, register
 from neofast.preprocessing.traces import SIGNS
 from neofast.sorting.assigning import NO_UNIT
-from neofast.sorting.clustering import FEWEST_SPIKES, Divider
+from neofast.sorting.clustering import Divider
 from neofast.sorting.drift import Drift, choose_knots
 from neofast.sorting.frontend import fit_front_end
 from neofast.sorting.geometry import find_distances
 from neofast.sorting.model import SortModel
 from neofast.sorting.passes import Progress, check_client, one_blas_thread
 from neofast.sorting.preprocessing import REFERENCES, SPIKE_BAND
+from neofast.sorting.pruning import pruned
 from neofast.sorting.result import Sorting
 from neofast.sorting.source import SignalReader
 from neofast.sorting.survey import Survey
+from neofast.sorting.templates import Template
 from neofast.sorting.training import learn_templates
 
 _TRAINING_DURATION = 180 * pq.s
@@ -113,16 +115,18 @@ def sort_spikes(
     check_client(client)
     if not isinstance(motion, AnalogSignal):
         check_choice(motion, ("auto", None), "motion, unless it is an estimate,")
-    templates, drift = [], None
+    templates: list[Template] = []
+    misfits: list[Template] = []
+    drift = None
     with one_blas_thread():
         front = fit_front_end(source, places, parse_band(band), reference, SIGNS[sign], ceiling)
         if front.levels.any():
             survey = Survey(source, front, find_distances(source, places), duration, threshold, progress, client)
             _find_drift(survey, source, motion)
-            templates, drift = learn_templates(survey, divider), survey.drift
+            (templates, misfits), drift = learn_templates(survey, divider), survey.drift
             del survey
-    model = SortModel(front, templates, range(len(templates)), drift)
-    return _without_rare_units(model._assign(source, client, progress))
+    model = SortModel(front, templates + misfits, [*range(len(templates)), *[NO_UNIT] * len(misfits)], drift)
+    return pruned(model._assign(source, client, progress))
 
 
 def _find_drift(survey: Survey, source: SignalReader, motion: Any) -> None:
@@ -146,17 +150,3 @@ def _find_drift(survey: Survey, source: SignalReader, motion: Any) -> None:
     if np.quantile(high - low, 0.75) >= _LEAST_MOTION:
         survey.drift = drift = Drift(choose_knots(displacements), positions, live)
         survey.displacements = np.array([np.interp(drift.nodes, depths, row) for row in displacements])
-
-
-def _without_rare_units(sorting: Sorting) -> Sorting:
-    """Drop the units whose spikes went to others in the last pass, and number the rest from 0."""
-    spikes, units, model = sorting._state.spikes, sorting._state.units, sorting.model
-    kept = np.bincount(spikes.units, minlength=len(units)) >= FEWEST_SPIKES
-    numbers = np.where(kept, np.cumsum(kept) - 1, NO_UNIT).astype(np.int32)
-    return Sorting(
-        sorting._source,
-        model._with(model._templates, numbers),
-        spikes._replace(units=numbers[spikes.units]).take(kept[spikes.units]),
-        dict(enumerate(units[unit_id] for unit_id in np.flatnonzero(kept).tolist())),
-        sorting._track,
-    )

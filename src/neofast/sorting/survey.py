@@ -206,7 +206,7 @@ class Survey:
         summed = self._summed(residual, (starts, shifts, owners), footprints[np.arange(len(homes)), match.knots])
         residual = self._steadied(residual, match.displacements)
         matched = owners, self._features(residual, starts, shifts, homes[owners]), starts, shifts
-        peaks = None if traces is None else self._peaks(residual, self._steadied(traces, match.displacements))
+        peaks = None if traces is None else self._peaks(residual, traces)
         return _Explained(match, matched, *summed, peaks)
 
     def scan(
@@ -251,13 +251,13 @@ class Survey:
             found.append(Matches(counts[index], sums[index], variance, gathered, dependence[index]))
         return found, unexplained.by_owner()
 
-    def knot_counts(self, spikes: Spikes, home: int) -> ndarray:
-        """Return how many of some spikes came at each knot."""
+    def knot_counts(self, chunks: ndarray, depth: float) -> ndarray:
+        """Return in how many of these chunks, which may repeat, the tissue at a depth was at each knot."""
         if (drift := self.drift) is None:
-            return np.array([len(spikes.chunks)])
-        between = np.interp(drift.positions[home, 1], drift.nodes, np.arange(len(drift.nodes)))
+            return np.array([len(chunks)])
+        between = np.interp(depth, drift.nodes, np.arange(len(drift.nodes)))
         displaced = self.displacements @ np.maximum(1 - np.abs(between - np.arange(len(drift.nodes))), 0)
-        knots = np.rint(np.interp(displaced[spikes.chunks], drift.knots, np.arange(len(drift.knots))))
+        knots = np.rint(np.interp(displaced[chunks], drift.knots, np.arange(len(drift.knots))))
         return np.bincount(knots.astype(int), minlength=len(drift.knots))
 
     def _average(self, chunks: ndarray, spikes: _Peaks, footprints: ndarray, chunk: int) -> tuple[ndarray, ndarray]:

@@ -1,5 +1,6 @@
 """Templates: the shapes of neurons' spikes in whitened traces, and the bank that matches them."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -86,27 +87,35 @@ def delayed(waveform: ndarray, delay: float) -> ndarray:
     return np.fft.irfft(spectrum)[..., :span].astype(np.float32)
 
 
+def _correlations(templates: Sequence[Template], least: ndarray | float) -> tuple[ndarray, ndarray, ndarray]:
+    """Return the pairs of templates, in order, whose inner product may exceed `least`, and their products."""
+    sizes = np.zeros((len(templates), 1 + max(template.channels[-1] for template in templates)), np.float32)
+    for row, template in zip(sizes, templates, strict=True):
+        row[template.channels] = np.sqrt(np.einsum("ij,ij->j", template.weights, template.weights))
+    wanted = 1.01 * (sizes @ sizes.T) > least
+    wanted |= wanted.T | np.eye(len(templates), dtype=bool)
+    (firsts, seconds), upper = np.nonzero(wanted), np.nonzero(np.triu(wanted))
+    channels, waveforms = [one.channels for one in templates], [one.waveform for one in templates]
+    computed = template_match.correlate(channels, waveforms, *np.array(upper, np.int64))
+    products = np.empty((len(firsts), computed.shape[1]), np.float32)
+    # A pair the other way round has the same products, backwards.
+    products[np.searchsorted(firsts * len(sizes) + seconds, upper[1] * len(sizes) + upper[0])] = computed[:, ::-1]
+    products[firsts <= seconds] = computed
+    return firsts, seconds, products
+
+
+def _by_first(firsts: ndarray, values: ndarray) -> list[ndarray]:
+    edges = np.searchsorted(firsts, np.arange(firsts[-1] + 2)).tolist()
+    return [values[begin:end] for begin, end in itertools.pairwise(edges)]
+
+
 def cross_correlations(templates: Sequence[Template]) -> Iterator[tuple[ndarray, ndarray]]:
     """Yield for each template those that share a channel with it, and its inner products with each of them.
 
     The products are for the other starting -span - 1 to span + 1 samples later.
     """
-    span = templates[0].courses.shape[1]
-    size = -(-(2 * span + 3) // 32) * 32
-    ranks = [len(template.courses) for template in templates]
-    ends = np.cumsum([0, *ranks])
-    owners = np.repeat(np.arange(len(templates)), ranks)
-    weights = np.zeros((ends[-1], 1 + max(template.channels[-1] for template in templates)))
-    for first, template in zip(ends, templates, strict=False):
-        weights[first : first + len(template.weights), template.channels] = template.weights
-    spectra = np.fft.rfft(np.concatenate([template.courses for template in templates]).astype(float), size)
-    for index, template in enumerate(templates):
-        shared = weights[:, template.channels]
-        partners = np.union1d(owners[shared.any(axis=1)], [index])
-        parts = np.isin(owners, partners)
-        products = (shared[parts] @ template.weights.T) @ spectra[ends[index] : ends[index + 1]] * spectra[parts].conj()
-        summed = np.add.reduceat(products, np.searchsorted(owners[parts], partners))
-        yield partners, np.fft.irfft(summed, size)[:, np.arange(-span - 1, span + 2)]
+    firsts, seconds, products = _correlations(templates, 0)
+    return zip(_by_first(firsts, seconds), _by_first(firsts, products), strict=True)
 
 
 def likenesses(templates: Sequence[Template], least: float, most_delay: int) -> list[tuple[float, int, int, float]]:
@@ -139,20 +148,14 @@ def build_bank(templates: Sequence[Template]) -> template_match.Bank:
     """Prepare templates for matching."""
     energies = np.array([template.energy for template in templates])
     variances = np.array([template.variance for template in templates])
-    partners, correlations = [], []
-    for index, (others, products) in enumerate(cross_correlations(templates)):
-        felt = (
-            np.square(products).max(axis=1)
-            > 0.02 * np.minimum(energies * variances, energies[index] * variances)[others]
-        )
-        felt |= others == index
-        partners.append(others[felt])
-        correlations.append(products[felt].astype(np.float32))
+    least = np.sqrt(0.02 * np.minimum(energies, energies[:, None]) * variances)  # that the second of a pair feels
+    firsts, seconds, products = _correlations(templates, least)
+    felt = (np.maximum(products.max(axis=1), -products.min(axis=1)) > least[firsts, seconds]) | (firsts == seconds)
     return template_match.Bank(
         [template.channels for template in templates],
         [template.waveform for template in templates],
-        partners,
-        correlations,
+        _by_first(firsts[felt], seconds[felt]),
+        _by_first(firsts[felt], products[felt]),
         _LEAST_AMPLITUDE * energies + 1e-30,
         _COST * variances,
         np.median(variances) / _AMPLITUDE_SPREAD**2,

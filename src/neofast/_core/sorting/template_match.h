@@ -76,6 +76,30 @@ static void nf_match_tiles(int level, nf_matching *job, int64_t begin, int64_t e
     nf_aligned_free(scores), nf_aligned_free(work), nf_aligned_free(state.gains), free(state.stale);
 }
 
+/* Sums, over the channels that two templates share, the first's spectrum times the conjugate of the second's.
+ * Each template's channels rise. Spectra and `out` hold `bins` real parts, and then the imaginary ones. */
+NF_INLINE void nf_cross_loop(const float *spectra, const int32_t *channels, const int64_t *ends, int64_t bins,
+                             int64_t first, int64_t second, float *restrict out) {
+    for (int64_t one = ends[first], other = ends[second]; one < ends[first + 1] && other < ends[second + 1];) {
+        int32_t mine = channels[one], theirs = channels[other];
+        const float *restrict a = spectra + 2 * bins * one, *restrict b = spectra + 2 * bins * other;
+        if (mine == theirs) {
+            NF_INDEPENDENT
+            for (int64_t i = 0; i < bins; i++) {
+                out[i] += a[i] * b[i] + a[bins + i] * b[bins + i];
+                out[bins + i] += a[bins + i] * b[i] - a[i] * b[bins + i];
+            }
+        }
+        one += mine <= theirs, other += theirs <= mine;
+    }
+}
+
+NF_DISPATCH(void, nf_cross_spectrum,
+            (const float *spectra, const int32_t *channels, const int64_t *ends, int64_t bins, int64_t first,
+             int64_t second, float *out),
+            (spectra, channels, ends, bins, first, second, out),
+            nf_cross_loop(spectra, channels, ends, bins, first, second, out))
+
 /* `rows` has one waveform of `span` samples for each channel of each template, with two zeros at each end. */
 NF_INLINE void nf_subtract_loop(const nf_bank *bank, const float *rows, const nf_spike *spikes, int64_t count,
                                 float *traces, int64_t length) {

@@ -4,6 +4,10 @@ from numpy import dtype, ndarray
 
 SPIKE: dtype
 
+def correlate(
+    channels: Sequence[ndarray], waveforms: Sequence[ndarray], firsts: ndarray, seconds: ndarray
+) -> ndarray: ...
+
 class Bank:
     def __init__(
         self,
