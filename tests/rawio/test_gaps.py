@@ -8,8 +8,8 @@ from neofast import NeoReadWriteWarning
 from neofast.rawio.engine import source
 from neofast.rawio.engine.gaps import check_tolerance, find_runs, probe_runs, spans_of_runs, split_at_gaps
 from neofast.rawio.engine.source import ArraySource
-from neofast.rawio.engine.stretches import Runs, cut_at_gaps
 from neofast.rawio.engine.text import decode_text, parse_xml
+from neofast.rawio.timeline.stretches import Runs, cut_at_gaps
 
 
 @pytest.mark.parametrize("piece_bytes", [8, 24, 1 << 20])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from neofast import NeoReadWriteWarning
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.resets import Stamps, find_drops
-from neofast.rawio.engine.segments import Borders, Slot, line_up
+from neofast.rawio.timeline.segments import Borders, Slot, line_up
 
 
 def slots_of(*streams):

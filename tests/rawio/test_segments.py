@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from neofast.rawio.engine.segments import Borders, line_up
+from neofast.rawio.timeline.segments import Borders, line_up
 
 Part = namedtuple("Part", "t_start t_stop")
 

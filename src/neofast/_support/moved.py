@@ -11,6 +11,10 @@ MOVED = {
     "_core.mapping": ("_core.runtime.file_maps",),
     "interop.as_neo": ("interop.standin.hook",),
     "interop.neo_names": ("interop.standin.names",),
+    "rawio.engine.chains": ("rawio.timeline.chains",),
+    "rawio.engine.segments": ("rawio.timeline.segments",),
+    "rawio.engine.stamped": ("rawio.timeline.stamped",),
+    "rawio.engine.stretches": ("rawio.timeline.stretches",),
     "sorting.steps": ("sorting.released_steps",),
 }
 

@@ -17,11 +17,11 @@ from neofast.rawio.description import Clock, EventData, Later, Recording, SpikeD
 from neofast.rawio.engine.filling import check_fill
 from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.reports import parsing, report
-from neofast.rawio.engine.sampletimes import EvenTimes
 from neofast.rawio.engine.source import Constant, Source
 from neofast.rawio.indexes import check_index
 from neofast.rawio.stitching import close_borders, fill_gaps, hold_nan, one_after_another
 from neofast.rawio.tabulating import make_header, per_channel
+from neofast.rawio.timeline.sampletimes import EvenTimes
 
 _NOTHING = {"spikes": SpikeData(np.empty(0, np.int64)), "events": EventData(np.empty(0, np.int64))}
 

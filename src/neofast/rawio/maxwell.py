@@ -18,10 +18,10 @@ from neofast.rawio.engine.hdf5 import DatasetSource, dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.sampletimes import times_of_span
-from neofast.rawio.engine.segments import Borders, Stretch, make_segments
 from neofast.rawio.engine.source import Channels, ChunkedSource, Source
-from neofast.rawio.engine.stamped import deal, port_lines, share_out
+from neofast.rawio.timeline.sampletimes import times_of_span
+from neofast.rawio.timeline.segments import Borders, Stretch, make_segments
+from neofast.rawio.timeline.stamped import deal, port_lines, share_out
 
 _FIRST_VERSION, _FIRST_RATE, _FIRST_ROWS = 20160704, 20000.0, 1028
 _VENDOR_FILTER, _LINES = 401, 8

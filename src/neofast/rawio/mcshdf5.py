@@ -28,8 +28,8 @@ from neofast.rawio.engine.hdf5 import dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.segments import Borders, Stretch, make_segments, widen
 from neofast.rawio.engine.text import decode_field, natural_key
+from neofast.rawio.timeline.segments import Borders, Stretch, make_segments, widen
 
 _CLOCK = Clock(1e6)
 _UNITS = {"NoUnit": "", "DegreePerSecond": "deg/s", "g": "standard_gravity"}

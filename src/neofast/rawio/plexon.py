@@ -23,16 +23,16 @@ from neofast.rawio.description import (
     SpikeData,
     Stream,
 )
-from neofast.rawio.engine.chains import BlockChain, in_blocks
 from neofast.rawio.engine.files import PIECE_BYTES, PathLike, as_file, peek, read_bytes, read_fields, read_records
 from neofast.rawio.engine.joining import side_by_side
 from neofast.rawio.engine.packets import walk_packets
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report, report_cut
-from neofast.rawio.engine.segments import Borders, Stretch, make_segments, widen
-from neofast.rawio.engine.stamped import deal, group_by, share_out
-from neofast.rawio.engine.stretches import cut_at_gaps, group_channels
 from neofast.rawio.engine.text import decode_field
+from neofast.rawio.timeline.chains import BlockChain, in_blocks
+from neofast.rawio.timeline.segments import Borders, Stretch, make_segments, widen
+from neofast.rawio.timeline.stamped import deal, group_by, share_out
+from neofast.rawio.timeline.stretches import cut_at_gaps, group_channels
 
 _MAGIC = b"PLEX"
 _SPIKE, _EVENT, _CONTINUOUS = 1, 4, 5

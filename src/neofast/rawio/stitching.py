@@ -14,9 +14,9 @@ from neofast.rawio.engine.filling import Filler, Floats
 from neofast.rawio.engine.gaps import NOTICEABLE_SECONDS
 from neofast.rawio.engine.joining import end_to_end
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.sampletimes import EvenTimes
 from neofast.rawio.engine.source import Source
 from neofast.rawio.tabulating import per_channel
+from neofast.rawio.timeline.sampletimes import EvenTimes
 
 _LONGEST_FILLED_SECONDS = 86_400  # a longer jump is another session, or a damaged timestamp
 

@@ -10,9 +10,9 @@ from neofast._support.cached import cached_property
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import side_by_side
-from neofast.rawio.engine.sampletimes import times_of_span
-from neofast.rawio.engine.segments import Slot, line_up
 from neofast.rawio.engine.source import Channels, Source
+from neofast.rawio.timeline.sampletimes import times_of_span
+from neofast.rawio.timeline.segments import Slot, line_up
 
 
 class Piece(NamedTuple):

@@ -31,13 +31,13 @@ from neofast.rawio.description import (
     SpikeChannel,
     SpikeData,
 )
-from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import PathLike, any_case, has_extension, list_files, peek
 from neofast.rawio.engine.joining import end_to_end
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.text import natural_key
+from neofast.rawio.timeline.chains import in_blocks
+from neofast.rawio.timeline.segments import Borders
 from neofast.rawio.tracks import Piece, Track, find_pieces, find_segments, signal_of
 
 

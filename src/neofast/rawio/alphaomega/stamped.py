@@ -9,8 +9,8 @@ from neofast.rawio.alphaomega.blocks import PORT, SAMPLES_START, Channel, LogFil
 from neofast.rawio.alphaomega.takes import Take, blocks_of
 from neofast.rawio.description import EventData, Recording, SpikeData
 from neofast.rawio.engine.records import gather
-from neofast.rawio.engine.segments import Borders
-from neofast.rawio.engine.stamped import port_lines
+from neofast.rawio.timeline.segments import Borders
+from neofast.rawio.timeline.stamped import port_lines
 
 
 class _Waveforms:

@@ -19,9 +19,9 @@ from neofast.rawio.engine.joining import Transformed
 from neofast.rawio.engine.layout import MAX_CHANNELS
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.sampletimes import times_of_span
 from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.text import decode_text
+from neofast.rawio.timeline.sampletimes import times_of_span
 
 _CHIP_SIDE = 64
 

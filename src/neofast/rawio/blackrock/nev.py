@@ -12,8 +12,8 @@ from neofast.rawio.engine.files import PathLike, as_file, read_bytes, read_field
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.resets import Drops, Stamps
-from neofast.rawio.engine.stamped import StampedRecords, port_lines
 from neofast.rawio.engine.text import decode_field
+from neofast.rawio.timeline.stamped import StampedRecords, port_lines
 
 MAGICS = (b"NEURALEV", b"BREVENTS")
 

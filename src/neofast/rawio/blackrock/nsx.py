@@ -9,8 +9,8 @@ from neofast.rawio.description import SignalData, Stream
 from neofast.rawio.engine.files import PathLike, as_file, read_bytes, read_fields, read_records
 from neofast.rawio.engine.layout import MAX_CHANNELS, Layout
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.text import decode_field
+from neofast.rawio.timeline.segments import Stretch
 
 MAGICS = (b"NEURALSG", b"NEURALCD", b"BRSMPGRP")
 BASE_RATE = 30_000.0

@@ -8,16 +8,16 @@ import numpy as np
 from neofast._core.formats.packet_scans import walk_blackrock
 from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.description import Clock
-from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import PIECE_BYTES, read_records, whole_records
 from neofast.rawio.engine.gaps import find_runs
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.packets import walk_packets
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report, report_cut
-from neofast.rawio.engine.sampletimes import SampleTimes
-from neofast.rawio.engine.segments import Stretch
-from neofast.rawio.engine.stretches import Runs, cut_at_gaps, runs_of_blocks
+from neofast.rawio.timeline.chains import in_blocks
+from neofast.rawio.timeline.sampletimes import SampleTimes
+from neofast.rawio.timeline.segments import Stretch
+from neofast.rawio.timeline.stretches import Runs, cut_at_gaps, runs_of_blocks
 
 _PTP_RESOLUTION = 1_000_000_000
 _JITTER = 0.9  # of a period. The maker's readers allow a whole one, and so can miss the loss of a single sample.

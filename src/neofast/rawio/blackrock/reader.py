@@ -14,7 +14,7 @@ from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording
 from neofast.rawio.engine.files import PathLike, as_file, list_files, peek
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.stamped import deal
+from neofast.rawio.timeline.stamped import deal
 
 _DATA_EXTENSIONS = [*(f"ns{number}" for number in range(1, 10)), "nev"]
 _EXTENSION = re.compile(r"\.(ns[1-9]|nev|sif|ccf)$", re.IGNORECASE)

@@ -8,7 +8,7 @@ from neofast.rawio.description import SegmentData
 from neofast.rawio.engine.gaps import MAX_SEGMENTS
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.resets import SURE_SECONDS, find_drops, match_eras
-from neofast.rawio.engine.segments import EraBorders, bounds_of, by_era, make_segments
+from neofast.rawio.timeline.segments import EraBorders, bounds_of, by_era, make_segments
 
 _Owners = EraBorders  # its name in pickles
 

@@ -26,9 +26,9 @@ from neofast.rawio.description import (
 )
 from neofast.rawio.engine.files import PathLike, as_file, peek
 from neofast.rawio.engine.joining import end_to_end
-from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.source import Channels, ChunkedSource
 from neofast.rawio.tabulating import check_size
+from neofast.rawio.timeline.segments import Borders
 from neofast.rawio.tracks import Piece, find_pieces, find_segments, in_step, signal_of
 
 _STEPS_PER_UNIT = 6553.6  # of an int16, at a scale of 1

@@ -26,9 +26,9 @@ from neofast.rawio.engine.gaps import Span, split_at_gaps
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.narrow import Narrow
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.segments import Borders, widen
 from neofast.rawio.engine.source import Source
 from neofast.rawio.tabulating import check_size
+from neofast.rawio.timeline.segments import Borders, widen
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _TRIGGER_BITS = 0xFFFF  # of BioSemi's Status channel; the others tell the amplifier's state

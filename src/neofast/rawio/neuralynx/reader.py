@@ -13,14 +13,14 @@ from neofast.rawio.description import BlockData, Clock, Recording, SegmentData
 from neofast.rawio.engine.files import PathLike, has_extension, list_files, peek
 from neofast.rawio.engine.reports import report_cut
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.segments import Borders, make_segments
-from neofast.rawio.engine.stamped import deal
-from neofast.rawio.engine.stretches import cut_at_gaps
 from neofast.rawio.neuralynx.header import HEADER_BYTES, Header, header_text
 from neofast.rawio.neuralynx.records import WIRES, EventFile, SpikeFile, ttl_lines
 from neofast.rawio.neuralynx.signals import RECORD_SAMPLES, TICKS, Ncs, group_streams
 from neofast.rawio.stitching import join_events, join_spikes
 from neofast.rawio.tabulating import distinct
+from neofast.rawio.timeline.segments import Borders, make_segments
+from neofast.rawio.timeline.stamped import deal
+from neofast.rawio.timeline.stretches import cut_at_gaps
 
 _Names = PathLike | Sequence[PathLike] | None
 _KINDS = ["ncs", "nev", *WIRES]

@@ -10,10 +10,10 @@ from neofast.rawio.description import Clock, EventChannel, EventData, SegmentDat
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.resets import Stamps
-from neofast.rawio.engine.segments import Borders
-from neofast.rawio.engine.stamped import StampedRecords, port_lines
 from neofast.rawio.engine.text import decode_field
 from neofast.rawio.neuralynx.header import HEADER_BYTES, Header
+from neofast.rawio.timeline.segments import Borders
+from neofast.rawio.timeline.stamped import StampedRecords, port_lines
 
 WIRES = {"nse": 1, "nst": 2, "ntt": 4}
 _WAVEFORM_AT, _USUAL_WAVEFORM_LENGTH, _MAX_WAVEFORM_LENGTH = 48, 32, 1 << 16

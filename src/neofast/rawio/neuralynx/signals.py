@@ -15,10 +15,10 @@ from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.salvage import find_marks, report_lost
-from neofast.rawio.engine.sampletimes import SampleTimes
 from neofast.rawio.engine.source import Source
-from neofast.rawio.engine.stretches import Runs, group_channels
 from neofast.rawio.neuralynx.header import FILTER_SETTINGS, HEADER_BYTES, UNKNOWN, Header
+from neofast.rawio.timeline.sampletimes import SampleTimes
+from neofast.rawio.timeline.stretches import Runs, group_channels
 
 TICKS = 1e6
 RECORD_SAMPLES = 512

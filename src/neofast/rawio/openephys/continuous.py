@@ -19,10 +19,10 @@ from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.records import gather
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.salvage import Marked, find_marks, report_lost
-from neofast.rawio.engine.sampletimes import times_of_span
 from neofast.rawio.engine.source import Constant, Source
 from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, split_start
 from neofast.rawio.openephys.units import unit_of
+from neofast.rawio.timeline.sampletimes import times_of_span
 
 _SAMPLES, _RECORD_BYTES = 1024, 2070
 _MARKER = bytes([*range(9), 255])

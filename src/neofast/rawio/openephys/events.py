@@ -9,9 +9,9 @@ import numpy as np
 from neofast.rawio.description import EventChannel, EventData, Recording
 from neofast.rawio.engine.files import read_records
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.engine.text import read_text
 from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, Start, split_start
+from neofast.rawio.timeline.stamped import group_by
 
 TTL = 3
 _RECORD = np.dtype(

@@ -9,14 +9,14 @@ from neofast._support.paths import as_path
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Later, Recording, SegmentData, SignalData
 from neofast.rawio.engine.files import PathLike, has_extension, list_files
-from neofast.rawio.engine.segments import Borders, Slot, line_up, rows_by_owner
-from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.openephys.channels import describe_events, describe_streams, describe_units
 from neofast.rawio.openephys.continuous import Part, fill, split
 from neofast.rawio.openephys.events import add_lines
 from neofast.rawio.openephys.folders import HEADED, Files, StreamKey, check_index, data_folders, open_files
 from neofast.rawio.openephys.headers import Start, has_header
 from neofast.rawio.openephys.settings import date_notes
+from neofast.rawio.timeline.segments import Borders, Slot, line_up, rows_by_owner
+from neofast.rawio.timeline.stamped import group_by
 
 
 class OpenEphysRawIO(DescribedRawIO):

@@ -11,8 +11,8 @@ from neofast.rawio.engine.files import read_records, whole_records
 from neofast.rawio.engine.layout import Layout, column
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report, report_cut
-from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.openephys.headers import HEADER_BYTES, Headed, split_start
+from neofast.rawio.timeline.stamped import group_by
 
 # Byte offsets in a record. The gains, thresholds and recording number follow the samples.
 _TICK, _SHAPE, _CLUSTER, _RATE, _WAVEFORM = 1, 19, 23, 40, 42

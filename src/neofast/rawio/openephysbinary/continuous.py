@@ -15,13 +15,13 @@ from neofast.rawio.engine.gaps import Span, probe_runs, spans_of_runs
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.reports import report, report_cut
-from neofast.rawio.engine.sampletimes import SampleTimes
-from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Source
 from neofast.rawio.engine.text import read_text
 from neofast.rawio.openephys.units import are_electrodes, unit_of
 from neofast.rawio.openephysbinary.clocks import DeviceClock, Witness, is_known
 from neofast.rawio.openephysbinary.folders import Take, subfolder
+from neofast.rawio.timeline.sampletimes import SampleTimes
+from neofast.rawio.timeline.segments import Stretch
 
 _DATA = "continuous.dat"
 _CHANNEL_NOTES = ("identifier", "history", "source_processor_index", "recorded_processor_index")

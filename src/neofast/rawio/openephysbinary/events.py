@@ -14,10 +14,10 @@ from neofast.rawio.engine.gaps import NOTICEABLE_SECONDS
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.text import decode_text
 from neofast.rawio.openephysbinary.clocks import is_known
 from neofast.rawio.openephysbinary.continuous import Continuous
+from neofast.rawio.timeline.segments import Borders
 
 _COLUMNS = (
     "timestamps",

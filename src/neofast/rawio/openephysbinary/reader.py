@@ -15,7 +15,6 @@ from neofast.rawio.engine.edges import digital_lines
 from neofast.rawio.engine.files import PathLike
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.segments import Borders, line_up
 from neofast.rawio.openephys.settings import date_notes
 from neofast.rawio.openephysbinary.clocks import settle
 from neofast.rawio.openephysbinary.continuous import Continuous, data_path, open_continuous, stream_of
@@ -23,6 +22,7 @@ from neofast.rawio.openephysbinary.events import Events, read_events
 from neofast.rawio.openephysbinary.folders import STRUCTURE, Take, find_structures, load_takes, subfolder, survey
 from neofast.rawio.openephysbinary.probes import Settings
 from neofast.rawio.openephysbinary.spikes import Spikes
+from neofast.rawio.timeline.segments import Borders, line_up
 
 _EventKey = tuple[int, str, str]  # the TTL line, or 0 for the folder as a whole; the stream; the rest of the path
 

@@ -10,11 +10,11 @@ from neofast.rawio.description import Clock, Later, SpikeChannel, SpikeData
 from neofast.rawio.engine.npy import NpyFile
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.segments import Borders
-from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.openephysbinary.clocks import DeviceClock
 from neofast.rawio.openephysbinary.events import open_columns
 from neofast.rawio.openephysbinary.folders import Take, subfolder
+from neofast.rawio.timeline.segments import Borders
+from neofast.rawio.timeline.stamped import group_by
 
 _SINGLE = {"times": "sample_numbers", "clusters": "clusters", "waveforms": "waveforms"}
 _GROUPED = {

@@ -8,12 +8,12 @@ import numpy as np
 
 from neofast._core.formats.block_chains import follow_links
 from neofast._core.runtime.file_maps import MappedFile
-from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import read_bytes, read_fields, read_records
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.salvage import Salvage
 from neofast.rawio.engine.text import decode_text
+from neofast.rawio.timeline.chains import in_blocks
 
 WAVE, FALLS, RISES, LEVEL, MARKER, WAVE_MARK, REAL_MARK, TEXT_MARK, REAL_WAVE = range(1, 10)
 MARKER_BYTES = 8  # a time and four codes

@@ -20,7 +20,6 @@ from neofast.rawio.description import (
 )
 from neofast.rawio.engine.files import PathLike, as_file, peek
 from neofast.rawio.engine.records import Waveforms, gather
-from neofast.rawio.engine.segments import Borders
 from neofast.rawio.engine.text import decode_text
 from neofast.rawio.spike2.channels import (
     MARKER,
@@ -34,6 +33,7 @@ from neofast.rawio.spike2.channels import (
     read_contents,
 )
 from neofast.rawio.tabulating import check_size
+from neofast.rawio.timeline.segments import Borders
 from neofast.rawio.tracks import (
     Piece,
     Track,

@@ -9,12 +9,12 @@ import numpy as np
 
 from neofast._core.runtime.file_maps import MappedFile
 from neofast._support.errors import MissingFileError
-from neofast.rawio.engine.chains import BlockChain
 from neofast.rawio.engine.files import any_case, as_file, list_files, read_bytes, read_records, whole_records
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.stamped import group_by
 from neofast.rawio.engine.text import decode_field, decode_text
+from neofast.rawio.timeline.chains import BlockChain
+from neofast.rawio.timeline.stamped import group_by
 
 ONSET, OFFSET, SCALAR, STREAM, SNIPPET, MARK = 0x0101, 0x0102, 0x0201, 0x8101, 0x8201, 0x8801
 KIND_BITS, IN_OWN_FILES = 0xFF0F, 0x10

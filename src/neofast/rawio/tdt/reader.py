@@ -25,8 +25,6 @@ from neofast.rawio.engine.files import PathLike, any_case, has_extension, list_f
 from neofast.rawio.engine.records import Waveforms
 from neofast.rawio.engine.reports import report_cut
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.segments import Borders, make_segments, widen
-from neofast.rawio.engine.stamped import deal, group_by, share_out
 from neofast.rawio.tabulating import distinct
 from neofast.rawio.tdt.block import (
     HEADER_WORDS,
@@ -41,6 +39,8 @@ from neofast.rawio.tdt.block import (
     sample_type,
 )
 from neofast.rawio.tdt.streams import Store, is_sev, read_streams
+from neofast.rawio.timeline.segments import Borders, make_segments, widen
+from neofast.rawio.timeline.stamped import deal, group_by, share_out
 
 _EXTENSIONS = ["tbk", "tdx", "tev", "tin", "tnt", "tsq", "sev"]
 _SECONDS = Clock()

@@ -8,17 +8,17 @@ import numpy as np
 
 from neofast._support.errors import MissingFileError
 from neofast.rawio.description import SignalData
-from neofast.rawio.engine.chains import in_blocks
 from neofast.rawio.engine.files import as_file, list_files, read_fields, whole_records
 from neofast.rawio.engine.joining import end_to_end, side_by_side
 from neofast.rawio.engine.layout import MAX_CHANNELS, Layout
 from neofast.rawio.engine.reports import report, report_cut
 from neofast.rawio.engine.salvage import Salvage
-from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Constant, Source
-from neofast.rawio.engine.stretches import Runs, cut_at_gaps, runs_of_blocks
 from neofast.rawio.engine.text import decode_field, read_text
 from neofast.rawio.tdt.block import STREAM, Block, IndexedStream, sample_type
+from neofast.rawio.timeline.chains import in_blocks
+from neofast.rawio.timeline.segments import Stretch
+from neofast.rawio.timeline.stretches import Runs, cut_at_gaps, runs_of_blocks
 
 _SEV_HEADER = np.dtype(
     {

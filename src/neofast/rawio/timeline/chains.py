@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from neofast.rawio.engine.files import File
 from neofast.rawio.engine.layout import Layout
-from neofast.rawio.engine.stretches import Runs, runs_of_blocks
+from neofast.rawio.timeline.stretches import Runs, runs_of_blocks
 
 
 def in_blocks(

@@ -14,8 +14,8 @@ from neofast.rawio.engine.edges import word_edges
 from neofast.rawio.engine.files import PIECE_BYTES, whole_records
 from neofast.rawio.engine.layout import column
 from neofast.rawio.engine.records import gather
-from neofast.rawio.engine.segments import Borders, widen
 from neofast.rawio.tabulating import check_size
+from neofast.rawio.timeline.segments import Borders, widen
 
 _SEGMENT_BITS = 24
 

@@ -9,9 +9,9 @@ from neofast._core.formats.decoder import Scale
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import NOTICEABLE_SECONDS, split_at_gaps
 from neofast.rawio.engine.reports import report
-from neofast.rawio.engine.sampletimes import RunTimes
-from neofast.rawio.engine.segments import Stretch
 from neofast.rawio.engine.source import Channels, Source
+from neofast.rawio.timeline.sampletimes import RunTimes
+from neofast.rawio.timeline.segments import Stretch
 
 # Channels are written one after another, so a recording that was not closed leaves them a little unequal.
 MAX_SHORTFALL_SECONDS = 2.0
