@@ -9,8 +9,8 @@ from neofast.core.base import BaseProxy
 from neofast.core.block import Block
 from neofast.core.segment import Segment
 from neofast.io.base import BaseIO, check_cascade
+from neofast.io.datalists import DATA_LISTS
 from neofast.io.proxies.deferred import as_proxy
-from neofast.io.storing.kinds import DATA_LISTS
 from neofast.rawio.engine.reports import parsing
 from neofast.rawio.indexes import check_index
 
