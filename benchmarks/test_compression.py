@@ -84,7 +84,7 @@ def write_nwb(path, counts, repeats, chunks):
         file.add_electrode(group=group, location="CA1", enforce_unique_id=False)
     for _ in range(100):
         file.add_unit(spike_times=np.arange(5000.0))
-    data = pynwb.H5DataIO(shape=(repeats * len(counts), WIDTH), dtype="i2", chunks=chunks, compression="gzip")
+    data = pynwb.H5DataIO(shape=(repeats * len(counts), WIDTH), dtype=counts.dtype, chunks=chunks, compression="gzip")
     rows = file.create_electrode_table_region(list(range(WIDTH)), "all")
     file.add_acquisition(pynwb.ecephys.ElectricalSeries(name="raw", data=data, electrodes=rows, rate=float(RATE)))
     with pynwb.NWBHDF5IO(path, "w") as io:
