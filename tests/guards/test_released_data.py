@@ -13,17 +13,25 @@ import neofast
 from tests.guards.write import ROOT, values_of
 from tests.io.storage.blocks import assert_same, assert_same_value, full_block
 
-ARCHIVE = Path(__file__).with_name("release-1.zip")
-with zipfile.ZipFile(ARCHIVE) as _archive:
-    CASES = sorted({name.split("/")[1] for name in _archive.namelist() if name.startswith("pickles/")})
+
+def cases_of(release):
+    with zipfile.ZipFile(Path(__file__).with_name(f"release-{release}.zip")) as archive:
+        return sorted({(release, name.split("/")[1]) for name in archive.namelist() if name.startswith("pickles/")})
 
 
 @pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("guard")
-    with zipfile.ZipFile(ARCHIVE) as archive:
-        archive.extractall(folder)
-    return folder
+def releases(tmp_path_factory):
+    """The folder of each release's unpacked archive."""
+    folders = {release: tmp_path_factory.mktemp("guard") for release in (1, 2)}
+    for release, folder in folders.items():
+        with zipfile.ZipFile(Path(__file__).with_name(f"release-{release}.zip")) as archive:
+            archive.extractall(folder)
+    return folders
+
+
+@pytest.fixture
+def stored(releases):
+    return releases[1]
 
 
 def unpickle(stored, name):
@@ -41,9 +49,10 @@ def unpickle(stored, name):
     return Redirecting(io.BytesIO((stored / name).read_bytes())).load()
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(("release", "case"), cases_of(1) + cases_of(2))
 @pytest.mark.parametrize("kind", ["reader", "blocks"])
-def test_readers_and_proxies(stored, case, kind):
+def test_readers_and_proxies(releases, release, case, kind):
+    stored = releases[release]
     loaded = unpickle(stored, f"pickles/{case}/{kind}")
     for same in (loaded, pickle.loads(pickle.dumps(loaded))):
         found = values_of(same.read(lazy=True) if kind == "reader" else same)
@@ -58,6 +67,12 @@ def test_a_preprocessed_signal(stored):
     for signal in (loaded, pickle.loads(pickle.dumps(loaded))):
         assert (signal.sampling_rate, signal.t_stop) == (15000, 0.1)
         assert_allclose(signal.load().magnitude, np.load(stored / "preprocessed.npy"), atol=1e-4)
+
+
+def test_every_kind_of_step(releases):
+    with np.load(releases[2] / "cleaned.npz") as expected:
+        for signal, values in zip(unpickle(releases[2], "cleaned.pickle"), expected.values(), strict=True):
+            assert_allclose(signal.load().magnitude, values, atol=1e-4)
 
 
 def test_a_pickled_block(stored):

@@ -43,19 +43,33 @@ def _add_case(archive, name):
     archive.writestr(f"pickles/{name}/values.npz", values.getvalue())
 
 
-def _add_preprocessed(archive):
-    import neofast
+def cleaned_signals(folder):
+    """Return signals that between them have passed through every kind of step."""
+    import quantities as pq
 
+    import neofast
+    from neofast import preprocessing as pre
+
+    np.random.default_rng(0).integers(-9, 9, (1500, 8), np.int16).tofile(folder / "noise.raw")
+    reader = neofast.io.RawBinarySignalIO(folder / "noise.raw", nb_channel=8, sampling_rate=30000.0)
+    signal = reader.read_segment(lazy=True).analogsignals[0]
+    signal.array_annotate(x=np.zeros(8), y=20.0 * np.arange(8), inter_sample_shift=np.arange(8) / 13)
+    motion = neofast.AnalogSignal([[0.0], [4.0]], "um", sampling_rate=20 * pq.Hz, array_annotations={"y": [70.0]})
+    clean = pre.destripe(signal, bad_channels=[2])
+    return [
+        neofast.sorting.preprocess(signal, reference="median", whiten=True, sampling_rate=15000),
+        pre.correct_motion(pre.blank(clean, [0.01], 0.001), motion),
+        pre.wavelet_denoise(pre.spatial_highpass(pre.crop(clean, 0.01, 0.04, [1, 2, 5]), gain_window=0.01 * pq.s)),
+        pre.concatenate([signal, pre.notch(signal, 3000)]),
+    ]
+
+
+def _add_preprocessed(archive):
     (ROOT / "preprocessed").mkdir()
-    path = ROOT / "preprocessed" / "noise.raw"
-    np.random.default_rng(0).integers(-99, 99, (3000, 3), np.int16).tofile(path)
-    blocks = neofast.io.RawBinarySignalIO(path, nb_channel=3, sampling_rate=30000.0).read(lazy=True)
-    signal = blocks[0].segments[0].analogsignals[0]
-    cleaned = neofast.sorting.preprocess(signal, reference="median", whiten=True, sampling_rate=15000)
-    values = io.BytesIO()
-    np.save(values, cleaned.load().magnitude)
-    archive.writestr("preprocessed.pickle", pickle.dumps(cleaned))
-    archive.writestr("preprocessed.npy", values.getvalue())
+    signals, values = cleaned_signals(ROOT / "preprocessed"), io.BytesIO()
+    np.savez(values, *(signal.load().magnitude for signal in signals))
+    archive.writestr("cleaned.pickle", pickle.dumps(signals))
+    archive.writestr("cleaned.npz", values.getvalue())
 
 
 def main(target):

@@ -10,6 +10,7 @@ from neofast._support.paths import PathAttribute, as_text
 from neofast.core.base import BaseProxy
 from neofast.core.block import Block
 from neofast.core.segment import Segment
+from neofast.pickles import PickledByName
 
 _KINDS = (
     "block",
@@ -44,7 +45,7 @@ def require_kind(obj: Any, cls: type, writer: Any) -> None:
         )
 
 
-class BaseIO:
+class BaseIO(PickledByName):
     """Base of all IO classes. A subclass lists what it can read and write, and has `read_block` and so on for those.
 
     Parameters

@@ -16,6 +16,7 @@ from neofast.core.spiketrain import SpikeTrain
 from neofast.io.parsed import ParsedIO, block_of
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.io.proxies.deferred import DeferredSpikeTrain
+from neofast.pickles import pickled_by_name
 from neofast.rawio.engine.files import PathLike, as_file
 from neofast.rawio.engine.hdf5 import dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5names import may_have_names
@@ -205,6 +206,7 @@ def _label(group: Any, cluster: int) -> str:
     return str(_plain(named.attrs["name"]) if named is not None else _LABELS.get(code, code)).lower()
 
 
+@pickled_by_name
 def _train(stamps: np.ndarray, rate: float, end: int, cut: Any) -> SpikeTrain:
     waveforms, left_sweep = cut(stamps) if cut else (None, None)
     return SpikeTrain(
@@ -212,6 +214,7 @@ def _train(stamps: np.ndarray, rate: float, end: int, cut: Any) -> SpikeTrain:
     )
 
 
+@pickled_by_name
 def _waveforms(
     raw: Source, settings: dict[str, Any], rate: float, gain: float, units: Any, stamps: np.ndarray
 ) -> tuple[pq.Quantity, pq.Quantity]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from neofast._support.extras import require
+from neofast.pickles import PickledByName
 from neofast.rawio.engine.files import PathLike, as_file
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
@@ -39,7 +40,7 @@ def _opened(path: str) -> Iterator[tuple[Any, list[str]]]:
         logging.getLogger("tifffile").removeFilter(note)
 
 
-class Pages:
+class Pages(PickledByName):
     """The frames of one file. Colour pages give their luminance, and thumbnails are passed over."""
 
     def __init__(self, path: PathLike) -> None:

@@ -10,11 +10,13 @@ from numpy import ndarray
 
 from neofast.io.positions import read_positions
 from neofast.io.proxies import AnalogSignalProxy, as_signal_proxy
+from neofast.pickles import tuple_pickled_by_name
 from neofast.preprocessing.arguments import numbers_in
 
 _MICROMETRES = {"um": 1.0, "mm": 1e3, "m": 1e6}
 
 
+@tuple_pickled_by_name
 class Geometry(NamedTuple):
     """Positions shaped (channel, 2) in µm, NaN where unknown, and the number of each channel's shank."""
 

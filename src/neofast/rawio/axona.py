@@ -10,6 +10,7 @@ import numpy as np
 
 from neofast._core.runtime.file_maps import MappedFile
 from neofast._support.paths import as_path
+from neofast.pickles import PickledByName
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import (
     BlockData,
@@ -207,7 +208,7 @@ def _positions(file: MappedFile, header: _Settings, start: int) -> _Signal:
     return Stream("pos", "pos", _hertz(header["sample_rate"]), names, "", buffer_id="", annotations=notes), source
 
 
-class _Tracked:
+class _Tracked(PickledByName):
     """Gives NaN for the coordinates of a light that was not seen."""
 
     def __init__(self, is_coordinate: list[bool]) -> None:

@@ -14,6 +14,7 @@ from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.logs import class_logger
 from neofast._support.paths import PathAttribute
+from neofast.pickles import PickledByName
 from neofast.rawio.annotating import SET_ASIDE, minimal_annotations
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.source import Channels, Source, decode_array
@@ -34,7 +35,7 @@ _event_channel_dtype = FIELDS["event_channels"]
 _common_sig_characteristics = ["sampling_rate", "dtype", "stream_id"]
 
 
-class BaseRawIO:
+class BaseRawIO(PickledByName):
     """Base of readers that give raw numbers. Call `parse_header` first.
 
     A reader written for Neo may subclass it and fill in the same underscore methods. New ones subclass

@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from neofast import pickles
 from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.annotating import add_annotations, minimal_annotations
 from neofast.rawio.base import BaseRawIO
 from neofast.rawio.description import Clock, EventData, Later, Recording, SpikeData
+from neofast.rawio.engine.files import noting_files
 from neofast.rawio.engine.filling import check_fill
 from neofast.rawio.engine.gaps import check_tolerance
 from neofast.rawio.engine.reports import parsing, report
 from neofast.rawio.engine.source import Constant, Source
 from neofast.rawio.indexes import check_index
+from neofast.rawio.reopening import Opening, outline_of
 from neofast.rawio.stitching import close_borders, fill_gaps, hold_nan, one_after_another
 from neofast.rawio.tabulating import make_header, per_channel
 from neofast.rawio.timeline.sampletimes import EvenTimes
 
+_CHANGEABLE = ("header", "raw_annotations", "_pickle_version")
 _NOTHING = {"spikes": SpikeData(np.empty(0, np.int64)), "events": EventData(np.empty(0, np.int64))}
 
 
@@ -39,6 +43,7 @@ class DescribedRawIO(BaseRawIO):
     fill_gap_value: float | None = None
     # Clients that find the buffer interface take a whole file for samples, so formats with a header in it opt out.
     _has_buffers = True
+    _opening: Opening | None = None
 
     def describe(self) -> Recording:
         """Parse the headers, and say what the recording holds and where."""
@@ -60,6 +65,24 @@ class DescribedRawIO(BaseRawIO):
                 fill_gaps(self._recording, self.fill_gap_value, self.gap_tolerance_ms, self.source_name())
                 self.header = make_header(self._recording)
         self.logger.info("opened %s: %s segment(s)", self.source_name(), sum(self.header["nb_segment"]))
+
+    def parse_header(self) -> None:
+        """Read the headers, and fill `header` and `raw_annotations`."""
+        name = pickles.name_of(type(self).__module__, type(self).__qualname__)
+        if name is None or (self.is_header_parsed and self._opening is None):  # a user's class, or from release 1
+            return super().parse_header()
+        names = list(vars(self) if self._opening is None else self._opening.settings)
+        opening = Opening(name, {key: vars(self)[key] for key in names})
+        with noting_files() as files:
+            super().parse_header()
+        opening.files, self._opening = list(files), opening
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if self._opening is None:
+            return super().__reduce_ex__(protocol)
+        state = self.__getstate__()
+        public = {key: value for key, value in state.items() if key in _CHANGEABLE or key in self._opening.settings}
+        return pickles.make, (pickles.VERSION, "reader", (self._opening, outline_of(self), public))
 
     def _set_gaps(self, gap_tolerance_ms: float | None, fill_gap_value: float | None) -> None:
         self.gap_tolerance_ms, self.fill_gap_value = check_tolerance(gap_tolerance_ms), check_fill(fill_gap_value)

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from neofast.pickles import PickledByName
 from neofast.rawio.engine.source import Source
 from neofast.rawio.layout import Layout
 
@@ -150,7 +151,7 @@ class EventData:
         return EventData(self.ticks[rows], labels, durations, notes)
 
 
-class Later(Generic[_T]):
+class Later(PickledByName, Generic[_T]):
     """`function(*arguments)`, called on first need and kept, though not in pickles.
 
     It stands for SpikeData or EventData that is costly to read; give `count` if their number is known without that.

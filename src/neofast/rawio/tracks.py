@@ -7,6 +7,7 @@ import numpy as np
 
 from neofast._core.formats.decoder import Scale
 from neofast._support.cached import cached_property
+from neofast.pickles import tuple_pickled_by_name
 from neofast.rawio.description import SignalData
 from neofast.rawio.engine.gaps import split_at_gaps
 from neofast.rawio.engine.joining import side_by_side
@@ -15,6 +16,7 @@ from neofast.rawio.timeline.sampletimes import times_of_span
 from neofast.rawio.timeline.segments import Slot, line_up
 
 
+@tuple_pickled_by_name
 class Piece(NamedTuple):
     """Unbroken samples of one channel: `length` of them, from sample `first` of its source."""
 

@@ -12,6 +12,7 @@ import weakref
 import zlib
 
 from neofast._core.runtime import hdf5_growth
+from neofast import pickles
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 
 cdef extern from "runtime/platform.h" nogil:
@@ -184,7 +185,7 @@ cdef class MappedFile:
 
     def __reduce__(self):
         self.check()
-        return open_file, (self.path, self.size, self.checksum)
+        return pickles.make, (pickles.VERSION, "file", (self.path, self.size, self.checksum))
 
     def fingerprint(self):
         """Return a checksum of a few places. Unlike an inode, it holds for a copy that was staged to another node."""

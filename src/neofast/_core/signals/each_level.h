@@ -6,7 +6,9 @@
 #include <immintrin.h>
 #endif
 
-#ifndef NF_CHOOSE
+#if !defined(NF_CHOOSE) && !NF_X86
+#define NF_CHOOSE(name, level) name##_baseline
+#elif !defined(NF_CHOOSE)
 #define NF_CHOOSE(name, level) ((level) == NF_AVX512 ? name##_avx512 : (level) == NF_AVX2 ? name##_avx2 : name##_baseline)
 #endif
 
@@ -18,6 +20,7 @@
 #undef NF_TARGET
 #undef NF_AT
 
+#if NF_X86 /* elsewhere the wide levels are never chosen, and take minutes to compile */
 #define NF_LANES 8
 #define NF_TARGET NF_TARGET_AVX2
 #define NF_AT(name) name##_avx2
@@ -33,4 +36,5 @@
 #undef NF_LANES
 #undef NF_TARGET
 #undef NF_AT
+#endif
 #undef NF_LOOPS

@@ -19,6 +19,7 @@ from neofast.io.storing.portable import from_stored, load_patches
 from neofast.io.storing.recording import SCALARS
 from neofast.io.storing.unittext import foreign_unit
 from neofast.io.storing.values import decode
+from neofast.pickles import pickled_by_name
 from neofast.rawio.engine.hdf5 import dataset_source
 from neofast.rawio.engine.hdf5files import path_of
 from neofast.rawio.engine.joining import side_by_side
@@ -62,6 +63,7 @@ def _line(array: Any) -> tuple[float, float] | None:
     return gain, offset - gain * origin
 
 
+@pickled_by_name
 def _values(datasets: Datasets, name: str, line: tuple[float, float] | None) -> np.ndarray:
     values = datasets.read(name)
     return values if line is None else values * line[0] + line[1]

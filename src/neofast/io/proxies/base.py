@@ -8,12 +8,13 @@ from neofast.core.arraydict import ArrayDict, take_entries
 from neofast.core.units import SECOND
 from neofast.core.versioned import Versioned
 from neofast.core.windows import Window, parse_window
+from neofast.pickles import PickledByName
 
 ALL = slice(None)
 TimeSlice = tuple[Any, Any] | None
 
 
-class BaseProxy(base.BaseProxy, Versioned):
+class BaseProxy(PickledByName, base.BaseProxy, Versioned):
     """Has the metadata of a data object, and reads its values on `load`."""
 
     _parent_objects: tuple[str, ...] = ("Segment",)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from neofast._support.cached import cached_property
 from neofast._support.errors import NeoReadWriteError
 from neofast.core.annotations import copy_annotations
 from neofast.core.arraydict import take_entries
@@ -21,6 +22,8 @@ class _TimesProxy(BaseProxy):
     """A channel of a reader that holds a time for each entry. Its length is found on first need, which may scan."""
 
     _kind: str
+    _opening: Any
+    _identity: tuple[str, str, float]
 
     t_start = ScalarAttribute("The start of the segment.")
     t_stop = ScalarAttribute("The end of the segment.")
@@ -30,6 +33,31 @@ class _TimesProxy(BaseProxy):
         self._t_start = (float(rawio.segment_t_start(*place[:2])), SECOND)
         self._t_stop = (float(rawio.segment_t_stop(*place[:2])), SECOND)
         self._take_notes(notes_of(rawio, self._kind, *place))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Hold one of our readers by the way it was opened, so that unpickling a Segment parses nothing."""
+        state = dict(vars(self))
+        if (opening := getattr(state.get("_rawio"), "_opening", None)) is not None:
+            state["_opening"], state["_identity"] = opening, self._identity_at(state.pop("_rawio"), *self._place)
+        return state
+
+    def _identity_at(self, rawio: Any, block: int, segment: int, channel: int) -> tuple[str, str, float]:
+        row = rawio.header["spike_channels" if self._kind == "spikes" else "event_channels"][channel]
+        return str(row["id"]), str(row["name"]), float(rawio.segment_t_start(block, segment))
+
+    @cached_property
+    def _rawio(self) -> Any:
+        """The reader of an unpickled proxy. Its recording may have gained segments or channels since."""
+        rawio = self._opening.reader
+        channels = range(rawio.spike_channels_count() if self._kind == "spikes" else rawio.event_channels_count())
+        segments = [(block, index) for block, count in enumerate(rawio.header["nb_segment"]) for index in range(count)]
+        is_there = self._place[:2] in segments and self._place[2] in channels
+        if not (is_there and self._identity_at(rawio, *self._place) == self._identity):
+            places = [(*segment, channel) for segment in segments for channel in channels]
+            if len(found := [place for place in places if self._identity_at(rawio, *place) == self._identity]) != 1:
+                raise NeoReadWriteError(f"{rawio.source_name()} changed since {self.name!r} was pickled; open it again")
+            self._place = found[0]
+        return rawio
 
     def _arrays(self) -> dict[str, Any]:
         if self._array_annotations is not None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from neofast._support.errors import NeoReadWriteError
+from neofast.pickles import PickledByName
 from neofast.rawio.engine.files import File, as_file, peek, read_records
 from neofast.rawio.engine.hdf5 import SIGNATURE, dataset_source, open_hdf5
 from neofast.rawio.engine.hdf5files import file_of
@@ -63,7 +64,7 @@ def _restored(stored: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return stored.astype(dtype, copy=False)
 
 
-class Datasets:
+class Datasets(PickledByName):
     """The datasets of one file. It holds no descriptor, except inside `reading`."""
 
     def __init__(self, file: File) -> None:

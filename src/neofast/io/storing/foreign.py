@@ -12,6 +12,7 @@ from neofast.core.units import Unit, magnitude_in, unit_of, with_unit
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.io.proxies.deferred import proxy_class
 from neofast.io.storing.kinds import TEXTS
+from neofast.pickles import pickled_by_name, tuple_pickled_by_name
 from neofast.rawio.engine.grid import set_clock
 from neofast.rawio.engine.reports import parsing, report
 from neofast.rawio.engine.source import Source
@@ -19,6 +20,7 @@ from neofast.rawio.engine.source import Source
 _KNOWN_TO_PROXIES = ("t_start", "t_stop", "sampling_rate", "left_sweep", "spatial_scale")
 
 
+@tuple_pickled_by_name
 class Unread(NamedTuple):
     """An argument of a constructor that is still on disk. `read` must be picklable."""
 
@@ -65,6 +67,7 @@ def construct(cls: Any, arguments: dict[str, Any]) -> Any:
     return cls(**given)
 
 
+@pickled_by_name
 def _construct_later(path: str, cls: Any, arguments: dict[str, Any]) -> Any:
     with parsing(path, f"a file that holds a {cls.__name__}"):
         return construct(cls, arguments)

@@ -17,6 +17,7 @@ from neofast.io.storing.kinds import CLASSES, CONTAINERS, LISTS, REGIONS, TEXTS,
 from neofast.io.storing.recording import ARRAYS, SCALARS, VERSION, Record
 from neofast.io.storing.unittext import decode_unit
 from neofast.io.storing.values import decode, shape_of
+from neofast.pickles import pickled_by_name
 from neofast.rawio.engine.grid import set_clock
 from neofast.rawio.engine.reports import parsing
 
@@ -156,6 +157,7 @@ def _load(record: Record, datasets: Datasets) -> Any:
     return obj
 
 
+@pickled_by_name
 def _load_later(record: Record, datasets: Datasets) -> Any:
     with parsing(datasets.file.path, "a store of Neo objects"):
         return _load(record, datasets)

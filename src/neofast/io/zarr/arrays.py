@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from neofast.io.zarr.codecs import Chain
+from neofast.pickles import PickledByName
 from neofast.rawio.engine.grid import Cell, GridSource
 from neofast.rawio.engine.reports import report
 
@@ -34,7 +35,7 @@ def _fill_value(stated: Any, dtype: np.dtype) -> Any:
     return complex(*map(float, stated)) if isinstance(stated, list) else stated or 0
 
 
-class Array:
+class Array(PickledByName):
     """An array, which can be pickled. Indexing takes `()` or a slice of its rows."""
 
     def __init__(self, store: Any, name: str, document: dict[str, Any], attrs: dict[str, Any]) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from neofast._support.errors import NeoReadWriteError
 from neofast._support.extras import require
+from neofast.pickles import PickledByName
 from neofast.rawio.engine.deflate import fast_zlib
 
 Config = dict[str, Any]
@@ -37,7 +38,7 @@ def _codec(text: str) -> Any:
         raise NeoReadWriteError(f"the Zarr codec {name!r} is not available: {advice}") from error
 
 
-class Chain:
+class Chain(PickledByName):
     """How the chunks of an array are packed. `steps` are in the order of packing, and `axes` in that of storage."""
 
     def __init__(self, steps: list[Config], dtype: np.dtype, shape: tuple[int, ...], axes: list[int]) -> None:

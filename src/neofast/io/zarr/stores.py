@@ -14,6 +14,7 @@ import numpy as np
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError
 from neofast.io.zarr.arrays import Array, ArrayChunks
+from neofast.pickles import PickledByName
 from neofast.rawio.engine.files import as_file, as_path, read_bytes, read_spans, remote
 from neofast.rawio.engine.urls import is_url
 
@@ -32,7 +33,7 @@ def root_attributes(path: Any) -> dict[str, Any]:
         return {}
 
 
-class Store:
+class Store(PickledByName):
     """A store as it was when opened. It can be pickled."""
 
     def __init__(self, path: Any) -> None:

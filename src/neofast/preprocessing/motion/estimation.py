@@ -7,6 +7,7 @@ import quantities as pq
 from numpy import ndarray
 
 from neofast.core.analogsignal import AnalogSignal
+from neofast.pickles import PickledByName
 from neofast.preprocessing.arguments import check_choice, numbers_in, positive, seconds
 from neofast.preprocessing.delays import Delayed
 from neofast.preprocessing.filters import filtered, parse_band
@@ -122,7 +123,7 @@ def estimate_motion(
     return motion_signal(displacements, depths, t_start + width / 2 / rate, rate / width)
 
 
-class Motion:
+class Motion(PickledByName):
     """An estimate as plain numbers, checked against the times of the signal that it is for."""
 
     def __init__(self, motion: Any, t_start: float, t_stop: float) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from neofast.pickles import pickled_by_name
 from neofast.rawio.biocam.sources import SparseFrames, flat_frames
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Recording, SegmentData, SignalData, Stream
@@ -122,6 +123,7 @@ def _stream(name: str, key: str, rate: float, rows: np.ndarray, cols: np.ndarray
     return Stream(name, key, rate, names, "uV", gain, offset, ids, "", array_annotations={"row": rows, "col": cols})
 
 
+@pickled_by_name
 def _inverted(full_scale: int, frames: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return full_scale - frames[:, chosen].astype(np.int32)
 

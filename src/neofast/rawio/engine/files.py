@@ -1,7 +1,11 @@
 """Finding files, and reading headers and tables from them with every count checked against the file's size."""
 
+import contextlib
+import contextvars
 import importlib
 import os
+import weakref
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +22,7 @@ PathLike = str | os.PathLike[str]
 File = PathLike | MappedFile
 
 PIECE_BYTES = 8 << 20  # how much a scan or a copying read holds at once
+_opened: contextvars.ContextVar[weakref.WeakSet[MappedFile] | None] = contextvars.ContextVar("opened", default=None)
 
 
 def as_file(file: File) -> MappedFile:
@@ -26,7 +31,23 @@ def as_file(file: File) -> MappedFile:
         return file
     if is_url(file):
         return remote().open_remote(as_url(str(file)))
-    return file if is_remote(file) else open_file(file)  # type: ignore[return-value]
+    if is_remote(file):
+        return file  # type: ignore[return-value]
+    opened = open_file(file)
+    if (noted := _opened.get()) is not None:
+        noted.add(opened)
+    return opened
+
+
+@contextlib.contextmanager
+def noting_files() -> Iterator[weakref.WeakSet[MappedFile]]:
+    """Yield the set of the local files that are opened in the block, for as long as something holds them."""
+    noted: weakref.WeakSet[MappedFile] = weakref.WeakSet()
+    token = _opened.set(noted)
+    try:
+        yield noted
+    finally:
+        _opened.reset(token)
 
 
 def is_remote(file: Any) -> bool:

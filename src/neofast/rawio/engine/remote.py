@@ -8,6 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from neofast._support.errors import MissingFileError, NeoReadWriteError
+from neofast.pickles import PickledByName
 from neofast.rawio.engine.kept import Kept
 from neofast.rawio.engine.transfers import Reply, Url, fetch, file_system, full_address, without_collector
 
@@ -17,7 +18,7 @@ _BLOCKS_IN_A_REQUEST = 32
 _blocks = Kept()
 
 
-class RemoteFile:
+class RemoteFile(PickledByName):
     """A remote file as it was when opened. It has the `path`, `size` and `check` of a MappedFile."""
 
     def __init__(self, url: Url, first: Reply) -> None:

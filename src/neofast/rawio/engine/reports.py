@@ -84,6 +84,16 @@ def parsing(path: object, format_name: str) -> Iterator[None]:
             report(topic, message)
 
 
+@contextlib.contextmanager
+def silence() -> Iterator[None]:
+    """Drop all reports, for a recording whose faults the user has been told of."""
+    token = _collected.set({})
+    try:
+        yield
+    finally:
+        _collected.reset(token)
+
+
 def _merged(messages: list[str]) -> list[str]:
     """Return a message for each problem, which names the other parts that have it too."""
     problems: dict[str, list[str]] = {}

@@ -8,6 +8,7 @@ import numpy as np
 from neofast._core.formats.byte_layouts import Part
 from neofast._core.formats.decoder import SAMPLE_TYPES, Decoder, Scale
 from neofast._core.runtime.result_memory import new_result
+from neofast.pickles import PickledByName
 from neofast.rawio.engine.files import PIECE_BYTES
 
 Channels = np.ndarray | None  # contiguous int64 indexes, or None for all
@@ -35,7 +36,7 @@ def decode_array(samples: np.ndarray, out: np.ndarray, scale: Scale | None) -> N
     Decoder([part], samples.dtype).read(0, None, out, scale)
 
 
-class Source:
+class Source(PickledByName):
     """Base of all sources. They are picklable and thread-safe, and hold no descriptor."""
 
     n_samples: int

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from neofast.pickles import pickled_by_name
 from neofast.rawio.engine.joining import Transformed
 from neofast.rawio.engine.source import Source
 from neofast.rawio.intan.header import Channel, Header
@@ -53,12 +54,14 @@ class Signal:
         return Transformed(words, _current, np.int16, words.n_channels) if self.coding == "current" else words
 
 
+@pickled_by_name
 def _bits(bits: np.ndarray, words: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     lanes = words[:, 0] >> bits[chosen, np.newaxis]
     lanes &= 1
     return lanes.T
 
 
+@pickled_by_name
 def _current(words: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """The low 8 bits are the number of steps, and the next is their sign. The top bits are flags."""
     if not np.array_equal(chosen, np.arange(words.shape[1])):

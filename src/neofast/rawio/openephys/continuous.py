@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neofast._core.runtime.file_maps import MappedFile
+from neofast.pickles import pickled_by_name
 from neofast.rawio.description import Later
 from neofast.rawio.engine.files import read_bytes, read_spans, whole_records
 from neofast.rawio.engine.filling import Floats
@@ -124,6 +125,7 @@ def _field(file: MappedFile, records: int, offsets: np.ndarray | None, dtype: st
     return Layout(file, dtype, records * each, [at], 2, HEADER_BYTES, each, _RECORD_BYTES)
 
 
+@pickled_by_name
 def _markers(files: list[tuple[MappedFile, int, np.ndarray | None]]) -> Source:
     return side_by_side([_field(*file, "<i8", _RECORD_BYTES - 8) for file in files])
 
