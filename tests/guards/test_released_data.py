@@ -44,6 +44,9 @@ def unpickle(stored, name):
             text = self.stack[-1]
             self.stack[-1] = files if text == ROOT.name else text.replace(ROOT.as_posix(), files)
 
+        def find_class(self, module, name):
+            return Path if name == "PosixPath" else super().find_class(module, name)  # Windows cannot make one
+
         dispatch = pickle._Unpickler.dispatch | {pickle.SHORT_BINUNICODE[0]: load_text}
 
     return Redirecting(io.BytesIO((stored / name).read_bytes())).load()
