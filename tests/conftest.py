@@ -9,6 +9,7 @@ from neofast._core.runtime import cpu
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
+settings.register_profile("emulated", settings.get_profile("quick"), max_examples=5)
 settings.load_profile("quick")
 
 
