@@ -8,14 +8,15 @@ import numpy as np
 from numpy import ndarray
 from quantities import Quantity
 
-from neofast._core.objects import id_groups
+from neofast._core.objects import child_access, id_groups
+from neofast._core.objects.quantity_parts import numbers_of
 from neofast.core.annotations import check_annotations, copy_annotations
 from neofast.core.objectlist import ObjectList
 from neofast.core.quantity import FastQuantity
 from neofast.core.spiketrain import SpikeTrain
 from neofast.core.timestamps import prepare_times
 from neofast.core.trainbounds import fit_bounds
-from neofast.core.units import SECOND, ZERO_SECONDS, in_seconds, magnitude_in, unit_of, with_unit
+from neofast.core.units import FAST, SECOND, ZERO_SECONDS, in_seconds, magnitude_in, unit_of, with_unit
 
 
 class _NotASpikeTrainError(TypeError, ValueError):
@@ -54,6 +55,7 @@ class SpikeTrainList(ObjectList[SpikeTrain]):
     # Set by from_spike_time_array: the ids as given, and for each spike the place of its train.
     _given_ids: Any = None
     _groups: ndarray | None = None
+    _counts: list[int] | None = None
 
     def __init__(self, items: Iterable[Any] | None = None, parent: Any = None) -> None:
         self.parent = parent
@@ -134,14 +136,19 @@ class SpikeTrainList(ObjectList[SpikeTrain]):
         self._groups = groups if edges[count] == len(groups) else groups[groups < count]
         return self
 
+    def _members(self) -> list[Any]:
+        return list(self) if self._has_deferred else self._items
+
     def _train_ids(self) -> list[Any]:
-        return [train.annotations.get("channel_id", place) for place, train in enumerate(self)]
+        return child_access.annotation_of_each(self._members(), "channel_id")
 
     def _is_as_split(self) -> bool:
         """Tell whether the list still has the units and spike counts that `from_spike_time_array` gave it."""
         if self._groups is None or self._train_ids() != list(self._given_ids):
             return False
-        return np.bincount(self._groups, minlength=len(self)).tolist() == [train.shape[0] for train in self]
+        if self._counts is None:  # the groups never change
+            self._counts = np.bincount(self._groups, minlength=len(self._given_ids)).tolist()
+        return self._counts == [train.shape[0] for train in self]
 
     @property
     def all_channel_ids(self) -> Sequence[Any]:
@@ -156,15 +163,18 @@ class SpikeTrainList(ObjectList[SpikeTrain]):
         The spikes come train by train, except that a list made by `from_spike_time_array` gives them in their
         first order as long as its units and their spike counts are unchanged.
         """
-        trains = [train if isinstance(train, SpikeTrain) else train.load() for train in self]
+        trains = [train if isinstance(train, SpikeTrain) else train.load() for train in self._members()]
         if not trains:
             return np.empty(0, np.int64), with_unit(np.empty(0), SECOND)
         unit = unit_of(trains[0])
-        times = np.concatenate([magnitude_in(train, unit) for train in trains])
+        joined = FAST.joined(trains, unit.dims)
+        times = (
+            np.concatenate([magnitude_in(train, unit) for train in trains]) if joined is None else numbers_of(joined)
+        )
         ids = np.asarray(self._train_ids())
         if self._groups is not None and self._is_as_split():
-            return ids[self._groups], with_unit(id_groups.weave(times, self._groups, len(trains)), unit)
-        return ids.repeat([len(train) for train in trains]), with_unit(times, unit)
+            return ids.take(self._groups), with_unit(id_groups.weave(times, self._groups, len(trains)), unit)
+        return ids.repeat(list(map(len, trains))), with_unit(times, unit)
 
     @property
     def _spike_time_array(self) -> Quantity:
@@ -177,11 +187,15 @@ class SpikeTrainList(ObjectList[SpikeTrain]):
     @property
     def t_start(self) -> FastQuantity | Any:
         """The earliest start of a train, or None. Proxies count only if the list holds nothing else."""
+        if (first := child_access.outermost(self._members(), SpikeTrain, "_t_start", False)) is not None:
+            return first.t_start
         return min(self._bounds("t_start"), key=in_seconds, default=None)
 
     @property
     def t_stop(self) -> FastQuantity | Any:
         """The latest stop of a train, or None. Proxies count only if the list holds nothing else."""
+        if (last := child_access.outermost(self._members(), SpikeTrain, "_t_stop", True)) is not None:
+            return last.t_stop
         return max(self._bounds("t_stop"), key=in_seconds, default=None)
 
     def _look_up(self, key: Any) -> Any:

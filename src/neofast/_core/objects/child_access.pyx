@@ -44,6 +44,33 @@ cdef inline int add_members(list members, children) except -1:
     return 0
 
 
+def annotation_of_each(list members not None, name):
+    """Return an annotation of each member, or its place in the list if it has none."""
+    cdef Py_ssize_t place
+    return [member.annotations.get(name, place) for place, member in enumerate(members)]
+
+
+def outermost(list members not None, type cls not None, stored, bint latest):
+    """Return the first member with the least or greatest (number, unit) under `stored`.
+
+    Return None unless every member has exactly this class, and such a pair with the same unit.
+    """
+    cdef double number, best = 0
+    cdef object found = None, shared = None
+    for member in members:
+        if type(member) is not cls:
+            return None
+        pair = PyObject_GenericGetDict(member, NULL).get(stored)
+        if type(pair) is not tuple:
+            return None
+        number, unit = <tuple>pair
+        if found is not None and unit is not shared:
+            return None
+        if found is None or (number > best if latest else number < best):
+            found, best, shared = member, number, unit
+    return found
+
+
 cdef inline bint is_among(item, list objects) noexcept:
     for other in objects:
         if other is item:
