@@ -111,3 +111,9 @@ def test_segments_are_not_matched_by_place_alone():
     assert [sorting.get_unit_spike_train("a", segment_index=index).tolist() for index in (0, 1)] == [[10], [10]]
     with pytest.raises(ValueError, match="same channel ids"):
         to_spikeinterface([signal(channel_ids=[1, 2, 3]), signal(channel_ids=[3, 2, 1])])
+
+
+def test_a_channel_view_is_a_recording_of_its_channels():
+    recording = to_spikeinterface(nf.ChannelView(signal(channel_ids=["a", "b", "c"]), [2, 0]))
+    assert recording.channel_ids.tolist() == ["c", "a"]
+    assert recording.get_traces().tolist() == [[2, 0], [5, 3], [8, 6], [11, 9]]
