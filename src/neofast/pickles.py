@@ -27,7 +27,7 @@ PARTS = {
     "end to end": "rawio.engine.joining._EndToEnd",
     "side by side": "rawio.engine.joining._SideBySide",
     "transformed": "rawio.engine.joining.Transformed",
-    "spliced": "rawio.engine.stretches._Spliced",
+    "spliced": "rawio.timeline.stretches._Spliced",
     "marked": "rawio.engine.salvage.Marked",
     "filler": "rawio.engine.filling.Filler",
     "floats": "rawio.engine.filling.Floats",

@@ -11,10 +11,10 @@ from neofast import NeoReadWriteWarning
 from neofast.io.fromraw import BaseFromRaw
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, EventChannel, Recording, SegmentData, SignalData, Stream
-from neofast.rawio.engine.edges import digital_lines, word_edges
 from neofast.rawio.engine.reports import parsing, report, report_cut
 from neofast.rawio.engine.source import ArraySource
 from neofast.rawio.tabulating import distinct
+from neofast.rawio.timeline.edges import digital_lines, word_edges
 
 
 class TwinsIO(DescribedRawIO, BaseFromRaw):

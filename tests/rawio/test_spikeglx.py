@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from neofast import NeoReadWriteError, NeoReadWriteWarning
 from neofast.io import SpikeGLXIO, get_io
-from neofast.rawio.engine import edges
 from neofast.rawio.spikeglx.synthetic import write_recording
+from neofast.rawio.timeline import edges
 from tests.formats.spikeglx import channel_map, edge_times, ni_tags, np1_tags, run_with_two_triggers, write_pair
 from tests.oracle import assert_agrees_with_neo, neo_reader
 

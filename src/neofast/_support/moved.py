@@ -15,6 +15,7 @@ MOVED = {
     "rawio.engine.segments": ("rawio.timeline.segments",),
     "rawio.engine.stamped": ("rawio.timeline.stamped",),
     "rawio.engine.stretches": ("rawio.timeline.stretches",),
+    "rawio.engine.edges": ("rawio.timeline.edges",),
     "sorting.steps": ("sorting.released_steps",),
 }
 

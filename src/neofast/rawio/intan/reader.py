@@ -12,7 +12,6 @@ from neofast._support.paths import as_path
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.counters import Counter, find_parts, open_parts
-from neofast.rawio.engine.edges import Lines
 from neofast.rawio.engine.files import PathLike, as_file, has_extension, list_files, peek
 from neofast.rawio.engine.gaps import Span, spans_of_runs
 from neofast.rawio.engine.joining import end_to_end
@@ -20,6 +19,7 @@ from neofast.rawio.engine.source import Source
 from neofast.rawio.intan.header import MAGIC, Header, read_header
 from neofast.rawio.intan.layouts import Stored, beside, in_blocks
 from neofast.rawio.intan.signals import Signal
+from neofast.rawio.timeline.edges import Lines
 
 _DATE_AND_TIME = re.compile(r"_\d{6}_\d{6}$")
 _SIGNAL_FILES = ("amplifier.", "auxiliary.", "supply.", "analog", "digital", "dcamplifier.", "stim.", "time.")

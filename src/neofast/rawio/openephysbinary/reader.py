@@ -11,7 +11,6 @@ import numpy as np
 from neofast._support.errors import MissingFileError
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Recording, SegmentData, SpikeChannel, Stream
-from neofast.rawio.engine.edges import digital_lines
 from neofast.rawio.engine.files import PathLike
 from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.salvage import Salvage
@@ -22,6 +21,7 @@ from neofast.rawio.openephysbinary.events import Events, read_events
 from neofast.rawio.openephysbinary.folders import STRUCTURE, Take, find_structures, load_takes, subfolder, survey
 from neofast.rawio.openephysbinary.probes import Settings
 from neofast.rawio.openephysbinary.spikes import Spikes
+from neofast.rawio.timeline.edges import digital_lines
 from neofast.rawio.timeline.segments import Borders, line_up
 
 _EventKey = tuple[int, str, str]  # the TTL line, or 0 for the folder as a whole; the stream; the rest of the path

@@ -15,7 +15,6 @@ from neofast._support.paths import as_path
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.counters import Counter, find_parts, open_parts
-from neofast.rawio.engine.edges import Lines
 from neofast.rawio.engine.files import PathLike, as_file, peek
 from neofast.rawio.engine.gaps import spans_of_runs
 from neofast.rawio.engine.layout import MAX_CHANNELS
@@ -23,6 +22,7 @@ from neofast.rawio.engine.source import Source
 from neofast.rawio.spikegadgets.devices import analog_streams, digital_words
 from neofast.rawio.spikegadgets.packets import find_packets, read_configuration
 from neofast.rawio.spikegadgets.probes import NEUROPIXELS, probe_annotations
+from neofast.rawio.timeline.edges import Lines
 
 _PART_NUMBER = re.compile(r"[._]part\d+$", re.IGNORECASE)
 _CHIP_CHANNELS = 32

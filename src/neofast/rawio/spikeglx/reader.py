@@ -10,7 +10,6 @@ from neofast._support.errors import NeoReadWriteError
 from neofast.rawio.described import DescribedRawIO
 from neofast.rawio.description import BlockData, Clock, EventChannel, Recording, SegmentData, SignalData, Stream
 from neofast.rawio.engine.counters import open_parts
-from neofast.rawio.engine.edges import digital_lines
 from neofast.rawio.engine.files import PathLike, as_file, as_path, has_extension, list_files
 from neofast.rawio.engine.layout import Layout
 from neofast.rawio.engine.reports import report, report_cut
@@ -24,6 +23,7 @@ from neofast.rawio.spikeglx.header import Line
 # Under install_as_neo, programs import the last two from the module of the reader.
 from neofast.rawio.spikeglx.summaries import extract_stream_info, read_meta_file, summarise  # noqa: F401
 from neofast.rawio.spikeglx.timing import first_sample, goes_on_from, recording_date, report_error_flags
+from neofast.rawio.timeline.edges import digital_lines
 
 _SYNC_BIT = 6
 

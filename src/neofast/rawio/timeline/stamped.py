@@ -10,11 +10,11 @@ from neofast._core.objects.id_groups import split
 from neofast._core.objects.key_numbers import number_keys
 from neofast._core.runtime.file_maps import MappedFile
 from neofast.rawio.description import Clock, EventChannel, Later, Recording, SegmentData, SpikeChannel
-from neofast.rawio.engine.edges import word_edges
 from neofast.rawio.engine.files import PIECE_BYTES, whole_records
 from neofast.rawio.engine.layout import column
 from neofast.rawio.engine.records import gather
 from neofast.rawio.tabulating import check_size
+from neofast.rawio.timeline.edges import word_edges
 from neofast.rawio.timeline.segments import Borders, widen
 
 _SEGMENT_BITS = 24
