@@ -99,7 +99,7 @@ class _Pickler(pickle.Pickler):
         return rebuild, tuple(values if isinstance(given, np.ndarray) else given for given in arguments), state
 
     def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, AnalogSignalProxy) and math.prod(obj.shape) >= 16 * _STAND_IN_BYTES:
+        if isinstance(obj, AnalogSignalProxy) and math.prod(obj.shape) >= _STAND_IN_BYTES // 2:
             return self._streamed(obj)
         if isinstance(obj, BaseProxy):
             data = loaded(obj)
