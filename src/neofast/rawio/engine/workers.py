@@ -8,7 +8,7 @@ from typing import Any
 
 from neofast._core.runtime import cpu
 
-_WAITING_BYTES = 48 << 20
+_WAITING_BYTES, _SPARE_BYTES = 48 << 20, 6 << 20
 
 
 def run_all(job: Callable[[Any], None], items: list[Any], n_threads: int) -> None:
@@ -51,7 +51,8 @@ def map_ahead(job: Callable[[Any], Any], items: Iterable[Any], item_bytes: int) 
         with cpu.serial():
             return job(item)
 
-    most = max(2, min(4 * n_threads, _WAITING_BYTES // max(item_bytes, 1)))
+    spare = min(_SPARE_BYTES // max(item_bytes, 1), 3 * n_threads)  # which keep threads busy during the next read
+    most = max(2, min(n_threads + spare, _WAITING_BYTES // max(item_bytes, 1)))
     pool, waiting = ThreadPoolExecutor(n_threads, "neofast-pack"), collections.deque[Future[Any]]()
     try:
         for item in items:
