@@ -10,7 +10,7 @@ from pathlib import Path
 
 LIST = Path(__file__).with_name("api.txt")
 PACKAGES = ["", ".core", ".core.filters", ".utils", ".io", ".rawio", ".sorting", ".analysis", ".plot", ".legacy"]
-PACKAGES += [".preprocessing"]
+PACKAGES += [".preprocessing", ".viewer"]
 
 
 def signature(function):

@@ -1,31 +1,41 @@
-"""Every Python example in the manual runs, and every link in it leads somewhere."""
+"""Every example in the manual runs and prints what is shown, and every link in it leads somewhere."""
 
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+from neofast.cli.demorun import write_run
+from tests import manual
+
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-EXAMPLES = {
-    name: "\n".join(blocks)
-    for name, path in PAGES.items()
-    if (blocks := re.findall(r"^```python\n(.*?)^```$", path.read_text(encoding="utf-8"), re.M | re.S))
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *ROOT.glob("CONTRIBUTING.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 }
 
 
-@pytest.mark.parametrize("page", EXAMPLES)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.setenv("MPLBACKEND", "agg")
-    (tmp_path / "examples.py").write_text(EXAMPLES[page], encoding="utf-8")
-    result = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+def wrong_output(text, folder):
+    steps = list(manual.steps_of(text))
+    printed = manual.run(steps, folder)
+    return [(step.shown, output) for step, output in zip(steps, printed, strict=True) if not step.shows(output)]
+
+
+@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if manual.BLOCK.search(text)])
+def test_examples_print_what_is_shown(page, tmp_path):
+    if page == "README.md":  # its example reads the demo's run
+        write_run(tmp_path, 3)
+    assert wrong_output(PAGES[page], tmp_path) == []
+    assert [name for name in manual.figures_of(ROOT / page) if not (tmp_path / name).exists()] == []
+
+
+def test_wrong_and_missing_output_is_noticed(tmp_path):
+    page = "```python\nprint(1)\n#> 1\nprint(2)\n#> 3\nprint(4)\n```\n\n```console\n$ neofast config\nfive\n```\n"
+    assert [shown for shown, _ in wrong_output(page, tmp_path)] == ["3\n", "", "five\n"]
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_resolve(page):
-    prose = re.sub(r"^```.*?^```$|`[^`\n]*`", "", PAGES[page].read_text(encoding="utf-8"), flags=re.M | re.S)
+    prose = re.sub(r"^```.*?^```$|`[^`\n]*`", "", PAGES[page], flags=re.M | re.S)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
-    assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
+    assert [target for target in targets if not ((ROOT / page).parent / target).exists()] == []

@@ -8,6 +8,7 @@ from neofast._support.providers import add_format_provider
 
 __version__ = "0.1.0"
 
+_PACKAGES = ("core", "io", "rawio", "utils", "legacy", "analysis", "preprocessing", "sorting", "plot", "viewer")
 _CORE = (
     "AnalogSignal",
     "Block",
@@ -24,7 +25,7 @@ _CORE = (
     "SpikeTrain",
 )
 _HOMES = {
-    **dict.fromkeys(("core", "io", "rawio", "utils", "legacy", "analysis", "preprocessing", "sorting", "plot"), ""),
+    **dict.fromkeys(_PACKAGES, ""),
     **dict.fromkeys(_CORE, "core"),
     "install_as_neo": "interop.standin.hook",
     "get_io": "io",

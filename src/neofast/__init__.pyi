@@ -9,6 +9,7 @@ from neofast import preprocessing as preprocessing
 from neofast import rawio as rawio
 from neofast import sorting as sorting
 from neofast import utils as utils
+from neofast import viewer as viewer
 from neofast._core.runtime.config import show_config as show_config
 from neofast._core.runtime.cpu import get_num_threads as get_num_threads
 from neofast._core.runtime.cpu import set_num_threads as set_num_threads

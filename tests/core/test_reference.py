@@ -1,11 +1,7 @@
-"""The docstrings and the types that users of core, utils and legacy see, and the order of imports."""
+"""The types that users of core and utils see, and the order of imports."""
 
 import ast
-import doctest
 import graphlib
-import importlib
-import inspect
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,56 +9,6 @@ from pathlib import Path
 import pytest
 
 import neofast
-
-PACKAGES = [importlib.import_module(f"neofast.{name}") for name in ("core", "core.filters", "utils", "legacy")]
-
-
-def documented():
-    """Yield the name, the signature and the docstring of each public function, constructor and method."""
-    for package in PACKAGES:
-        for name in package.__all__:
-            value = getattr(package, name)
-            if inspect.isfunction(value):
-                yield name, value, value.__doc__
-            elif inspect.isclass(value):
-                ours = [vars(base) for base in value.__mro__ if base.__module__.startswith("neofast")]
-                constructors = [own[key] for own in ours for key in ("__new__", "__init__") if key in own]
-                if constructors:
-                    yield name, inspect.unwrap(constructors[0]), value.__doc__
-                for key in {key for own in ours for key in own if not key.startswith("_")}:
-                    if inspect.isfunction(method := inspect.unwrap(inspect.getattr_static(value, key))):
-                        yield f"{name}.{key}", method, method.__doc__
-
-
-def parameters_in(text):
-    section = re.search(r"Parameters\n-+\n(.*?)(\n\n\w+\n-+|\Z)", text, re.DOTALL)
-    heads = [line.split(" : ")[0] for line in section[1].splitlines() if line[:1].strip()] if section else []
-    return {name.strip(" *") for head in heads for name in head.split(",")}
-
-
-def test_docstrings_match_signatures():
-    wrong = []
-    for name, function, docstring in documented():
-        text, signature = inspect.cleandoc(docstring or ""), inspect.signature(function)
-        returns = signature.return_annotation not in (None, "None") and function.__name__ != "__new__"
-        tells_result = bool(re.search(r"(Returns|Yields)\n-", text))
-        if not text or parameters_in(text) != set(list(signature.parameters)[_is_method(signature) :]):
-            wrong.append(name)
-        elif returns and not tells_result:
-            wrong.append(f"{name}: result")
-    assert not wrong
-
-
-def _is_method(signature):
-    return next(iter(signature.parameters), None) in ("self", "cls")
-
-
-def test_examples_run():
-    runner = doctest.DocTestRunner()
-    for name, _, docstring in documented():
-        runner.run(doctest.DocTestParser().get_doctest(docstring, {}, name, None, 0))
-    assert runner.failures == 0 and runner.tries > 40
-
 
 SCRIPT = """
 from typing import assert_type

@@ -28,6 +28,14 @@ def raster(train: Any, triggers: Any, window: Any) -> list[SpikeTrain]:
     Returns
     -------
     list of SpikeTrain
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from neofast import SpikeTrain
+    >>> train = SpikeTrain([1.1, 1.2, 2.1], t_stop=3, units="s")
+    >>> [len(trial) for trial in raster(train, [1, 2] * pq.s, (0 * pq.s, 0.5 * pq.s))]
+    [2, 1]
     """
     [train] = inputs.as_trains([train])
     times, (start, stop) = inputs.finite_times(triggers, "triggers"), inputs.window_seconds(window)

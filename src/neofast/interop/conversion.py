@@ -16,10 +16,20 @@ def to_neo(obj: Any) -> Any:
         A container is converted with all that it holds, and a proxy to a proxy. An object that is reached twice is
         converted once. Parents are not converted: a link to one that is not part of `obj` becomes None.
 
+    Returns
+    -------
+    Neo object, or list or tuple of them
+
     Notes
     -----
     Annotations are copied. Objects that are Neo's already are returned as they are, and so is everything under
     `install_as_neo`, where the two packages are one.
+
+    Examples
+    --------
+    >>> from neofast import SpikeTrain
+    >>> type(to_neo(SpikeTrain([0.5], t_stop=1, units="s")))
+    <class 'neo.core.spiketrain.SpikeTrain'>
     """
     if answers_as_neo():
         return obj
@@ -35,6 +45,10 @@ def from_neo(obj: Any) -> Any:
     Parameters
     ----------
     obj : Neo object, or list or tuple of them
+
+    Returns
+    -------
+    neofast object, or list or tuple of them
     """
     from neofast.interop.borrowed_proxies import proxy_from_neo
 

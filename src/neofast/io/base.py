@@ -105,7 +105,17 @@ class BaseIO(PickledByName):
         return None
 
     def read(self, lazy: bool = False, **kargs: Any) -> list[Block]:
-        """Return the whole content as a list of Blocks. Other arguments go to the `read_` method that is used."""
+        """Read the whole content. Further keywords go to the `read_` method that is used.
+
+        Parameters
+        ----------
+        lazy : bool
+            If True, proxies stand in for the data objects.
+
+        Returns
+        -------
+        list of Block
+        """
         if lazy and not self.support_lazy:
             raise ValueError(f"{type(self).__name__} cannot read lazily")
         if Block in self.readable_objects:
@@ -120,7 +130,13 @@ class BaseIO(PickledByName):
         return [block]
 
     def write(self, bl: Any, **kargs: Any) -> None:
-        """Write a list of Blocks, a Block or a Segment. More than the format can hold is a ValueError."""
+        """Write objects. Further keywords go to the `write_` method that is used.
+
+        Parameters
+        ----------
+        bl : list of Block, Block or Segment
+            More than the format can hold is a ValueError.
+        """
         if Block not in self.writeable_objects and Segment not in self.writeable_objects:
             raise NotImplementedError(f"{type(self).__name__} writes neither Blocks nor Segments")
         takes_many = Block in self.writeable_objects and hasattr(self, "write_all_blocks")
@@ -141,7 +157,17 @@ class BaseIO(PickledByName):
         return self.write_segment(blocks[0].segments[0], **kargs)
 
     def load_lazy_object(self, obj: Any) -> Any:
-        """Load an object that was read with `lazy=True`. The result has no parent."""
+        """Load an object that was read with `lazy=True`.
+
+        Parameters
+        ----------
+        obj : proxy
+
+        Returns
+        -------
+        data object
+            It has no parent.
+        """
         if not isinstance(obj, BaseProxy):
             raise TypeError(f"a {type(obj).__name__} is not an object that was read with lazy=True")
         return obj.load()  # type: ignore[attr-defined]

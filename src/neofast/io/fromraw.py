@@ -56,7 +56,18 @@ class BaseFromRaw(BaseIO):
         self.parse_header()
 
     def get_sub_signal_streams(self: Any, signal_group_mode: str = "group-by-same-units") -> list[_SubStream]:
-        """Return the stream index, the channels within it (None for all) and the name of each signal of a Segment."""
+        """Tell how the streams are divided into the signals of a Segment.
+
+        Parameters
+        ----------
+        signal_group_mode : {"group-by-same-units", "split-all"}
+            As for `read_segment`.
+
+        Returns
+        -------
+        list of tuple
+            For each signal its stream's index, the channels within that (None for all), and its name.
+        """
         if signal_group_mode not in ("group-by-same-units", "split-all"):
             raise ValueError(
                 f"signal_group_mode must be 'group-by-same-units' or 'split-all', not {signal_group_mode!r}"
@@ -75,7 +86,17 @@ class BaseFromRaw(BaseIO):
         return found
 
     def read_all_blocks(self: Any, lazy: bool = False, **kargs: Any) -> list[Block]:
-        """Return every Block. The arguments are those of `read_block`."""
+        """Read every Block. Further keywords are those of `read_block`.
+
+        Parameters
+        ----------
+        lazy : bool
+            If True, proxies stand in for the data objects.
+
+        Returns
+        -------
+        list of Block
+        """
         indexes = [kargs.pop("block_index")] if "block_index" in kargs else range(self.block_count())
         return [self.read_block(block_index=index, lazy=lazy, **kargs) for index in indexes]
 
@@ -98,6 +119,10 @@ class BaseFromRaw(BaseIO):
         create_group_across_segment : bool or dict, optional
             Whether each signal ("AnalogSignal", the default) and each unit ("SpikeTrain") gets a Group that holds it
             from every Segment.
+
+        Returns
+        -------
+        Block
         """
         check_cascade(cascade)
         block_index = check_index(block_index, self.block_count(), "block_index")
@@ -156,6 +181,17 @@ class BaseFromRaw(BaseIO):
             If False, a window that reaches outside the data is cut to fit; otherwise it is a ValueError.
         cascade : {True, False, "lazy"}
             False reads the container alone. "lazy" reads each child on first access, and keeps it.
+
+        Returns
+        -------
+        Segment
+
+        Examples
+        --------
+        >>> from neofast.io import ExampleIO
+        >>> segment = ExampleIO().read_segment(seg_index=1, lazy=True)
+        >>> type(segment.analogsignals[0]).__name__
+        'AnalogSignalProxy'
         """
         check_cascade(cascade)
         if lazy and time_slice is not None:

@@ -184,6 +184,13 @@ def get_io(file_or_folder: str | os.PathLike[str], *args: Any, **kwargs: Any) ->
     -------
     BaseIO
         A format that only Neo reads is read through Neo, if that is installed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> np.zeros((100, 4), "int16").tofile("probe.dat")
+    >>> get_io("probe.dat", nb_channel=4, sampling_rate=1000).read_segment().analogsignals[0].shape
+    (100, 4)
     """
     if is_url(file_or_folder):
         return open_url(str(file_or_folder), {cls.__name__: cls for cls in own_io_classes()}, args, kwargs)

@@ -55,6 +55,15 @@ def blank(signal: Any, times: Any, window: Any, *, fill: str = "zero") -> Analog
     Returns
     -------
     AnalogSignalProxy
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.ones((10, 1))
+    >>> signal = AnalogSignal(samples, "uV", sampling_rate=1 * pq.kHz)
+    >>> blank(signal, [4] * pq.ms, (-1 * pq.ms, 2 * pq.ms)).load().magnitude.ravel().tolist()
+    [1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0]
     """
     check_choice(fill, ("zero", "linear"), "fill")
     proxy, step = open_chain(signal)

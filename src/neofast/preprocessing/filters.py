@@ -98,6 +98,15 @@ def notch(signal: Any, frequency: Any, *, quality: float = 30.0) -> AnalogSignal
     Returns
     -------
     AnalogSignalProxy
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.sin(2 * np.pi * 50 * np.arange(10_000) / 1000)
+    >>> signal = AnalogSignal(samples, "uV", sampling_rate=1 * pq.kHz)
+    >>> print(abs(notch(signal, 50 * pq.Hz).load((4 * pq.s, 6 * pq.s)).magnitude).max() < 0.001)
+    True
     """
     from scipy.signal import iirnotch
 

@@ -59,6 +59,16 @@ def interpolate_channels(signal: Any, channels: Any, *, width: Any = None, posit
     Returns
     -------
     AnalogSignalProxy
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.tile([10.0, 999.0, 30.0], (100, 1))
+    >>> signal = AnalogSignal(samples, "uV", sampling_rate=30 * pq.kHz)
+    >>> signal.array_annotate(x=np.zeros(3), y=[0, 20, 40])
+    >>> interpolate_channels(signal, [1]).load().magnitude[0].round().tolist()
+    [10.0, 20.0, 30.0]
     """
     proxy, step = open_chain(with_positions(signal, positions))
     geometry, count = geometry_of(proxy).required("interpolating channels"), proxy.shape[1]

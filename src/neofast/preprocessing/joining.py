@@ -30,6 +30,15 @@ def crop(signal: Any, t_start: Any, t_stop: Any, channel_indexes: Any = None) ->
     -------
     AnalogSignalProxy
         On the same clock.
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.zeros((30_000, 4))
+    >>> signal = AnalogSignal(samples, "uV", sampling_rate=30 * pq.kHz)
+    >>> crop(signal, 0.5 * pq.s, None, [0, 2]).shape
+    (15000, 2)
     """
     proxy = as_signal_proxy(signal)
     part = proxy._part(*proxy._sample_range((t_start, t_stop), True), channel_indexes)

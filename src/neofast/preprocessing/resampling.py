@@ -88,6 +88,15 @@ def resample(signal: Any, sampling_rate: Any) -> AnalogSignalProxy:
     Returns
     -------
     AnalogSignalProxy
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.zeros((30_000, 4))
+    >>> signal = AnalogSignal(samples, "uV", sampling_rate=30 * pq.kHz)
+    >>> resample(signal, 2.5 * pq.kHz).shape
+    (2500, 4)
     """
     proxy, step = open_chain(signal)
     rate, wanted = proxy._clock()[1], positive(sampling_rate, "sampling_rate", "Hz")

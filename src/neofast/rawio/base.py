@@ -39,7 +39,12 @@ class BaseRawIO(PickledByName):
     """Base of readers that give raw numbers. Call `parse_header` first.
 
     A reader written for Neo may subclass it and fill in the same underscore methods. New ones subclass
-    `DescribedRawIO`. `use_cache` and `cache_path` are accepted and unused: opening needs no cache, and writes nothing.
+    `DescribedRawIO`.
+
+    Parameters
+    ----------
+    use_cache, cache_path : optional
+        Accepted as in Neo, and unused: opening needs no cache, and writes nothing.
     """
 
     name = "BaseRawIO"

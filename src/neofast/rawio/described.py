@@ -34,6 +34,11 @@ class DescribedRawIO(BaseRawIO):
     """Base of readers that only parse headers: a subclass sets `filename` or `dirname` and implements `describe`.
 
     Whatever exception nonsense in a file causes there reaches the user as a NeoReadWriteError naming the file.
+
+    Parameters
+    ----------
+    use_cache, cache_path : optional
+        Accepted as in Neo, and unused: opening needs no cache, and writes nothing.
     """
 
     rawmode = "one-file"
@@ -46,7 +51,12 @@ class DescribedRawIO(BaseRawIO):
     _opening: Opening | None = None
 
     def describe(self) -> Recording:
-        """Parse the headers, and say what the recording holds and where."""
+        """Parse the headers, and say what the recording holds and where.
+
+        Returns
+        -------
+        Recording
+        """
         raise NotImplementedError
 
     def _source_name(self) -> str:

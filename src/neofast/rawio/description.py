@@ -29,14 +29,40 @@ def _as_ticks(ticks: ArrayLike, columns: dict[str, Any]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Clock:
-    """How a file counts time: `seconds = (ticks - origin) / rate + offset`."""
+    """How a file counts time: `seconds = (ticks - origin) / rate + offset`.
+
+    Parameters
+    ----------
+    rate : float
+        Ticks in a second.
+    origin : int
+        The tick from which time counts.
+    offset : float
+        The time of that tick, in seconds.
+
+    Examples
+    --------
+    >>> Clock(rate=1000, origin=500).seconds([500, 750]).tolist()
+    [0.0, 0.25]
+    """
 
     rate: float = 1.0
     origin: int = 0
     offset: float = 0.0
 
     def seconds(self, ticks: ArrayLike, dtype: DTypeLike = "float64") -> np.ndarray:
-        """Return ticks as seconds."""
+        """Return ticks as seconds.
+
+        Parameters
+        ----------
+        ticks : array_like
+        dtype : dtype
+            Of the result.
+
+        Returns
+        -------
+        ndarray
+        """
         ticks = np.asarray(ticks)
         if self.origin:  # subtract first, in integers: nanoseconds since 1970 do not fit in a float
             ticks = ticks.astype(np.float64 if ticks.dtype.kind == "f" else np.int64) - self.origin
@@ -45,10 +71,25 @@ class Clock:
 
 @dataclass
 class Stream:
-    """Channels that share a rate in Hz, a start and a length. A value is `raw * gain + offset`, in `units`.
+    """Channels that share a rate, a start and a length. A value is `raw * gain + offset`, in `units`.
 
-    `units`, `gains` and `offsets` are each one value or one per channel. Channel ids default to "0", "1", ...
-    and the buffer id to the stream's id.
+    Parameters
+    ----------
+    name, id : str
+    rate : float
+        In Hz.
+    channel_names : sequence of str
+    units : str or sequence of str
+        One for all channels, or one for each.
+    gains, offsets : float or array_like
+        Likewise.
+    channel_ids : sequence of str, optional
+        By default "0", "1", ...
+    buffer_id : str, optional
+        Shared by streams that are stored together. By default the stream's id.
+    annotations : dict
+    array_annotations : dict
+        Each has a value for every channel.
     """
 
     name: str
@@ -66,10 +107,20 @@ class Stream:
 
 @dataclass
 class SignalData:
-    """A stream's samples in one segment, whose `source` is a Layout.
+    """A stream's samples in one segment.
 
-    `rate`, `gains` and `offsets` are for segments that differ from the stream. `timestamps` is for formats that store
-    the time of each sample.
+    Parameters
+    ----------
+    source : Layout
+        Where the samples lie.
+    t_start : float
+        In seconds.
+    annotations, array_annotations : dict
+        Those that hold for this segment only.
+    rate, gains, offsets : optional
+        For a segment that differs from its stream.
+    timestamps : optional
+        For formats that store the time of each sample.
     """
 
     source: Any
@@ -90,7 +141,22 @@ class SignalData:
 
 @dataclass
 class SpikeChannel:
-    """One unit. `wf_left_sweep` is in samples. `wf_gains` is for electrodes whose gains differ: one for each."""
+    """One unit, and the scale of its waveforms.
+
+    Parameters
+    ----------
+    name, id : str
+    wf_units : str
+    wf_gain, wf_offset : float
+        A waveform is `raw * wf_gain + wf_offset`, in `wf_units`.
+    wf_left_sweep : int
+        The samples before a spike's time.
+    wf_sampling_rate : float
+        In Hz.
+    annotations : dict
+    wf_gains : sequence of float, optional
+        For electrodes whose gains differ: one for each.
+    """
 
     name: str
     id: str
@@ -105,7 +171,17 @@ class SpikeChannel:
 
 @dataclass
 class SpikeData:
-    """A unit's spikes in one segment. `waveforms(indexes)` reads those spikes' raw (spike, channel, sample) array."""
+    """A unit's spikes in one segment.
+
+    Parameters
+    ----------
+    ticks : ndarray
+        Plain numbers, on the recording's `spike_clock`.
+    waveforms : callable, optional
+        `waveforms(indexes)` reads those spikes' raw (spike, channel, sample) array.
+    array_annotations : dict
+        Each has a value for every spike.
+    """
 
     ticks: np.ndarray
     waveforms: Callable[[np.ndarray], np.ndarray] | None = None
@@ -117,7 +193,16 @@ class SpikeData:
 
 @dataclass
 class EventChannel:
-    """A channel of the `kind` "event" or "epoch"."""
+    """A channel of events or epochs.
+
+    Parameters
+    ----------
+    name, id : str
+    kind : {"event", "epoch"}
+    clock : Clock
+        Turns its ticks into seconds.
+    annotations : dict
+    """
 
     name: str
     id: str
@@ -132,7 +217,18 @@ class EventChannel:
 
 @dataclass
 class EventData:
-    """A channel's events or epochs in one segment. Durations are in ticks too."""
+    """A channel's events or epochs in one segment.
+
+    Parameters
+    ----------
+    ticks : ndarray
+        Plain numbers, on the channel's clock.
+    labels : array_like, optional
+    durations : ndarray, optional
+        Of epochs, in ticks too.
+    array_annotations : dict
+        Each has a value for every entry.
+    """
 
     ticks: np.ndarray
     labels: ArrayLike | None = None
@@ -172,9 +268,15 @@ class Later(PickledByName, Generic[_T]):
 
 @dataclass
 class SegmentData:
-    """One segment: an entry for each stream, spike channel and event channel of the recording, None where absent.
+    """One segment.
 
-    The bounds, in seconds, default to those of the signals, spikes and events.
+    Parameters
+    ----------
+    signals, spikes, events : sequence
+        An entry for each stream, spike channel and event channel of the recording, None where absent.
+    t_start, t_stop : float, optional
+        In seconds. By default the bounds of the signals, spikes and events.
+    annotations : dict
     """
 
     signals: Sequence[SignalData | None] = ()
@@ -189,7 +291,14 @@ class SegmentData:
 
 @dataclass
 class BlockData:
-    """One block. The annotations `name`, `description`, `rec_datetime` and `file_datetime` become attributes."""
+    """One block.
+
+    Parameters
+    ----------
+    segments : sequence of SegmentData
+    annotations : dict
+        `name`, `description`, `rec_datetime` and `file_datetime` become attributes.
+    """
 
     segments: Sequence[SegmentData]
     annotations: dict[str, Any] = field(default_factory=dict)
@@ -197,7 +306,19 @@ class BlockData:
 
 @dataclass
 class Recording:
-    """All that a format knows of a file or folder. `buffer_names` names buffers that are not named as their stream."""
+    """All that a format knows of a file or folder.
+
+    Parameters
+    ----------
+    blocks : sequence of BlockData
+    streams : sequence of Stream
+    spike_channels : sequence of SpikeChannel
+    event_channels : sequence of EventChannel
+    spike_clock : Clock
+        Turns the ticks of all spikes into seconds.
+    buffer_names : dict
+        By id, the names of buffers that are not named as their stream.
+    """
 
     blocks: Sequence[BlockData]
     streams: Sequence[Stream] = ()

@@ -55,6 +55,20 @@ class Layout:
         """Describe rows of all channels from byte `start` to the file's end, or `n_samples` of them.
 
         A file that is cut short gives its whole rows and a warning.
+
+        Parameters
+        ----------
+        file : path
+        dtype : dtype
+            Of a stored sample.
+        n_channels : int
+        start : int
+            The byte at which the first row begins.
+        n_samples : int, optional
+
+        Returns
+        -------
+        Layout
         """
         self = cls.__new__(cls)
         self._source = layout.Layout.interleaved(file, dtype, n_channels, start, n_samples)

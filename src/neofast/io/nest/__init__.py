@@ -112,7 +112,7 @@ class NestIO(ParsedIO):
         value_types : str or list of str, optional
             The names of those columns, such as "V_m". NEST 3 stores them.
         value_units : list of Quantity, optional
-            By default mV, pA and nS for names that begin with V_, I_ and g_.
+            By default mV, pA and nS for names that begin with ``V_``, ``I_`` and ``g_``.
         lazy : bool
         **kargs
             `cascade`, as for other readers.

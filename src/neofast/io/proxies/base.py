@@ -61,11 +61,35 @@ class BaseProxy(PickledByName, base.BaseProxy, Versioned):
         return self.shape
 
     def load(self, time_slice: TimeSlice = None, strict_slicing: bool = True) -> Any:
-        """Read the object, or its part between two times."""
+        """Read the object, or its part between two times.
+
+        Parameters
+        ----------
+        time_slice : (start, stop), optional
+            None stands for that end of the data.
+        strict_slicing : bool
+            If False, a window that reaches outside the data is cut to fit; otherwise it is a ValueError.
+
+        Returns
+        -------
+        data object
+        """
         raise NotImplementedError
 
     def time_slice(self, t_start: Any, t_stop: Any, copy: bool = True) -> Any:
-        """Load the part between two times."""
+        """Load the part between two times.
+
+        Parameters
+        ----------
+        t_start, t_stop : Quantity or None
+            None stands for that end of the data.
+        copy : bool
+            Has no effect, since what is loaded is a copy.
+
+        Returns
+        -------
+        data object
+        """
         return self.load((t_start, t_stop))
 
     def __repr__(self) -> str:

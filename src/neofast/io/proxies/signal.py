@@ -291,6 +291,19 @@ class AnalogSignalProxy(BaseProxy):
         out : array, optional
             A C-contiguous float32 or float64 array (for "raw", of the stored type) of the window's shape, which the
             result then uses as its memory.
+
+        Returns
+        -------
+        AnalogSignal
+            Shaped (sample, channel), with the array annotations of the chosen channels.
+
+        Examples
+        --------
+        >>> import quantities as pq
+        >>> from neofast.io import ExampleIO
+        >>> proxy = ExampleIO().read_segment(lazy=True).analogsignals[0]
+        >>> proxy.load(time_slice=(1 * pq.s, 1.5 * pq.s), channel_indexes=[0, 3]).shape
+        (5000, 2)
         """
         if magnitude_mode not in ("rescaled", "raw"):
             raise ValueError(f"magnitude_mode must be 'rescaled' or 'raw', not {magnitude_mode!r}")
@@ -304,7 +317,7 @@ class AnalogSignalProxy(BaseProxy):
         return round(count)
 
     def load_windows(self, starts: Any, duration: Any, channel_indexes: Any = None) -> pq.Quantity:
-        """Read many windows of one length in one call, as a Quantity shaped (window, sample, channel).
+        """Read many windows of one length in one call.
 
         Parameters
         ----------
@@ -312,6 +325,19 @@ class AnalogSignalProxy(BaseProxy):
             In any order. Each is rounded to the nearest sample, and each window must lie within the recording.
         duration : Quantity
         channel_indexes : sequence of int, slice or mask, optional
+
+        Returns
+        -------
+        Quantity
+            Shaped (window, sample, channel).
+
+        Examples
+        --------
+        >>> import quantities as pq
+        >>> from neofast.io import ExampleIO
+        >>> proxy = ExampleIO().read_segment(lazy=True).analogsignals[0]
+        >>> proxy.load_windows([1, 2, 4] * pq.s, 2 * pq.ms, channel_indexes=[0, 3]).shape
+        (3, 20, 2)
         """
         origin, rate = self._clock()
         length = self._sample_count(duration, "duration", 0)
@@ -334,7 +360,7 @@ class AnalogSignalProxy(BaseProxy):
         return with_unit(windows, self._unit)
 
     def iter_chunks(self, duration: Any, margin: Any = None, channel_indexes: Any = None) -> Iterator[AnalogSignal]:
-        """Yield the whole signal as AnalogSignals in order, in flat memory. The last may be shorter.
+        """Go through the whole signal in order, in flat memory.
 
         Parameters
         ----------
@@ -343,6 +369,19 @@ class AnalogSignalProxy(BaseProxy):
         margin : Quantity, optional
             Extra time on both sides of each chunk, as far as the recording goes.
         channel_indexes : sequence of int, slice or mask, optional
+
+        Yields
+        ------
+        AnalogSignal
+            The last may be shorter.
+
+        Examples
+        --------
+        >>> import quantities as pq
+        >>> from neofast.io import ExampleIO
+        >>> proxy = ExampleIO().read_segment(lazy=True).analogsignals[0]
+        >>> [len(chunk) for chunk in proxy.iter_chunks(4 * pq.s)]
+        [40000, 40000, 20000]
         """
         step, size = self._sample_count(duration, "duration", 1), self.shape[0]
         extra = 0 if margin is None else self._sample_count(margin, "margin", 0)
@@ -360,6 +399,11 @@ class AnalogSignalProxy(BaseProxy):
         chunks : Quantity, int or tuple, optional
             The duration or the number of samples of a chunk of all channels, or any `chunks` that Dask takes.
             By default a chunk has all channels and about 64 MB.
+
+        Returns
+        -------
+        dask.array.Array
+            Shaped (sample, channel).
         """
         from neofast.io.proxies.daskarray import as_dask_array
 

@@ -133,6 +133,10 @@ class SpikeTrainProxy(_TimesProxy):
         magnitude_mode : {"rescaled"}
         load_waveforms : bool
             Whether to read the waveforms too, if there are any.
+
+        Returns
+        -------
+        SpikeTrain
         """
         if magnitude_mode != "rescaled":
             raise ValueError(f"magnitude_mode must be 'rescaled' for spike times, not {magnitude_mode!r}")
@@ -174,6 +178,10 @@ class _LabelledProxy(_TimesProxy):
             Both ends are included, and epochs count by their onset. None stands for that end of the segment.
         strict_slicing : bool
             If False, a window may reach outside the segment; otherwise that is a ValueError.
+
+        Returns
+        -------
+        Event or Epoch
         """
         rawio, channel = self._rawio, self._place[2]
         ticks, durations, labels = rawio.get_event_timestamps(*self._place)
