@@ -14,13 +14,19 @@ def start(standing_in):
     assert importlib.import_module("neo").Block.__module__.startswith("neofast") == standing_in
 
 
-def pynapple_signals(path, name):
+def pynapple_entries(path, name, kind):
     import pynapple
 
     reader = pynapple.EphysReader(path, format=name)
-    entries = [reader[key] for key in list(reader.keys())]
-    frames = [entry for entry in entries if isinstance(entry, pynapple.TsdFrame)]
-    return [(frame.t, np.array(frame.values[: len(frame)])) for frame in frames]
+    return [entry for key in list(reader.keys()) if type(entry := reader[key]).__name__ == kind]
+
+
+def pynapple_signals(path, name):
+    return [(frame.t, np.array(frame.values[: len(frame)])) for frame in pynapple_entries(path, name, "TsdFrame")]
+
+
+def pynapple_spikes(path, name):
+    return [train.t for group in pynapple_entries(path, name, "TsGroup") for train in group.values()]
 
 
 def mne_neuralynx(folder):

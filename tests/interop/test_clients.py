@@ -54,6 +54,13 @@ def test_pynapple_does_not_take_a_header_for_samples(tmp_path, on_neofast):
     assert_allclose(on_neofast(calls.pynapple_signals, case.path, case.io)[0][1], case.signals[0][0], atol=1e-3)
 
 
+@needs("pynapple")
+def test_pynapple_takes_trains_of_which_only_some_know_their_wire(tmp_path, on_neofast):
+    case = write_case("neuroexplorer-nex", tmp_path)
+    for found, written in zip(on_neofast(calls.pynapple_spikes, case.path, case.io), case.spikes[0], strict=True):
+        assert_allclose(found, written, atol=1e-8)
+
+
 @needs("mne")
 def test_mne_reads_neuralynx(corpus, on_neofast, on_neo):
     folder = corpus / "neuralynx/gin-Cheetah_v1.1.0"

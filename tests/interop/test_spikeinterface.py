@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import neofast as nf
 from neofast import to_spikeinterface
 from neofast.rawio.spikeglx.synthetic import write_recording
+from tests.formats.phy import write_folder
 
 si = pytest.importorskip("spikeinterface.core")
 
@@ -117,3 +118,10 @@ def test_a_channel_view_is_a_recording_of_its_channels():
     recording = to_spikeinterface(nf.ChannelView(signal(channel_ids=["a", "b", "c"]), [2, 0]))
     assert recording.channel_ids.tolist() == ["c", "a"]
     assert recording.get_traces().tolist() == [[2, 0], [5, 3], [8, 6], [11, 9]]
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_phy_trains_bring_the_rate_of_their_params(tmp_path, lazy):
+    write_folder(tmp_path, spike_times=np.array([25, 51, 75], np.uint64), spike_clusters=np.array([7, 2, 7]))
+    sorting = to_spikeinterface(nf.io.PhyIO(tmp_path).read_segment(lazy=lazy).spiketrains)
+    assert (sorting.sampling_frequency, sorting.get_unit_spike_train("unit 7").tolist()) == (25000, [25, 75])

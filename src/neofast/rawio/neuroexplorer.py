@@ -100,10 +100,12 @@ class NeuroExplorerRawIO(DescribedRawIO):
         header, variables = _read_headers(file)
         self.global_header, clock = header, Clock(header["freq"])
         units, spikes, channels, events, fragments = [], [], [], [], []
+        # pynapple makes a table of the trains' annotations, and fails if some lack one.
+        unknown = {key: None for variable in variables for key in variable["notes"]}
         for variable in variables:
             name, key, kind = variable["name"], variable["id"], variable["kind"]
             if kind in (_NEURON, _WAVEFORM):
-                units.append(_unit(variable))
+                units.append(_unit(variable | {"notes": unknown | variable["notes"]}))
                 spikes.append(Later(_read_spikes, file, variable, count=variable["count"]))
             elif kind == _CONTINUOUS:
                 fragments += [(index, variable, part) for index, part in enumerate(self._fragments(file, variable))]

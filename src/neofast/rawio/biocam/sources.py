@@ -82,7 +82,8 @@ class SparseFrames(ChunkedSource):
         if (
             self.data.dtype.itemsize != 1
             or len(self.offsets) <= len(toc)
-            or (np.diff(self.offsets, prepend=0) < 0).any()
+            or self.offsets[0] < 0
+            or (self.offsets[1:] < self.offsets[:-1]).any()
         ):
             raise ValueError("its EventsBasedSparseRawTOC does not fit its TOC and the bytes of EventsBasedSparseRaw")
         self.edges = np.concatenate([[0], np.cumsum(toc[:, 1] - toc[:, 0])])

@@ -107,7 +107,9 @@ class PhyRawIO(DescribedRawIO):
                 notes["templates"] = templates[index]
                 if feature_channels is not None:
                     notes["pc_feature_ind"] = _rows_of_templates(feature_channels, templates[index])
-            units.append(SpikeChannel(f"unit {cluster}", str(cluster), wf_gain=0.0, annotations=notes))
+            units.append(
+                SpikeChannel(f"unit {cluster}", str(cluster), wf_gain=0.0, wf_sampling_rate=rate, annotations=notes)
+            )
             spikes.append(Later(_unit, shared, times, features, index, cluster, size, count=size))
         # Kilosort can place a spike just before the first sample.
         bounds = [float(extreme(sorting.ticks, initial=0)) / rate for extreme in (np.min, np.max)]
