@@ -45,6 +45,8 @@ PARTS = {
     "zarr array": "io.zarr.arrays.Array",
     "zarr codecs": "io.zarr.codecs.Chain",
     "zarr store": "io.zarr.stores.Store",
+    "url": "rawio.engine.urls.Url",
+    "url access": "rawio.engine.urls._find_access",
     "remote file": "rawio.engine.remote.RemoteFile",
     # Of single formats
     "axona positions": "rawio.axona._Tracked",
@@ -59,6 +61,9 @@ PARTS = {
     "open ephys markers": "rawio.openephys.continuous._markers",
     "kwik train": "io.kwik._train",
     "kwik waveforms": "io.kwik._waveforms",
+    "nwb values": "io.nwb.series._read",
+    "nwb times": "io.nwb.series._read_times",
+    "nwb spike times": "io.nwb.units._spike_times",
     "nix values": "io.nix.reading._values",
     "tiff movie": "io.tiff._MovieProxy",
     "tiff pages": "io.tiffpages.Pages",

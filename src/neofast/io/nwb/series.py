@@ -15,6 +15,7 @@ from neofast.io.storing.datasets import as_text
 from neofast.io.storing.foreign import Notes, Unread, data_object, signal_object
 from neofast.io.storing.unittext import DIMENSIONLESS, names_no_unit, parse_text
 from neofast.io.unitnames import find_unit
+from neofast.pickles import pickled_by_name
 from neofast.rawio.engine.hdf5files import path_of
 from neofast.rawio.engine.reports import report
 
@@ -57,10 +58,12 @@ def _scaling(node: Any, notes: Notes) -> tuple[Unit, tuple[Any, ...]]:
     return unit, (gain, offset)
 
 
+@pickled_by_name
 def _read_times(datasets: Any, name: str) -> np.ndarray:
     return datasets.read(name).ravel()
 
 
+@pickled_by_name
 def _read(datasets: Any, name: str, scaling: tuple[Any, ...], layout: str) -> np.ndarray:
     values = datasets.read(name)
     if layout == "images":

@@ -12,11 +12,13 @@ from neofast.core.units import SECOND
 from neofast.io.nwb.contents import plain, read_columns
 from neofast.io.storing.damage import sparing
 from neofast.io.storing.foreign import Notes, Unread, data_object
+from neofast.pickles import pickled_by_name
 from neofast.rawio.engine.reports import parsing, report
 
 _PIECE_TIMES = 1 << 20
 
 
+@pickled_by_name
 def _spike_times(datasets: Any, name: str, first: int, end: int) -> np.ndarray:
     times = datasets.fetch([name, first], (end - first,), np.dtype(np.float64))
     return times[~np.isnan(times)] if len(times) and np.isnan(times[-1]) else times  # the padding was reported

@@ -7,6 +7,8 @@ import weakref
 from typing import Any
 from urllib.parse import parse_qsl
 
+from neofast.pickles import VERSION, make
+
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
 # A password may hold a slash; what follows the colon of a port is no password.
 _PARTS = re.compile(r"(\w[\w+]+)://(?:([^/?]*|[^/@:?]+:(?!\d+/)[^@]*)@)?([^?]*)(?:\?(.*))?", re.DOTALL)
@@ -34,7 +36,7 @@ class Access:
         is_public = all(name in _PUBLIC_QUERIES for name, _ in parse_qsl(self.query, keep_blank_values=True))
         query, options = self.query if is_public else "", _public(self.options)
         is_stripped = self.was_stripped or (self.user, self.query, self.options) != ("", query, options)
-        return _find_access, (self.token, query, options, is_stripped)
+        return make, (VERSION, "url access", (self.token, query, options, is_stripped))
 
 
 def _public(options: dict[str, Any]) -> dict[str, Any]:
@@ -61,7 +63,7 @@ class Url(str):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Url, (self[:], self.access)
+        return make, (VERSION, "url", (self[:], self.access))
 
     def __str__(self) -> str:
         return self
