@@ -31,6 +31,15 @@ def spike_triggered_average(signal: Any, train: Any, window: Any, channel_indexe
     Returns
     -------
     AnalogSignal
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.arange(10.0)
+    >>> signal = AnalogSignal(samples, "uV", sampling_rate=1 * pq.kHz)
+    >>> spike_triggered_average(signal, [2, 6] * pq.ms, (0 * pq.ms, 2 * pq.ms)).magnitude.ravel().tolist()
+    [4.0, 5.0]
     """
     signal = inputs.real_signal(signal, channel_indexes)
     times, (start, stop) = inputs.finite_times(train, "spike times"), inputs.window_seconds(window)

@@ -84,6 +84,15 @@ def traces(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.random.default_rng(0).normal(0, 10, (3000, 4))
+    >>> signal = AnalogSignal(samples, "uV", sampling_rate=30 * pq.kHz)
+    >>> traces(signal, time_slice=(0 * pq.ms, 50 * pq.ms)).get_xlabel()
+    'Time (s)'
     """
     check_choice(style, ("auto", "lines", "image"), "style")
     whole = as_signal_proxy(signal)

@@ -29,6 +29,13 @@ def raster(train: Any, triggers: Any, window: Any, bin_size: Any = None, ax: Any
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from neofast import SpikeTrain
+    >>> train = SpikeTrain([1.1, 1.2, 2.1], t_stop=3, units="s")
+    >>> raster(train, [1, 2] * pq.s, (0 * pq.s, 0.5 * pq.s)).figure.savefig("raster.png")
     """
     start, stop = inputs.window_seconds(window)
     trials = analysis.raster(train, triggers, window)

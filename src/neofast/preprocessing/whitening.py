@@ -59,6 +59,15 @@ def whiten(signal: Any, *, radius: Any = None, positions: Any = None) -> AnalogS
     -------
     AnalogSignalProxy
         Without units.
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.random.default_rng(0).normal(0, [5, 10, 20], (30_000, 3))
+    >>> signal = AnalogSignal(samples, "uV", sampling_rate=30 * pq.kHz)
+    >>> whiten(signal).load().magnitude.std(axis=0).round(1).tolist()
+    [1.0, 1.0, 1.0]
     """
     proxy, step = open_chain(with_positions(signal, positions))
     geometry = geometry_of(proxy)
