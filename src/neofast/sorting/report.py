@@ -15,7 +15,7 @@ from neofast.sorting.result import Sorting
 
 _MAP = (1000, 420)  # pixels
 _MARGIN = (52, 34)  # left of the map, and below it
-_SMALL = (120, 36)
+_SMALL = (90, 36)
 _LONGEST_INTERVAL = 25e-3  # s
 _MOST_TRACKS = 12
 _MEANINGS = {"good": "single and complete", "mua": "mixed, weak or incomplete", "noise": "hardly neural"}
@@ -85,7 +85,8 @@ def _drift_map(sorting: Sorting, measured: Measurements) -> str:
     if (motion := sorting.motion) is not None:
         x, step = np.interp(motion.times.magnitude, times, across), motion.shape[1] // _MOST_TRACKS + 1
         moved = (motion.magnitude + motion.array_annotations["y"].magnitude)[:, step // 2 :: step]
-        parts += [_line(x, np.interp(track, (low, high), upwards)) for track in moved.T]
+        inside = (moved.min(axis=0) >= low) & (moved.max(axis=0) <= high)
+        parts += [_line(x, np.interp(track, (low, high), upwards)) for track in moved.T[inside]]
     for tick in _ticks(*times):
         parts.append(
             f'<text x="{np.interp(tick, times, across):.0f}" y="{height + 14}" text-anchor="middle">{tick:g}</text>'
