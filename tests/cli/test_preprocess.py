@@ -42,8 +42,7 @@ def test_every_format(run, tmp_path, extension):
     assert main(["preprocess", str(run), str(target), *options]) == 0
     expected = reference(phase_shift(bandpass(neofast.ChannelView(probe_of(run), range(32)), 300, 6000)))
     found = neofast.get_io(target).read_block().segments[0].analogsignals[0].magnitude
-    gain = json.loads((tmp_path / "clean.cbin.json").read_text(encoding="utf-8"))["gain"] if extension == "cbin" else 1
-    assert_allclose(found * gain, expected.load().magnitude, atol=0.15 if extension == "cbin" else 1e-4)
+    assert_allclose(found, expected.load().magnitude, atol=0.15 if extension == "cbin" else 1e-4)
 
 
 def test_a_field_potential_is_only_resampled(run, tmp_path):

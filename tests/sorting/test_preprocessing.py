@@ -153,7 +153,7 @@ def test_it_is_read_like_any_proxy():
     assert [len(chunk) for chunk in lazy.iter_chunks(0.2 * pq.s, 1 * pq.ms)] == [4020, 4040, 1020]
     assert lazy.load((3.4 * pq.s, 9 * pq.s), False, [1]).shape == (1000, 1)
     for outside in (3.4, 9), (2, 3.1), (3.2, 3.1):
-        with pytest.raises(ValueError, match="not within the recording|cannot start"):
+        with pytest.raises(ValueError, match=r"not within the recording|cannot start"):
             lazy.load(outside * pq.s)
-    with pytest.raises(ValueError, match="window 1, .* is not within"):
+    with pytest.raises(ValueError, match=r"window 1, .* is not within"):
         lazy.load_windows([3, 3.449] * pq.s, 5 * pq.ms)

@@ -100,6 +100,16 @@ def sort_spikes(
     ------
     ValueError
         If a sample is NaN or infinite. The message names the channel and the sample.
+
+    Examples
+    --------
+    >>> import numpy as np, quantities as pq
+    >>> from neofast import AnalogSignal
+    >>> samples = np.random.default_rng(0).normal(0, 5, (100_000, 1))
+    >>> samples[500::1000] -= 200
+    >>> signal = AnalogSignal(samples, units="uV", sampling_rate=20 * pq.kHz)
+    >>> [len(train) for train in sort_spikes(signal).spiketrains]
+    [100]
     """
     check_choice(reference, ("auto", *REFERENCES), "reference")
     check_choice(sign, SIGNS, "sign")
