@@ -17,6 +17,15 @@ def axes_or_new(ax: Any, projection: str | None = None) -> Any:
     return require("matplotlib.pyplot", "plot").subplots(layout="constrained", subplot_kw={"projection": projection})[1]
 
 
+def strip_above(ax: Any, height: float) -> Any:
+    """Return axes on top of these, so many times as high, with the same x."""
+    strip = ax.inset_axes([0, 1.04, 1, height], sharex=ax)
+    if (engine := ax.figure.get_layout_engine()) is not None:
+        for _ in range(3):  # the strip shrinks with the axes, so one pass leaves too little room for it
+            engine.execute(ax.figure)
+    return strip
+
+
 def literal(text: Any) -> str:
     """Matplotlib would read the part of a name between dollar signs as a formula."""
     return str(text).replace("$", r"\$")

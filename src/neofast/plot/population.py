@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from neofast.analysis import inputs
-from neofast.plot.axes import axes_or_new, literal
+from neofast.plot.axes import axes_or_new, literal, strip_above
 
 _MOST_NAMED = 10
 
@@ -42,7 +42,7 @@ def firing_rate(rates: Any, trains: Any = None, ax: Any = None) -> Any:
     ax.set(xlabel="Time (s)", ylabel="Rate (Hz)", xlim=(origin, origin + len(rates) / rate))
     widths = rates.annotations.get("local_sigma")
     if np.shape(widths) == rates.shape:  # after a slice, they no longer belong to the samples
-        above = ax.inset_axes([0, 1.04, 1, 0.3], sharex=ax)
+        above = strip_above(ax, 0.3)
         for column, line in zip(widths.rescale("s").magnitude.T, lines, strict=True):
             above.semilogy(times, column, color=line.get_color())
         above.set_ylabel("σ (s)")

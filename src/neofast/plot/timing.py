@@ -8,7 +8,7 @@ import quantities as pq
 from neofast import analysis
 from neofast._core.signals import histograms
 from neofast.analysis import inputs
-from neofast.plot.axes import axes_or_new, literal
+from neofast.plot.axes import axes_or_new, literal, strip_above
 
 _DEFAULT_BIN, _DEFAULT_REACH = 1 * pq.ms, 50 * pq.ms
 
@@ -45,7 +45,7 @@ def raster(train: Any, triggers: Any, window: Any, bin_size: Any = None, ax: Any
         rows = np.repeat(np.arange(len(trials)), [len(trial) for trial in trials])
         ax.vlines(np.concatenate([trial.magnitude for trial in trials]), rows - 0.5, rows + 0.5, "black", linewidth=0.8)
     ax.set(xlabel="Time from trigger (s)", ylabel="Trial", xlim=(start, stop), ylim=(-0.5, max(len(trials), 1) - 0.5))
-    top = ax.inset_axes([0, 1.04, 1, 0.4], sharex=ax)
+    top = strip_above(ax, 0.4)
     top.stairs(rates.magnitude[:, 0], start + np.arange(len(rates) + 1) / float(rates.sampling_rate), fill=True)
     top.set_ylabel("Rate (Hz)")
     top.tick_params(labelbottom=False)
