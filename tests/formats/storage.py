@@ -39,3 +39,15 @@ def stored(io, extension, folder, random):
 
 _EXTENSIONS = {"NeoHdf5IO": "h5", "PickleIO": "pkl", "NixIO": "nix", "NeoMatlabIO": "mat", "NWBIO": "nwb"}
 CASES = {extension: functools.partial(stored, io, extension) for io, extension in _EXTENSIONS.items()}
+
+
+def packed(io, name, folder, random):
+    samples = random.integers(-99, 99, (2500, 3), np.int16)
+    segment = nf.Segment()
+    segment.add(nf.AnalogSignal(samples, "uV", sampling_rate=1 * pq.kHz))
+    getattr(nf.io, io)(folder / name).write_segment(segment)
+    return Case(io, folder / name, [[samples]], neo_agrees=False)
+
+
+CASES["zarr"] = functools.partial(packed, "ZarrIO", "probe.zarr")
+CASES["cbin"] = functools.partial(packed, "MtscompIO", "probe.cbin")

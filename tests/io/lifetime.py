@@ -65,7 +65,8 @@ def a_longer_file_is_not_taken_for_a_grown_one(case, folder):
 def files_that_only_grow_still_read(case, folder):
     before = [[array.copy() for array in _arrays(proxy.load())] for proxy in _objects(case.open(), lazy=True)]
     proxies = _objects(case.open(), lazy=True)
-    for path in (path for path in folder.rglob("*") if path.is_file()):
+    # A Zarr store grows by new files; bytes added to one of its chunks are damage.
+    for path in (path for path in folder.rglob("*") if path.is_file() and ".zarr" not in str(path)):
         with open(path, "ab") as file:
             file.write(b"\n" * 100)
     for proxy, copies in zip(proxies, before, strict=True):
