@@ -60,9 +60,10 @@ def test_a_probe_with_its_shanks_date_and_gates(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("flags", [[], ["--json"]])
-def test_an_empty_recording_is_no_success(tmp_path, capsys, flags):
+@pytest.mark.filterwarnings("default::neofast.NeoReadWriteWarning")
+def test_an_empty_recording_gets_a_warning(tmp_path, capsys, flags):
     write_pair(tmp_path / "run_g0_t0.imec0.ap", np1_tags([0]), np.zeros((0, 2)))
-    assert main(["info", str(tmp_path), *flags]) == 1
+    assert main(["info", str(tmp_path), *flags]) == 0
     assert "holds no samples, spikes or events" in capsys.readouterr().err
 
 

@@ -56,6 +56,8 @@ def unpickle(stored, name):
 @pytest.mark.parametrize("kind", ["reader", "blocks"])
 def test_readers_and_proxies(releases, release, case, kind):
     stored = releases[release]
+    if case.startswith("ced-"):
+        pytest.importorskip("sonpy")
     loaded = unpickle(stored, f"pickles/{case}/{kind}")
     for same in (loaded, pickle.loads(pickle.dumps(loaded))):
         found = values_of(same.read(lazy=True) if kind == "reader" else same)

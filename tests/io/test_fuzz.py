@@ -74,7 +74,7 @@ def read_all(case):
     for segment in segments_of(case.open(), lazy=True)[:20]:
         for proxy in segment.data_children[:50]:
             if proxy.proxy_for is neofast.SpikeTrain:
-                assert proxy.load(load_waveforms=True).shape == proxy.shape
+                assert proxy.load(load_waveforms=True).shape <= proxy.shape  # a time that is NaN is left out
             elif np.prod(proxy.shape, dtype=float) < LOADED_VALUES:  # sparse formats may rightly describe more
                 assert proxy.load().shape == proxy.shape
 

@@ -153,10 +153,10 @@ def test_raw_chunks(reader):
 
 
 def test_pickles_of_a_newer_format_are_refused(reader, proxy, monkeypatch):
-    for thing, constant in ((reader, "rawio.base._PICKLE_VERSION"), (proxy, "core.versioned.FORMAT_VERSION")):
+    for thing in (reader, proxy):
         proxy.segment = None
         with monkeypatch.context() as patch:
-            patch.setattr(f"neofast.{constant}", 2)
+            patch.setattr("neofast.pickles.VERSION", 99)
             stored = pickle.dumps(thing)
         with pytest.raises(pickle.UnpicklingError, match="upgrade"):
             pickle.loads(stored)

@@ -113,13 +113,14 @@ def run_as_neo(program, *words):
 
 
 COMPLIANCE = """
+import importlib.util
 import pathlib, runpy, traceback, numpy
 from tests.formats.case import all_cases
 checks, failed = runpy.run_path(sys.argv[1]), []
 names = "header_is_total check_signal_stream_buffer_hierachy count_element read_analogsignals read_spike_times"
 names += " read_spike_waveforms read_events has_annotations check_buffer_api"
 for name, write in all_cases().items():
-    if not name.startswith("storage"):
+    if not name.startswith("storage") and (not name.startswith("ced-") or importlib.util.find_spec("sonpy")):
         (folder := pathlib.Path(sys.argv[2], name)).mkdir()
         reader = write(folder, numpy.random.default_rng(0)).open()
         for check in names.split() if isinstance(reader, neofast.rawio.base.BaseRawIO) else ():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from neofast import NeoReadWriteWarning
 from neofast.rawio.engine import source
 from neofast.rawio.engine.gaps import check_tolerance, find_runs, probe_runs, spans_of_runs, split_at_gaps
-from neofast.rawio.engine.source import ArraySource
+from neofast.rawio.engine.source import ArraySource, ChunkedSource
 from neofast.rawio.engine.text import decode_text, parse_xml
 from neofast.rawio.timeline.stretches import Runs, cut_at_gaps
 
@@ -65,15 +65,15 @@ def test_probing_finds_every_gap(gaps, thorough, step):
 
 
 def test_probing_reads_little_of_a_long_counter():
-    class Counter(ArraySource):
-        taken = 0
+    class Counter(ChunkedSource):
+        taken, n_samples, n_channels, dtype = 0, 10**10, 1, np.dtype(np.int64)
 
         def _fetch(self, start, stop, channels):
             self.taken += stop - start
             indexes = np.arange(start, stop)
             return (indexes + 5 * (indexes >= 123_456_789))[:, np.newaxis]
 
-    counter = Counter(np.broadcast_to(np.int64(0), (10**10, 1)))
+    counter = Counter()
     assert [part.tolist() for part in probe_runs(counter)] == [[0, 123_456_789], [0, 123_456_794]]
     assert counter.taken < 100_000
 

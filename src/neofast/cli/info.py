@@ -9,6 +9,7 @@ import numpy as np
 
 from neofast.cli.opening import add_reader_options, open_reader
 from neofast.io.listing import formats_table, installed_formats
+from neofast.rawio.engine.reports import report
 from neofast.rawio.engine.urls import without_secrets
 
 _SHOWN = 12
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print the summary. A recording that holds nothing is an error."""
+    """Print the summary. An empty recording gets a warning; one of which Neo's reader gives nothing, an error."""
     if arguments.formats:
         print(json.dumps(installed_formats(), indent=1) if arguments.json else formats_table())
         return 0
@@ -34,7 +35,10 @@ def run(arguments: argparse.Namespace) -> int:
     summary: dict[str, Any] = {"path": path, "format": type(reader).__name__, "blocks": list(map(_block, blocks))}
     print(json.dumps(_plain(summary), indent=1) if arguments.json else "\n".join(map(_printable, _lines(summary))))
     if not any(_holds_data(segment) for block in summary["blocks"] for segment in block["segments"]):
-        raise ValueError(f"{path} holds no samples, spikes or events when read by {summary['format']}")
+        message = f"{path} holds no samples, spikes or events when read by {summary['format']}"
+        if type(reader).__module__.startswith("neofast.interop"):  # those give nothing where they cannot read
+            raise ValueError(message)
+        report("empty", message)
     return 0
 
 
