@@ -1,7 +1,7 @@
 """Sorting in moving tissue.
 
-With NEOFAST_LONG_BENCHMARKS=1 this takes an hour: it adds seeds, the peers that need PyTorch, and ten minutes of a
-whole probe (14 GB on disk).
+SpikeInterface's lupin and dredge_fast run beside us if PyTorch is installed, which adds ten minutes. With
+NEOFAST_LONG_BENCHMARKS=1 all this takes an hour: it adds seeds, and ten minutes of a whole probe (14 GB on disk).
 """
 
 import importlib.util
@@ -27,7 +27,7 @@ from neofast.sorting import sort_spikes
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 LONG = bool(os.environ.get("NEOFAST_LONG_BENCHMARKS"))
-WITH_PEERS = LONG and importlib.util.find_spec("torch") is not None
+WITH_PEERS = importlib.util.find_spec("torch") is not None
 SEEDS = (101, 102, 103) if LONG else (101,)  # the sorter's constants were chosen on others
 TITLES = {
     "still": "still",

@@ -91,15 +91,14 @@ def test_destripe(race, signal, recording, one_thread, window):
     chain = spre.highpass_spatial_filter(chain, apply_agc=window is not None, rms_values=np.ones(384))
     header = {key: np.asarray(values) for key, values in signal.array_annotations.items()}
     header["sample_shift"], labels = header["inter_sample_shift"], np.isin(np.arange(384), BAD).astype(int)
-    options = None if window else {"ntr_pad": 60, "ntr_tap": 0, "lagc": None}
 
     def ibl():
-        return voltage.destripe(ours(signal)().T * np.float32(1e-6), RATE, header, 1, 1, None, options, labels).T
+        return voltage.destripe(ours(signal)().T * np.float32(1e-6), RATE, header, channel_labels=labels).T
 
     mine = ours(pre.destripe(signal, bad_channels=BAD, gain_window=window))
     check(mine, theirs(chain), 0.01)
-    check(mine, ibl, 0.01, 1e6)
-    title = "`destripe` 1 s of 384 channels, one thread" + (", all with gain control" if window else "")
+    check(mine, ibl, 0.01 if window else 0.1, 1e6)  # its gain control cannot be switched off
+    title = "`destripe` 1 s of 384 channels, one thread" + (", all with gain control" if window else " (only IBL with gain control)")
     race(title, mine, {"SpikeInterface": (theirs(chain), 20), "ibl-neuropixel": (ibl, 20)}, arithmetic(200))
 
 

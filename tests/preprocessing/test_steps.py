@@ -190,6 +190,8 @@ def test_bad_channels_are_those_that_spikeinterface_finds():
     signal, labels = faulty_probe()
     assert_array_equal(pre.find_bad_channels(signal), labels)
     assert_array_equal(pre.find_bad_channels(signal.rescale("V")[:, ::-1]), labels[::-1])
+    with pytest.warns(NeoReadWriteWarning, match="taken for µV"):
+        assert_array_equal(pre.find_bad_channels(signal / pq.uV), labels)
     with peer() as si:
         assert_array_equal(si.detect_bad_channels(neofast.to_spikeinterface(signal), num_random_chunks=3)[1], labels)
 
@@ -352,7 +354,7 @@ BARE = plain(np.zeros((100, 4)))
         (lambda: pre.reference(BARE, groups="tetrode"), "no array annotation 'tetrode'"),
         (lambda: pre.reference(BARE, groups=[[0]]), "at least two"),
         (lambda: pre.interpolate_channels(probe_signal(9, 4), range(4)), "no good channel"),
-        (lambda: pre.find_bad_channels(probe_signal(99, 4) / pq.uV), "its gain and unit"),
+        (lambda: pre.find_bad_channels(probe_signal(99, 4) / pq.s), "its gain and unit"),
         (lambda: pre.find_saturation(BARE), "pass level"),
         (lambda: pre.blank(BARE, [np.nan] * pq.s, 1 * pq.ms), "finite"),
         (lambda: pre.blank(BARE, [0] * pq.s, 1 * pq.us), "covers no sample"),

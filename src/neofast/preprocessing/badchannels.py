@@ -94,13 +94,17 @@ def _label_piece(step: Step, shanks: list[ndarray], rate: float, limit: float, p
 def _noise_limit(proxy: AnalogSignalProxy, given: float | None, rate: float) -> float:
     """Return the limit of the power spectral density in the signal's own unit."""
     usual = _SPIKE_BAND_NOISE if rate > _FIELD_POTENTIAL_RATE else _FIELD_POTENTIAL_NOISE
+    usual = usual if given is None else positive(given, "noise_limit")
+    if str(proxy._unit) == "dimensionless":
+        report("guess", "the signal has no unit, so its values are taken for µV to tell which channels are noisy")
+        return usual
     try:
         microvolt = float(pq.uV.rescale(proxy.units))
     except ValueError:
         raise ValueError(
             f"bad channels are told by their noise in µV, but the signal is in {proxy._unit}: give it its gain and unit"
         ) from None
-    return (usual if given is None else positive(given, "noise_limit")) * microvolt**2
+    return usual * microvolt**2
 
 
 def find_bad_channels(
@@ -114,7 +118,7 @@ def find_bad_channels(
     Parameters
     ----------
     signal : AnalogSignal, proxy, ChannelView or SpikeInterface Recording
-        In a unit of voltage, as recorded: not yet referenced, and not low-passed.
+        In a unit of voltage (none counts as µV), as recorded: not yet referenced, and not low-passed.
     noise_limit : float, optional
         The power spectral density, in µV²/Hz, above which a channel is noisy. By default 0.02, which suits
         Neuropixels probes, and 1.4 for their field potentials.

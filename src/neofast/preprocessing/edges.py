@@ -15,7 +15,7 @@ from neofast.preprocessing.arguments import numbers_in
 from neofast.preprocessing.steps import open_chain
 from neofast.rawio.indexes import check_index
 
-_PIECE = 1 << 18
+_PIECE = 1 << 20
 _LEVEL_RUN = 4096
 _MOST_BETWEEN = 0.5  # of the samples at the rarer level, how many may lie between the two levels
 

@@ -7,7 +7,7 @@ import numpy as np
 
 _SMALLEST, _LARGEST = 1 << 17, 40 << 20  # bytes; other sizes are left to NumPy
 _GRAIN = 4 << 20
-_SPARE: deque[bytearray] = deque(maxlen=4)
+_SPARE: deque[np.ndarray] = deque(maxlen=4)
 
 
 def new_tile(rows: int, width: int) -> np.ndarray:
@@ -18,10 +18,10 @@ def new_tile(rows: int, width: int) -> np.ndarray:
     try:
         memory = _SPARE.pop()
     except IndexError:
-        memory = bytearray()
+        memory = np.empty(0, np.uint8)
     if len(memory) < size:
-        memory = bytearray(size + -size % _GRAIN)
-    owner = np.frombuffer(memory, np.uint8, size)  # every view of it refers to this array
+        memory = np.empty(size + -size % _GRAIN, np.uint8)  # NumPy asks for huge pages
+    owner = np.frombuffer(memory.data, np.uint8, size)  # every view of it refers to this array
     weakref.finalize(owner, _SPARE.append, memory).atexit = False  # type: ignore[misc]
     skipped = -owner.ctypes.data % 64
     return owner[skipped : skipped + size - 64].view(np.float32).reshape(rows, width)

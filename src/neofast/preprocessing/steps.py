@@ -156,7 +156,7 @@ class Values(FirstStep):
     def compute(self, start: int, stop: int, channels: Channels = None) -> ndarray:
         chosen = np.arange(self.n_channels) if channels is None else channels
         samples = new_tile(stop - start, len(chosen))
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore"), cpu.serial():  # such a read also gives the file's pages back soon
             self.source.read(start, channels, samples, Scale(self.gains[chosen], self.offsets[chosen]))
         if not (self.is_finite or amplitudes.all_finite(samples)):
             row, column = np.argwhere(~np.isfinite(samples))[0]
