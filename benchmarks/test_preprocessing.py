@@ -98,7 +98,9 @@ def test_destripe(race, signal, recording, one_thread, window):
     mine = ours(pre.destripe(signal, bad_channels=BAD, gain_window=window))
     check(mine, theirs(chain), 0.01)
     check(mine, ibl, 0.01 if window else 0.1, 1e6)  # its gain control cannot be switched off
-    title = "`destripe` 1 s of 384 channels, one thread" + (", all with gain control" if window else " (only IBL with gain control)")
+    title = "`destripe` 1 s of 384 channels, one thread" + (
+        ", all with gain control" if window else " (only IBL with gain control)"
+    )
     race(title, mine, {"SpikeInterface": (theirs(chain), 20), "ibl-neuropixel": (ibl, 20)}, arithmetic(200))
 
 

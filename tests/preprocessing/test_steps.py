@@ -13,7 +13,7 @@ from scipy import signal as scipy_signal
 import neofast
 from neofast import NeoReadWriteWarning
 from neofast import preprocessing as pre
-from neofast.preprocessing import steps, zerophase
+from neofast.preprocessing import filterdesign, steps, zerophase
 from tests.preprocessing.probes import RATE, probe_signal, values
 
 
@@ -48,6 +48,17 @@ def test_bandpass_is_scipys(simd, channels, low, high, kind, order):
     sections = scipy_signal.butter(order, edges, kind, fs=RATE, output="sos")
     expected = scipy_signal.sosfiltfilt(sections, signal.magnitude.astype(float), axis=0)
     assert_allclose(values(pre.bandpass(signal, low, high, order)), expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 8, 16])
+@pytest.mark.parametrize("band", [(0.5, 300), (300, 6000), (1000, 1100), (10, 14_900), (None, 20), (14_000, None)])
+def test_the_design_is_scipys(band, order):
+    kind, edges = ("low", band[1]) if band[0] is None else ("high", band[0]) if band[1] is None else ("band", band)
+    designs = filterdesign.butterworth(*(edge and edge / RATE for edge in band), order)
+    designs = designs, scipy_signal.butter(order, edges, kind, fs=RATE, output="sos")
+    assert_allclose(
+        *(scipy_signal.sosfreqz(one, np.geomspace(0.1, 14_999, 200), fs=RATE)[1] for one in designs), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("length", [0, 1, 2, 5, 500])

@@ -64,8 +64,13 @@ def lasso(page, panel, left):
     right, box = 0.96, page.locator(f"{panel} .plot").bounding_box()
     corners = np.array([(right, 0.4), (right, -0.05), (left, -0.05), (left, 1.05), (right, 1.05), (right, 0.41)])
     (x, y), *rest = corners * (box["width"], box["height"]) + (box["x"], box["y"])
-    page.mouse.move(x, y)
-    page.mouse.down()
-    for x, y in rest:
-        page.mouse.move(x, y, steps=8)
-    page.mouse.up()
+    for _ in range(3):  # on a busy machine, the first move can come so late that the drag counts as a long press
+        page.mouse.move(x, y)
+        page.mouse.down()
+        for corner in rest:
+            page.mouse.move(*corner, steps=8)
+        page.mouse.up()
+        page.wait_for_timeout(100)
+        if page.is_enabled("#split"):
+            return
+    raise AssertionError("no lasso was drawn")

@@ -1,14 +1,13 @@
 """Zero-phase band-pass and notch filters."""
 
-import functools
 import operator
 from typing import Any
 
 import numpy as np
-from numpy import ndarray
 
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.preprocessing.arguments import numbers_in, positive
+from neofast.preprocessing.filterdesign import butterworth, notch_section
 from neofast.preprocessing.steps import Step, close_chain, open_chain
 from neofast.preprocessing.zerophase import ZeroPhase
 
@@ -35,14 +34,6 @@ def _check_below_nyquist(frequency: float | None, rate: float, what: str) -> Non
         )
 
 
-@functools.lru_cache(maxsize=16)
-def _butterworth(low: float | None, high: float | None, order: int, rate: float) -> ndarray:
-    from scipy.signal import butter
-
-    kind, edges = ("low", high) if low is None else ("high", low) if high is None else ("band", (low, high))
-    return butter(order, edges, kind, fs=rate, output="sos")
-
-
 def filtered(step: Step, rate: float, band: Band, order: int = 3, within_margin: bool = False) -> Step:
     """Add a Butterworth filter to a chain. An upper edge that the rate cannot hold is left open."""
     if not 1 <= operator.index(order) <= 16:
@@ -52,7 +43,8 @@ def filtered(step: Step, rate: float, band: Band, order: int = 3, within_margin:
     edge_count = (low is not None) + (high is not None)
     if not edge_count:
         return step
-    return ZeroPhase(step, _butterworth(low, high, order, rate), order * edge_count, within_margin)
+    sections = butterworth(low and low / rate, high and high / rate, order)
+    return ZeroPhase(step, sections, order * edge_count, within_margin)
 
 
 def bandpass(signal: Any, low: Any, high: Any, order: int = 3) -> AnalogSignalProxy:
@@ -108,11 +100,9 @@ def notch(signal: Any, frequency: Any, *, quality: float = 30.0) -> AnalogSignal
     >>> print(abs(notch(signal, 50 * pq.Hz).load((4 * pq.s, 6 * pq.s)).magnitude).max() < 0.001)
     True
     """
-    from scipy.signal import iirnotch
-
     proxy, step = open_chain(signal)
     frequency, quality, rate = positive(frequency, "frequency", "Hz"), positive(quality, "quality"), proxy._clock()[1]
     _check_below_nyquist(frequency, rate, "the notch")
     _check_below_nyquist(frequency / quality, rate, "the width of the notch")
-    step = ZeroPhase(step, np.concatenate(iirnotch(frequency, quality, rate))[np.newaxis], 2)
+    step = ZeroPhase(step, notch_section(frequency / rate, quality), 2)
     return close_chain(proxy, step, "notch", frequency=frequency, quality=quality)

@@ -12,10 +12,11 @@ from neofast._core.signals.products import ChannelMatrix
 from neofast._support.cached import cached_property
 from neofast.io.proxies import AnalogSignalProxy
 from neofast.preprocessing.arguments import positive, seconds
+from neofast.preprocessing.filters import filtered
 from neofast.preprocessing.geometry import geometry_of, with_positions
 from neofast.preprocessing.scratch import new_tile
-from neofast.preprocessing.steps import Step, close_chain, open_chain
-from neofast.rawio.engine.source import Channels
+from neofast.preprocessing.steps import Step, Values, close_chain, open_chain
+from neofast.rawio.engine.source import ArraySource, Channels
 from neofast.rawio.indexes import check_channels
 
 _ORDER = 3
@@ -30,12 +31,10 @@ def _smooth_part(count: int, cutoff: float) -> tuple[ndarray, ndarray]:
 
     That part varies slowly along the shank, so its rank is low: about a fifteenth of the channels.
     """
-    from scipy.signal import butter, sosfiltfilt
-
     extra = min(_MIRRORED, count)
-    impulses = np.pad(np.eye(count), ((0, 0), (extra, extra)), "symmetric")
-    sections = butter(_ORDER, cutoff, "high", output="sos")
-    kept = sosfiltfilt(sections, impulses, padlen=min(3 * (_ORDER + 1), impulses.shape[1] - 1))[:, extra:-extra]
+    impulses = ArraySource(np.pad(np.eye(count, dtype=np.float32), ((extra, extra), (0, 0)), "symmetric"))
+    along = filtered(Values(impulses, np.ones(count), np.zeros(count)), 2.0, (cutoff, None), _ORDER, within_margin=True)
+    kept = along.compute(0, along.n_samples)[extra:-extra].T
     left, sizes, right = np.linalg.svd(np.eye(count) - kept)
     rank = np.count_nonzero(sizes > _NEGLIGIBLE)
     return left[:, :rank], sizes[:rank, None] * right[:rank]

@@ -55,8 +55,7 @@ class Workspace:
         self._loader.submit(self._may_load.wait, _HEAD_START)
         if self._folder is not None:
             self._loading = self._loader.submit(Bench, self._folder, self._parts, self._note)
-        for name in ("scipy.signal", "sklearn.mixture") if self._folder else ("scipy.signal",):
-            self._loader.submit(importlib.import_module, name)
+            self._loader.submit(importlib.import_module, "sklearn.mixture")
 
     def wait(self) -> None:
         """Wait until the sorting has loaded, and raise what went wrong in that."""

@@ -1,5 +1,6 @@
 """The axes along which the spikes of some units can be plotted, and so divided."""
 
+import functools
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from neofast.viewer.units.bench import Bench
 
 _SHOWN_SPIKES = 3000  # of all units together
+_FITTED_SPIKES = 1000
 _CHANNELS, _PRINCIPAL, _INDEPENDENT = 6, 4, 3
 
 
@@ -102,19 +104,24 @@ class Projection:
         return found
 
     def halve(self) -> np.ndarray:
-        """Mark one of two clusters among all spikes. The plane between them is found from those that are shown."""
+        """Mark one of two clusters among all spikes. The plane between them is found from a sample."""
         require("sklearn.mixture", "viewer")
         if not len(self.channels):
             raise ValueError("an automatic split needs features, or the recording; draw a lasso instead")
-        points = self._of_shown[0] @ self._principal[:, :COMPONENTS]
+        points = self._of_shown[0][spread(len(self.shown), _FITTED_SPIKES)] @ self._principal[:, :COMPONENTS]
         if len(np.unique(points, axis=0)) < 4:
             raise ValueError("there are too few different spikes to split")
-        with require("threadpoolctl", "viewer").threadpool_limits(1, "openmp"):  # its threads only spin on so little
+        with _thread_pools().limit(limits=1, user_api="openmp"):  # its threads only spin on so little
             labels = halve(points).astype(bool)
         if labels.all() or not labels.any():
             raise ValueError("the spikes do not fall into two clusters")
         direction, threshold = _discriminant(points[labels], points[~labels])
         return self._read(np.concatenate(self._groups))[0] @ (self._principal[:, :COMPONENTS] @ direction) > threshold
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    return require("threadpoolctl", "viewer").ThreadpoolController()
 
 
 def _discriminant(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, float]:
