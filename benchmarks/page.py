@@ -19,10 +19,10 @@ _PEERS = ("numpy", "neo", "spikeinterface", "ibl-neuropixel", "mne", "pynapple",
 # The rows that a user compares first: for each heading, patterns of their titles.
 _LEADING = {
     "Cleaning a probe": ["`destripe` 1 s", "High-pass, phase shift", "Resample to 2.5", "Stream through `destripe`"],
-    "Reading": ["SpikeGLX: (2 ms|100 ms|10 s, all channels$|1,000)", "Read 1 s of all channels: EDF", "NEST: 10"],
+    "Reading": ["SpikeGLX: (2 ms|100 ms|10 s, all channels$|1,000)", "Read 1 s: EDF", "NEST: 10"],
     "Sorting": ["120 s of 64 channels", "`estimate_motion`", r"\d+ s of 384 channels and 300", "All of these sorts"],
     "Storing": ["Write 2 s of a probe as", "Read 10 s of gzip NWB", "Write, then read, 1,000"],
-    "Objects": ["Construct a train of", "`time_slice` 10 s", "`merge` 300", r"\d+ .*geometric mean"],
+    "Objects": ["Construct a train of", "`time_slice` 10 s", "`merge` 300", r"\d+ operations on objects"],
 }
 _PAGE = """# Performance
 

@@ -124,11 +124,13 @@ def mapped(tmp_path_factory):
         path.unlink()
 
 
-def test_three_channels(race, mapped):
+@pytest.mark.parametrize("order", ["scattered", "one after another, so that pages are given back"])
+def test_three_channels(race, mapped, order):
     proxy, samples = mapped
     channels = [10, 11, 200]
-    windows = itertools.cycle([(second * pq.s, (second + 1) * pq.s) for second in range(SECONDS)])
-    rows = itertools.cycle([slice(second * RATE, (second + 1) * RATE) for second in range(SECONDS)])
+    seconds = np.random.default_rng(0).permutation(SECONDS).tolist() if order == "scattered" else range(SECONDS)
+    windows = itertools.cycle([(second * pq.s, (second + 1) * pq.s) for second in seconds])
+    rows = itertools.cycle([slice(second * RATE, (second + 1) * RATE) for second in seconds])
 
     def ours():
         return proxy.load(next(windows), channel_indexes=channels)
@@ -137,7 +139,7 @@ def test_three_channels(race, mapped):
         return samples[next(rows), channels] * GAIN
 
     np.testing.assert_allclose(ours().magnitude, bare(), rtol=1e-6)
-    race("1 s of 3 of 384 channels", ours, {"A bare memory map": (bare, 1)})
+    race(f"1 s of 3 of 384 channels, {order}", ours, {"A bare memory map": (bare, 1)})
 
 
 @pytest.mark.parametrize("channels", [slice(100, 116), slice(0, CHANNELS)], ids=["16", "all"])
