@@ -20,7 +20,12 @@ _PEERS = ("numpy", "neo", "spikeinterface", "ibl-neuropixel", "mne", "pynapple",
 _LEADING = {
     "Cleaning a probe": ["`destripe` 1 s", "High-pass, phase shift", "Resample to 2.5", "Stream through `destripe`"],
     "Reading": ["SpikeGLX: (2 ms|100 ms|10 s, all channels$|1,000)", "Read 1 s: EDF", "NEST: 10"],
-    "Sorting": ["120 s of 64 channels", "`estimate_motion`", r"\d+ s of 384 channels and 300", "All of these sorts"],
+    "Sorting": [
+        "120 s of 64 channels",
+        "`estimate_motion`",
+        r"\d+ s of 384 channels and 300",
+        "All still recordings of 4 to 64 channels",
+    ],
     "Storing": ["Write 2 s of a probe as", "Read 10 s of gzip NWB", "Write, then read, 1,000"],
     "Objects": ["Construct a train of", "`time_slice` 10 s", "`merge` 300", r"\d+ operations on objects"],
 }
@@ -36,6 +41,11 @@ has the others.
 
 {shortfalls}
 
+Some of these have a known cause. Three channels of a long interleaved file cost one pass over its bytes, which is the
+limit. A read that follows the one before it gives the file's pages back, to keep memory flat. Reading `t_stop` or
+`sampling_rate` makes a new Quantity, so that no caller can change the object through it. Elephant's `isi` spends its
+time in its own code. Opening a file takes a checksum, by which a later change is noticed.
+
 ## Ten times the input
 
 ![Time and memory for ten times the input](growth.png)
@@ -50,7 +60,8 @@ one table.
 Each figure is a median of calls through the public API, made after checking that the results agree. The contestants
 of a row take turns, so that a slow spell of the machine hits them all. On a shared machine a ratio can move by a
 third between runs, and threefold where a call takes hundreds of MB of fresh memory, as the peers' 10 s reads do. We
-may use {threads} threads unless a row says otherwise; the preprocessing rows give every contestant one. The page
+may use {threads} threads unless a row says otherwise; the preprocessing rows give every contestant one. Rows that give CPU
+seconds were measured beside other work. The page
 cache is warm unless a row says "cold", which empties only this machine's own cache.
 
 A limit is the least work that any implementation must do, on one thread. For most reads it is NumPy's cast of as many

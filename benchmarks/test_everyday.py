@@ -42,7 +42,7 @@ def record_summary(record, what, ratios, target):
     ranked = sorted(ratios, key=ratios.get)
     slower = [name for name in ranked if ratios[name] < NOISE]
     named = ", ".join(f"`{name}` {ratios[name]:.2f} ×" for name in slower or ranked[:1])
-    record(f"Of these, slower than {NOISE} × Neo", named if slower else f"none; the least is {named}", not slower)
+    record(f"Of the {what}, slower than {NOISE} × Neo", named if slower else f"none; the least is {named}", not slower)
 
 
 def test_operations(record):

@@ -76,7 +76,12 @@ def test_sorting(record):
             recording, truth = ground_truth(channels, neurons, seed)
             total += [scored(sorter, recording, truth) for sorter in (our_sort, mountainsort)]
         report(record, f"Sort 60 s of {channels} channels, {len(seeds)} seeds", neurons * len(seeds), *total)
-    report(record, "All of these sorts", sum(neurons * len(seeds) for _, neurons, seeds in PROBES), *totals.sum(axis=0))
+    report(
+        record,
+        "All still recordings of 4 to 64 channels",
+        sum(neurons * len(seeds) for _, neurons, seeds in PROBES),
+        *totals.sum(axis=0),
+    )
 
 
 def test_filter_reference_and_detect(race, record, tmp_path):
