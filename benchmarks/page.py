@@ -60,8 +60,8 @@ one table.
 Each figure is a median of calls through the public API, made after checking that the results agree. The contestants
 of a row take turns, so that a slow spell of the machine hits them all. On a shared machine a ratio can move by a
 third between runs, and threefold where a call takes hundreds of MB of fresh memory, as the peers' 10 s reads do. We
-may use {threads} threads unless a row says otherwise; the preprocessing rows give every contestant one. Rows that give CPU
-seconds were measured beside other work. The page
+may use {threads} threads unless a row says otherwise; the preprocessing rows give every contestant one. The
+rows on moving tissue were measured beside other work, in CPU seconds. The page
 cache is warm unless a row says "cold", which empties only this machine's own cache.
 
 A limit is the least work that any implementation must do, on one thread. For most reads it is NumPy's cast of as many

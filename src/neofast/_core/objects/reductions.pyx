@@ -168,7 +168,8 @@ cdef int find_lines(Lines* job, cnp.ndarray values, axis) except -2:
 def reduce(cnp.ndarray values not None, str name not None, axis=None, ddof=0):
     """Return what the ndarray method of this name gives, always as an array, or None if it is left to NumPy.
 
-    That is so for other dtypes than float64, float32 and int16, for rare layouts, and for sums that overflow, among others.
+    That is so for other dtypes than float64, float32 and int16, for rare layouts, and for sums that overflow,
+    among others.
     """
     cdef Lines job
     cdef int statistic = STATISTICS[name], dtype = cnp.PyArray_TYPE(values)
