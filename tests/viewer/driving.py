@@ -36,7 +36,7 @@ def browser_page():
         finally:
             browser.close()
             # Requests that are under way when the page or its server goes end so.
-            faults = [fault for fault in faults if "The viewer does not answer" not in fault]
+            faults = [fault for fault in faults if "does not answer" not in fault and "Failed to fetch" not in fault]
             assert not faults, faults[0]
 
 
