@@ -21,7 +21,7 @@ KINDS = {
     "zigzag10": (10, [_ZIGZAG]),
     "zigzag30": (30, [_ZIGZAG]),
     "nonrigid": (
-        50,
+        64,  # the two parts seldom peak together, so neurons move by about 50 µm
         [_ZIGZAG | {"non_rigid_gradient": 0.4, "amplitude_factor": 0.599}, _JUMPS | {"amplitude_factor": 0.4}],
     ),
     "bursts": (0, [_ZIGZAG]),
