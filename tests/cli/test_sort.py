@@ -96,3 +96,23 @@ def test_the_report_shows_every_unit_and_keeps_names_as_text(tmp_path):
     dots = np.sum(picture < 1, axis=1)
     assert dots.sum() == pytest.approx(sum(map(len, sorted_example().spiketrains)), rel=0.02)
     assert dots[:140].sum() == pytest.approx(len(sorted_example().spiketrains[3]), rel=0.1)  # the highest is on top
+
+
+@pytest.mark.parametrize("by_file", [False, True])
+def test_a_scheduler_gives_the_same_folder(recording, tmp_path, by_file):
+    distributed = pytest.importorskip("distributed")
+    assert main(["sort", *recording[0], str(tmp_path / "alone")]) == 0
+    options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False}, "set_as_default": False}
+    with distributed.Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", **options) as client:
+        client.write_scheduler_file(str(tmp_path / "scheduler.json"))
+        address = str(tmp_path / "scheduler.json") if by_file else client.scheduler.address
+        with distributed.get_task_stream(client) as tasks:
+            assert main(["sort", *recording[0], str(tmp_path / "shared"), "--scheduler", address]) == 0
+    assert len(tasks.data) > 8
+    for name in "spike_times.npy", "spike_clusters.npy", "amplitudes.npy", "cluster_snr.tsv":
+        assert (tmp_path / "shared" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
+
+
+def test_a_missing_scheduler_file_is_named(recording, tmp_path, capsys):
+    assert main(["sort", *recording[0], str(tmp_path / "out"), "--scheduler", str(tmp_path / "cluster.json")]) == 1
+    assert "cluster.json is neither a scheduler file nor an address" in capsys.readouterr().err

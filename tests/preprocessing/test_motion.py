@@ -35,6 +35,15 @@ def test_rigid_motion_in_longer_bins_and_with_bad_channels():
     assert motion_error(motion[:-1]) < 1.5
 
 
+def test_sources_that_cannot_be_placed_do_not_hold_the_estimate_still():
+    y, samples = column(16).magnitude[:, 1], np.random.default_rng(0).normal(0, 5, (120_000, 16))
+    for sample in range(100, len(samples), 100):
+        depth = (-90, -110, -70, 60)[sample // 100 % 4] + 12 * (sample > 60_000)
+        samples[sample - 3 : sample + 4] -= np.outer(np.hanning(7), 12_000 / np.hypot(y - depth, 25))
+    motion = estimate_motion(as_signal(samples, 20_000), rigid=True, positions=column(16)).magnitude
+    assert_allclose(motion[-1] - motion[0], 12, atol=1.5)
+
+
 def test_still_tissue_and_noise_show_no_motion():
     assert np.abs(estimate_motion(moving(seconds=6.0, extent=0).signal).magnitude).max() < 1
     with pytest.warns(UserWarning, match="too few to show motion"):

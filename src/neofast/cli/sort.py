@@ -7,6 +7,7 @@ Of several streams, the fast one with most channels is sorted.
 
 import argparse
 import contextlib
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -101,7 +102,11 @@ def _client(scheduler: str | None) -> Any:
     if scheduler is None:
         return contextlib.nullcontext()
     connect = require("distributed", "dask").Client
-    return connect(scheduler_file=scheduler) if Path(scheduler).is_file() else connect(scheduler)
+    if Path(scheduler).is_file():
+        return connect(scheduler_file=scheduler)
+    if not re.fullmatch(r"\w+://.+|.+:\d+", scheduler):
+        raise FileNotFoundError(f"{scheduler} is neither a scheduler file nor an address such as tcp://host:8786")
+    return connect(scheduler)
 
 
 def _read_positions(path: str) -> Any:

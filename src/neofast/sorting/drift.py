@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import linalg
 
+from neofast._core.sorting import trace_mixing
 from neofast._support.cached import cached_property
 from neofast.preprocessing.motion.kriging import Kriging, correlation
 from neofast.preprocessing.traces import neighbour_table
@@ -76,28 +77,17 @@ class Drift:
     def _kriging(self) -> Kriging:
         return Kriging(self.positions, self.live)
 
-    def steadied(self, traces: ndarray, displacements: ndarray) -> ndarray:
-        """Return traces shaped (channel, sample) as if the tissue, displaced so at the nodes, were at rest."""
+    def steady(self, traces: ndarray, displacements: ndarray) -> None:
+        """Change traces shaped (channel, sample) as if the tissue, displaced so at the nodes, were at rest."""
         sources, weights = self._kriging.weights(np.interp(self.positions[:, 1], self.nodes, displacements))
-        weights[~self.live] = 0
-        result = np.empty_like(traces)
-        for first in range(0, len(traces), 16):
-            block = slice(first, first + 16)
-            used, columns = np.unique(sources[block], return_inverse=True)
-            if used[-1] - used[0] < 2 * len(used):  # a slice needs no copy
-                used, columns = np.arange(used[0], used[-1] + 1), sources[block] - used[0]
-            matrix = np.zeros((len(sources[block]), len(used)), np.float32)
-            np.add.at(matrix, (np.arange(len(matrix))[:, None], columns.reshape(len(matrix), -1)), weights[block])
-            rows = traces[used[0] : used[-1] + 1] if used[-1] - used[0] + 1 == len(used) else traces[used]
-            np.matmul(matrix, rows, out=result[block])
-        return result
+        trace_mixing.remix(traces, sources, weights * self.live[:, None])
 
     @cached_property
     def _mixings(self) -> list[tuple[ndarray, ndarray]]:
         return [self._kriging.weights(np.full(len(self.positions), knot)) for knot in self.knots]
 
     def at_rest(self, rows: ndarray, knot: int) -> ndarray:
-        """Return what `steadied` does for a few values of each channel, at a knot."""
+        """Return what `steady` does for a few values of each channel, at a knot."""
         sources, weights = self._mixings[knot]
         return (weights[:, None] @ rows[sources])[:, 0]
 

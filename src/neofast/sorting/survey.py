@@ -96,8 +96,11 @@ class Survey:
             cache[chunk] = traces
         return cache[chunk].copy() if copy else cache[chunk]
 
-    def _steadied(self, traces: ndarray, displacements: ndarray) -> ndarray:
-        return traces if self.drift is None else self.drift.steadied(traces, displacements)
+    def _at_rest(self, chunk: int) -> ndarray:
+        traces = self._traces(chunk, copy=self.drift is not None)
+        if self.drift is not None:
+            self.drift.steady(traces, self.displacements[chunk])
+        return traces
 
     def _each_chunk(self, stage: str, job: Callable[[int], _Result]) -> Iterator[tuple[int, _Result]]:
         """Yield each chunk with the job's result. Any beginning of their order is spread over the signal."""
@@ -177,7 +180,7 @@ class Survey:
         return Collector(owners, len(self._chunks), (self.slots.shape[1], self.basis.shape[1]))
 
     def _detect(self, chunk: int) -> _Found:
-        traces = self._steadied(self._traces(chunk), self.displacements[chunk])
+        traces = self._at_rest(chunk)
         return self._peaks(traces, traces)
 
     def detect(self, stage: str) -> list[Spikes]:
@@ -204,7 +207,8 @@ class Survey:
         starts, owners = match.spikes["start"].astype(np.int64), match.spikes["template"].astype(np.int64)
         shifts = match.spikes["shift"].copy()
         summed = self._summed(residual, (starts, shifts, owners), footprints[np.arange(len(homes)), match.knots])
-        residual = self._steadied(residual, match.displacements)
+        if self.drift is not None:
+            self.drift.steady(residual, match.displacements)
         matched = owners, self._features(residual, starts, shifts, homes[owners]), starts, shifts
         peaks = None if traces is None else self._peaks(residual, traces)
         return _Explained(match, matched, *summed, peaks)
@@ -262,8 +266,7 @@ class Survey:
 
     def _average(self, chunks: ndarray, spikes: _Peaks, footprints: ndarray, chunk: int) -> tuple[ndarray, ndarray]:
         starts, shifts, owners = (column[chunks == chunk] for column in spikes)
-        traces = self._steadied(self._traces(chunk), self.displacements[chunk])
-        return self._summed(traces, (starts, shifts, owners), footprints)
+        return self._summed(self._at_rest(chunk), (starts, shifts, owners), footprints)
 
     def average(self, groups: Sequence[Spikes], homes: Sequence[int], stage: str) -> ndarray:
         """Return the mean waveform at rest of each group of spikes, on the footprint of its home channel."""

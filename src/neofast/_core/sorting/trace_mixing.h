@@ -9,7 +9,7 @@
 #include "signals/traces.h"
 
 typedef struct {
-    const float *samples; /* (sample, channel) */
+    const float *samples; /* (sample, channel); or NULL, to mix the traces in `out` in place */
     int64_t length, channels, outputs, terms;
     const int64_t *offsets; /* (output, term): NF_RUN times a channel */
     const float *weights;
@@ -40,7 +40,14 @@ NF_DEFINE_WEIGHER(nf_weigh_avx512, NF_TARGET_AVX512, 16, 4)
 static void nf_mix_runs(int level, const nf_mixing *job, float *tile, int64_t begin, int64_t end) {
     for (int64_t first = begin * NF_RUN; first < end * NF_RUN; first += NF_RUN) {
         int64_t rows = job->length - first < NF_RUN ? job->length - first : NF_RUN;
-        nf_transpose(job->samples + first * job->channels, job->channels, tile, NF_RUN, rows, job->channels);
+        if (job->samples)
+            nf_transpose(job->samples + first * job->channels, job->channels, tile, NF_RUN, rows, job->channels);
+        else if (rows == NF_RUN)
+            for (int64_t channel = 0; channel < job->channels; channel++)
+                memcpy(tile + channel * NF_RUN, job->out + channel * job->length + first, NF_RUN * sizeof(float));
+        else
+            for (int64_t channel = 0; channel < job->channels; channel++)
+                memcpy(tile + channel * NF_RUN, job->out + channel * job->length + first, rows * sizeof(float));
         for (int64_t output = 0; output < job->outputs; output++) {
             float last[NF_RUN], *out = job->out + output * job->length + first;
             if (first + 2 * NF_RUN <= job->length)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from neofast._core.runtime.result_memory import new_result
+
 from libc.stdint cimport int32_t, int64_t
 
 from neofast._core.runtime.cpu cimport parallel_for, simd_level
@@ -34,20 +36,18 @@ cdef void mix_runs(void* context, int64_t begin, int64_t end) noexcept nogil:
     nf_aligned_free(tile)
 
 
-def mix(const float[:, ::1] samples, const int32_t[:, ::1] sources, const float[:, ::1] weights):
-    """Return traces shaped (output, sample): trace i is the sum of the channels `sources[i]` times `weights[i]`."""
-    if sources.shape[0] != weights.shape[0] or sources.shape[1] != weights.shape[1] or not sources.shape[1]:
+cdef int run(const float* samples, int64_t channels, const int32_t[:, ::1] sources, const float[:, ::1] weights,
+             float[:, ::1] out) except -1:
+    if not (out.shape[0] == sources.shape[0] == weights.shape[0] and 0 < sources.shape[1] == weights.shape[1]):
         raise ValueError("each output needs as many weights as sources, and at least one")
     picks = np.asarray(sources)
-    if picks.size and not (0 <= picks.min() and picks.max() < samples.shape[1]):
+    if picks.size and not (0 <= picks.min() and picks.max() < channels):
         raise ValueError("a source is not one of the channels")
-    result = np.empty((sources.shape[0], samples.shape[0]), np.float32)
-    if not result.size:
-        return result
-    cdef float[:, ::1] out = result
+    if not out.size:
+        return 0
     cdef int64_t[:, ::1] offsets = picks.astype(np.int64) * NF_RUN
     cdef nf_mixing job
-    job.samples, job.length, job.channels = &samples[0, 0], samples.shape[0], samples.shape[1]
+    job.samples, job.length, job.channels = samples, out.shape[1], channels
     job.offsets, job.weights = &offsets[0, 0], &weights[0, 0]
     job.outputs, job.terms = sources.shape[0], sources.shape[1]
     job.out, job.failed = &out[0, 0], False
@@ -55,4 +55,16 @@ def mix(const float[:, ::1] samples, const int32_t[:, ::1] sources, const float[
         parallel_for((job.length - 1) // NF_RUN + 1, 1 + VALUES_PER_THREAD // (job.channels * NF_RUN), mix_runs, &job)
     if job.failed:
         raise MemoryError
+    return 0
+
+
+def mix(const float[:, ::1] samples, sources, weights):
+    """Return traces shaped (output, sample): trace i is the sum of the channels `sources[i]` times `weights[i]`."""
+    result = new_result((len(sources), samples.shape[0]), np.dtype(np.float32))
+    run(&samples[0, 0] if samples.size else NULL, samples.shape[1], sources, weights, result)
     return result
+
+
+def remix(float[:, ::1] traces, sources, weights):
+    """Replace each of the traces, shaped (channel, sample), with its sum of them as in `mix`."""
+    run(NULL, traces.shape[0], sources, weights, traces)

@@ -70,7 +70,8 @@ class Locator:
         weighted = self._terms[on] * np.square(shares)[:, :, None]
         normal = weighted.transpose(0, 2, 1) @ self._terms[on] + np.diag([0, 1e-4, 1e-4, 1e-6])
         fit = np.linalg.solve(normal, weighted.transpose(0, 2, 1) @ (2 / np.sqrt(shares))[:, :, None])[:, :, 0]
-        offsets = np.clip(-fit[:, 1:3] / (2 * np.maximum(fit[:, 3:], 0.05)), -1, 1)
-        x, y = (self._positions[on] + _FURTHEST * offsets).T
+        offsets = -fit[:, 1:3] / (2 * np.maximum(fit[:, 3:], 0.05))
+        x, y = (self._positions[on] + _FURTHEST * np.clip(offsets, -1, 1)).T
         sizes = np.log(np.linalg.norm(heights, axis=1) / np.linalg.norm(cuts[:, 0], axis=1))
-        return Peaks(*(column.astype(np.float32) for column in (x, y, sizes)))
+        placed = np.abs(offsets[:, 1]) < 1  # the others would form lines that stand still while the tissue moves
+        return Peaks(*(column[placed].astype(np.float32) for column in (x, y, sizes)))
