@@ -247,6 +247,8 @@ OTHERS = _lines("""
     utils.get_events(busy, trial=list(range(100)))
     segment.children
     segment.spiketrains[10:20]
+    segment.spiketrains.multiplexed
+    segment.spiketrains.t_stop
     [each.name for each in segment.spiketrains]
     segment.filter(name="unit 7")
     segment.time_slice(edge, 2 * edge)

@@ -220,3 +220,27 @@ def test_masked_rows_give_a_warning(arrange):
     with pytest.warns(UserWarning, match="mask is not kept"):
         make([False, True])
     assert make([False, False]).max() == 4 * pq.mV
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda stop: stop.__iadd__(1 * pq.s),
+        lambda stop: setattr(stop, "units", "ms"),
+        lambda stop: setattr(stop, "shape", (1,)),
+        lambda stop: setattr(stop, "dtype", np.int64),
+        lambda stop: setattr(stop, "note", "mine"),
+        lambda stop: stop.setflags(write=False),
+    ],
+)
+def test_a_bound_that_was_changed_and_dropped_leaves_no_trace(spoil):
+    train = neofast.SpikeTrain([], 5.0, "s")
+    spoil(train.t_stop)
+    stop = train.t_stop
+    assert (repr(stop), stop.flags.writeable, list(vars(stop))) == ("array(5.) * s", True, ["_dimensionality"])
+
+
+@pytest.mark.parametrize("hold", [lambda stop: stop, lambda stop: stop.magnitude, memoryview])
+def test_a_bound_that_is_held_keeps_its_value(hold):
+    held = [hold(neofast.SpikeTrain([], stop, "s").t_stop) for stop in (1.0, 2.0, 3.0)]
+    assert [np.asarray(each).item() for each in held] == [1, 2, 3]

@@ -1,5 +1,6 @@
 """The reader interface, answered from a format's description of its recording."""
 
+import contextlib
 import math
 import operator
 import os
@@ -284,7 +285,7 @@ class DescribedRawIO(BaseRawIO):
     def _data(self, kind: str, block_index: int, seg_index: int, index: int) -> Any:
         data = getattr(self._segment(block_index, seg_index), kind)[index]
         if isinstance(data, Later):
-            with self._parsing():
+            with contextlib.nullcontext() if "result" in vars(data) else self._parsing():
                 data = data()
         return data or _NOTHING[kind]
 

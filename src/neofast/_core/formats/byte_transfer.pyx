@@ -153,7 +153,7 @@ cdef bint run_mapped(const Job* job, list parts) except -1:
             recording_bytes += part.end_byte - part.first_byte
             run.row_span += min(sample_bytes(part), <int64_t>FAULT_BYTES)
             ahead = bytes_ahead(job, part, begin, end)
-            if ahead:
+            if ahead and part.file.may_be_cold():
                 with nogil:
                     read_ahead(part.layout.base, end, end + ahead)
         run.budget = page_budget(recording_bytes, job.length * run.row_span, job.passing)

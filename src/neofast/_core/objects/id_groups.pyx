@@ -121,7 +121,9 @@ cdef tuple moved(object values, const int32_t[::1] groups, int64_t count, bint a
     if values.itemsize not in (4, 8) or values.dtype.hasobject:
         rows, edges = moved(np.arange(size), groups, count, apart)
         return values[rows], edges
-    source = np.require(values, requirements="CAE")
+    source = np.ascontiguousarray(values)
+    if not source.flags.aligned:
+        source = source.copy()
     target, edges = np.empty(size, source.dtype), np.zeros(count + 2, np.int64)
     if size == 0:
         return target, edges
@@ -129,8 +131,7 @@ cdef tuple moved(object values, const int32_t[::1] groups, int64_t count, bint a
     cdef unsigned char[::1] target_bytes = target.view(np.uint8)
     # The cursors of very many groups must not outweigh the values.
     cdef int64_t width = count + 1, shares = min(1 + size // max(SHARE, 64 * width), MOST_SHARES)
-    table = np.zeros((shares, width + GAP), np.int64)
-    cdef int64_t[:, ::1] cursors = table
+    cdef int64_t[:, ::1] cursors = np.zeros((shares, width + GAP), np.int64)
     cdef Move job = Move(
         &groups[0], &source_bytes[0], &target_bytes[0], &cursors[0, 0], size, shares, width, source.itemsize, apart, 0
     )
@@ -138,10 +139,13 @@ cdef tuple moved(object values, const int32_t[::1] groups, int64_t count, bint a
         parallel_for(shares, 1, count_shares, &job)
     if job.invalid:
         raise ValueError(f"groups must be numbered from 0 to {count}")
-    sizes = table[:, :width]
-    edges[1:] = sizes.sum(axis=0).cumsum()
-    sizes[...] = edges[:width] + sizes.cumsum(axis=0) - sizes
+    cdef int64_t[::1] ends = edges[1:]
+    cdef int64_t group, share, filled = 0
     with nogil:
+        for group in range(width):
+            for share in range(shares):
+                cursors[share, group], filled = filled, filled + cursors[share, group]
+            ends[group] = filled
         parallel_for(shares, 1, move_shares, &job)
     return target, edges
 

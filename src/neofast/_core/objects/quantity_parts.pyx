@@ -6,6 +6,7 @@ from quantities import Quantity
 cimport cython
 cimport numpy as cnp
 from cpython.dict cimport PyDict_Next, PyDict_Size
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.object cimport Py_TYPE, PyObject, PyObject_TypeCheck, PyTypeObject
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.string cimport memcpy
@@ -15,6 +16,7 @@ cnp.import_array()
 cdef extern from "Python.h":
     dict PyObject_GenericGetDict(object instance, void* context)
     int PyObject_GenericSetDict(object instance, object attributes, void* context) except -1
+    Py_ssize_t Py_REFCNT(PyObject* instance)
     void Py_SET_TYPE(object instance, PyTypeObject* cls)
 
 cdef extern from "numpy/arrayobject.h":
@@ -23,6 +25,11 @@ cdef extern from "numpy/arrayobject.h":
         PyObject* parent
     )
     object PyArray_View(cnp.ndarray array, void* dtype, PyTypeObject* cls)
+    ctypedef struct PyArrayObject_fields:
+        int nd, flags
+        void* descr
+        PyObject* weakreflist
+
     cnp.dtype PyArray_DescrFromScalar(object scalar)
     void PyArray_ScalarAsCtype(object scalar, void* target)
 
@@ -33,6 +40,7 @@ cdef object ndarray = cnp.ndarray
 cdef object number_types = np.number
 cdef cnp.dtype FLOAT64 = np.dtype(np.float64)
 cdef object timedelta = np.timedelta64
+cdef int NEW_FLAGS = np.empty(()).flags.num
 
 # The classes whose instances have no attribute but their unit: Quantity, and those given to a `Maker`.
 cdef set bare_classes = {Quantity}
@@ -129,9 +137,9 @@ cdef class Maker:
 
     cpdef make(self, values, powers):
         """Return a quantity that shares the memory of an array, or holds a number."""
-        if type(values) is float:
+        if PyFloat_Check(values):
             blank = new_blank(FLOAT64, 0, NULL)
-            (<double*>cnp.PyArray_DATA(blank))[0] = <double>values
+            (<double*>cnp.PyArray_DATA(blank))[0] = PyFloat_AS_DOUBLE(values)
         elif cnp.PyArray_Check(values):
             blank = PyArray_View(values, NULL, <PyTypeObject*>Blank)
         elif PyObject_TypeCheck(values, <PyTypeObject*>number_types) and type(values) is not timedelta:
@@ -183,12 +191,24 @@ cdef class Maker:
         return self.finish(blank, powers)
 
 
+cdef inline bint is_spare(PyObject* scalar, object cls, object powers) except -1:
+    """Tell whether only one reference to a float64 scalar is left, and nothing about it but its value has changed."""
+    if Py_REFCNT(scalar) != 1 or <object>Py_TYPE(<object>scalar) is not cls:
+        return False
+    cdef PyArrayObject_fields* array = <PyArrayObject_fields*>scalar
+    if array.nd or array.flags != NEW_FLAGS or array.descr != <void*>FLOAT64 or array.weakreflist != NULL:
+        return False
+    cdef dict state = PyObject_GenericGetDict(<object>scalar, NULL)
+    return Py_REFCNT(<PyObject*>state) == 2 and len(state) == 1 and state.get("_dimensionality") is powers
+
+
 cdef class ScalarGetter:
     """The reading half of an attribute that is stored as the pair (number, unit). Other values are read as they are."""
 
     cdef Maker maker
     cdef public object _stored
     cdef bint inherits
+    cdef cnp.ndarray latest  # the last result, which serves again if it has been dropped unchanged
 
     def __init__(self, Maker maker not None, bint inherits):
         """Without `inherits`, a value that only the class has is read as None."""
@@ -203,4 +223,10 @@ cdef class ScalarGetter:
         if type(value) is not tuple:
             return value
         number, unit = <tuple>value
-        return self.maker.make(number, unit.dims)
+        powers = unit.dims
+        if not PyFloat_Check(number):  # np.float64 is one
+            return self.maker.make(number, powers)
+        if self.latest is None or not is_spare(<PyObject*>self.latest, self.maker.cls, powers):
+            self.latest = self.maker.make(number, powers)
+        (<double*>cnp.PyArray_DATA(self.latest))[0] = PyFloat_AS_DOUBLE(number)
+        return self.latest

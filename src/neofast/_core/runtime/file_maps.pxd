@@ -10,6 +10,7 @@ cdef class MappedFile:
     cdef bint settled  # any write since then has changed those
     cdef char* address
     cdef int64_t touched_from, touched_to
+    cdef int64_t faults_when_mapped
     cdef int users
     cdef object checksum, hdf5_samples
     cdef object __weakref__
@@ -19,6 +20,7 @@ cdef class MappedFile:
     cdef int64_t open(self) except -1
     cdef int acquire(self) except -1
     cdef int map(self) except -1
+    cdef bint may_be_cold(self) noexcept
     cdef void unmap(self) noexcept
     cdef void release(self, int64_t begin, int64_t end) noexcept
 

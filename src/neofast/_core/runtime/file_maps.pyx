@@ -30,6 +30,7 @@ cdef extern from "runtime/platform.h" nogil:
     void nf_drop_pages(const char* address, int64_t size)
     void nf_will_touch(const char* address, int64_t size)
     void nf_will_read(int64_t file, int64_t offset, int64_t size)
+    int64_t nf_major_faults()
     int64_t nf_page_bytes()
     int64_t nf_memory_bytes()
 
@@ -239,8 +240,13 @@ cdef class MappedFile:
         if self.address == NULL:
             return 0
         self.touched_from = self.touched_to = 0
+        self.faults_when_mapped = nf_major_faults()
         mapped[<size_t>self.address] = reference
         return 1
+
+    cdef bint may_be_cold(self) noexcept:
+        """Whether any page had to be waited for since the file was mapped. Asking for cached pages is not free."""
+        return self.faults_when_mapped < 0 or nf_major_faults() != self.faults_when_mapped
 
     cdef void unmap(self) noexcept:
         cdef char* address = self.address

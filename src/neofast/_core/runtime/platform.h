@@ -36,6 +36,7 @@ static inline void nf_will_read(nf_file file, int64_t offset, int64_t size);
 static inline int64_t nf_page_bytes(void);
 static inline int64_t nf_memory_bytes(void);
 static inline int64_t nf_resident_file_bytes(void); /* -1 where the system does not tell */
+static inline int64_t nf_major_faults(void);        /* how often the process has waited for a page from storage */
 static inline int64_t nf_nanoseconds(void);         /* since any fixed moment */
 
 #ifdef _WIN32

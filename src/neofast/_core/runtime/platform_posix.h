@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
@@ -54,6 +55,11 @@ static inline char *nf_map(nf_file file, int64_t size, int writable) {
 static inline void nf_unmap(char *address, int64_t size) { munmap(address, size); }
 static inline void nf_drop_pages(const char *address, int64_t size) { madvise((void *)address, size, MADV_DONTNEED); }
 static inline void nf_will_touch(const char *address, int64_t size) { madvise((void *)address, size, MADV_WILLNEED); }
+
+static inline int64_t nf_major_faults(void) {
+    struct rusage usage;
+    return getrusage(RUSAGE_SELF, &usage) ? -1 : usage.ru_majflt;
+}
 
 static inline void nf_will_read(nf_file file, int64_t offset, int64_t size) {
 #ifdef __APPLE__

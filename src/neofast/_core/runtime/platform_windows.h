@@ -82,6 +82,7 @@ static inline void nf_drop_pages(const char *address, int64_t size) { VirtualUnl
 /* The system's cache reads ahead by itself, and no map outlives the read that made it. */
 static inline void nf_will_touch(const char *address, int64_t size) {}
 static inline void nf_will_read(nf_file file, int64_t offset, int64_t size) {}
+static inline int64_t nf_major_faults(void) { return 0; }
 
 static inline int64_t nf_page_bytes(void) {
     SYSTEM_INFO system;

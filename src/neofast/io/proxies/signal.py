@@ -112,8 +112,8 @@ class AnalogSignalProxy(BaseProxy):
 
     def _bind(self, source: Source, unit: Unit, gains: Any, offsets: Any) -> None:
         self._source, self._unit, self._is_scaled = source, unit, gains is not None
-        self._gains = np.array(np.broadcast_to(1.0 if gains is None else gains, source.n_channels), np.float64)
-        self._offsets = np.array(np.broadcast_to(offsets, source.n_channels), np.float64)
+        self._gains = np.full(source.n_channels, 1.0 if gains is None else gains, np.float64)
+        self._offsets = np.full(source.n_channels, offsets, np.float64)
         self._loaded_dtype = _FLOATS[source.dtype == np.float64] if self._is_scaled else source.dtype
         self.shape, self.dtype = (source.n_samples, source.n_channels), source.dtype
         self._choices: dict[Any, _Choice] = {}

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import weakref
 from collections.abc import Iterator
 from typing import Any
@@ -70,16 +71,21 @@ def _open(file: Any) -> Any:
         raise NeoReadWriteError(f"cannot read {file.path} as HDF5: {error}") from error
 
 
+def _file_name(node: Any) -> str:
+    """Return `node.file.filename`, without making a File."""
+    return os.fsdecode(require("h5py", "hdf5").h5f.get_name(node.id))
+
+
 def stream_of(node: Any) -> RemoteStream | None:
     """Return the stream through which an open group or dataset is read, if it is remote."""
-    return _streams.get(node.file.filename)
+    return _streams.get(_file_name(node))
 
 
 def file_of(node: Any) -> Any:
     """Return the file that holds an open group or dataset. After a link, that is not the one which was opened."""
-    return as_file(node.file.filename) if (stream := stream_of(node)) is None else stream.file
+    return as_file(_file_name(node)) if (stream := stream_of(node)) is None else stream.file
 
 
 def path_of(node: Any) -> str:
     """Return the path or URL of that file, for a message."""
-    return node.file.filename if (stream := stream_of(node)) is None else stream.file.path
+    return _file_name(node) if (stream := stream_of(node)) is None else stream.file.path
