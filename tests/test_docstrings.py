@@ -7,7 +7,6 @@ import re
 
 import pytest
 
-from neofast import io
 from tests.test_api import PACKAGES
 
 NAMES = {
@@ -16,8 +15,6 @@ NAMES = {
     for name in package.__all__
     if callable(value := getattr(package, name))
 }
-PROXIES = (io.AnalogSignalProxy, io.SpikeTrainProxy, io.EventProxy, io.EpochProxy)
-READING = ("read", "read_all_blocks", "read_block", "read_segment", "load_lazy_object", "write")
 RESULTS = {f"neofast.sorting.{name}" for name in ("DetectedSpikes", "ProcessedSignal", "Sorting", "SortModel")}
 
 
@@ -26,13 +23,10 @@ def ours(cls):
 
 
 def methods(cls, name):
-    """Yield the public methods of objects and proxies, and those by which a recording is read."""
-    if name.startswith(("neofast.core", "neofast.legacy")) or cls in PROXIES:
-        keys = {key for members in ours(cls) for key in members if not key.startswith("_")}
-    else:
-        keys = READING if cls is io.SpikeGLXIO else ()
-    for key in sorted(keys):
-        if inspect.isfunction(method := inspect.unwrap(inspect.getattr_static(cls, key))):
+    for key in sorted({key for members in ours(cls) for key in members if not key.startswith("_")}):
+        if inspect.isfunction(method := inspect.unwrap(inspect.getattr_static(cls, key))) and (
+            "_refusal" not in method.__qualname__
+        ):
             yield method, f"{name}.{key}"
 
 

@@ -165,7 +165,12 @@ class AsciiSignalIO(ParsedIO):
         return other.name if is_rival else None
 
     def read_metadata(self) -> dict[str, Any]:
-        """Return the settings in the JSON file, or none if there is no such file."""
+        """Return the settings in the JSON file, or none if there is no such file.
+
+        Returns
+        -------
+        dict
+        """
         if not self._metadata_path().exists():
             return {}
         stored = json.loads(read_text(self._metadata_path()))

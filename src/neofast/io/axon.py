@@ -13,7 +13,12 @@ class AxonIO(AxonRawIO, BaseFromRaw):
     __doc__ = AxonRawIO.__doc__
 
     def read_protocol(self) -> list[Segment]:
-        """Return a Segment for each sweep, with the commanded waveform of each analog output as a signal."""
+        """Return a Segment for each sweep, with the commanded waveform of each analog output as a signal.
+
+        Returns
+        -------
+        list of Segment
+        """
         sweeps, names, unit_texts = self.read_raw_protocol()
         units = [unit_or_none(text, self.logger) for text in unit_texts]
         segments = []

@@ -180,7 +180,18 @@ class BaseIO(PickledByName):
 
 
 def read_at(self: BaseIO, address: int | tuple[int, int], lazy: bool = False) -> Any:
-    """Return the Block at an index, or the Segment at a pair of indexes, as `cascade="lazy"` gives it."""
+    """Return the Block at an index, or the Segment at a pair of indexes, as `cascade="lazy"` gives it.
+
+    Parameters
+    ----------
+    address : int or (int, int)
+    lazy : bool
+        If True, data objects are proxies.
+
+    Returns
+    -------
+    Block or Segment
+    """
     if isinstance(address, tuple):
         return self.read_segment(lazy=lazy, block_index=address[0], seg_index=address[1], cascade="lazy")
     return self.read_block(lazy=lazy, block_index=address, cascade="lazy")

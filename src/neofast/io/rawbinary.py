@@ -55,6 +55,10 @@ class RawBinarySignalIO(RawBinarySignalRawIO, BaseFromRaw):
 
         Integers are rounded to the nearest, and a value that the dtype cannot hold is a ValueError. The file is
         replaced only once the new one is whole; afterwards this object reads it.
+
+        Parameters
+        ----------
+        segment : Segment
         """
         require_kind(segment, Segment, self)
         signals: list[Any] = list(segment.analogsignals)

@@ -117,7 +117,17 @@ class TiffIO(ParsedIO):
         return [block_of(segment, file_origin=self.dirname, **self.annotations)]
 
     def read_imagesequence(self, lazy: bool = False) -> ImageSequence:
-        """Return the movie."""
+        """Return the movie.
+
+        Parameters
+        ----------
+        lazy : bool
+            If True, a proxy stands in for it.
+
+        Returns
+        -------
+        ImageSequence
+        """
         return self.read_segment(lazy).imagesequences[0]
 
 

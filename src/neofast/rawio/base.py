@@ -108,7 +108,12 @@ class BaseRawIO(PickledByName):
             self.header = {key: np.array(*value) if key in FIELDS else value for key, value in self.header.items()}
 
     def source_name(self) -> str:
-        """Return the file or folder that is read."""
+        """Return the file or folder that is read.
+
+        Returns
+        -------
+        str
+        """
         return self._source_name()
 
     def __repr__(self) -> str:
@@ -131,7 +136,12 @@ class BaseRawIO(PickledByName):
         return self.header[key]
 
     def block_count(self) -> int:
-        """Return the number of blocks."""
+        """Return the number of blocks.
+
+        Returns
+        -------
+        int
+        """
         return self._parsed("nb_block")
 
     def segment_count(self, block_index: int) -> int:
@@ -148,7 +158,12 @@ class BaseRawIO(PickledByName):
         return self._parsed("nb_segment")[check_index(block_index, self.block_count(), "block_index")]
 
     def signal_streams_count(self) -> int:
-        """Return the number of streams: groups of channels that share a rate, a start and a length."""
+        """Return the number of streams: groups of channels that share a rate, a start and a length.
+
+        Returns
+        -------
+        int
+        """
         return len(self._parsed("signal_streams"))
 
     def signal_channels_count(self, stream_index: int) -> int:
@@ -165,11 +180,21 @@ class BaseRawIO(PickledByName):
         return len(self._rows(stream_index))
 
     def spike_channels_count(self) -> int:
-        """Return the number of spike channels (units)."""
+        """Return the number of spike channels (units).
+
+        Returns
+        -------
+        int
+        """
         return len(self._parsed("spike_channels"))
 
     def event_channels_count(self) -> int:
-        """Return the number of event and epoch channels."""
+        """Return the number of event and epoch channels.
+
+        Returns
+        -------
+        int
+        """
         return len(self._parsed("event_channels"))
 
     def _segment_at(self, block_index: int, seg_index: int) -> tuple[int, int]:
@@ -402,7 +427,12 @@ class BaseRawIO(PickledByName):
         return out
 
     def has_buffer_description_api(self) -> bool:
-        """Tell whether `get_analogsignal_buffer_description` can describe the signals."""
+        """Tell whether `get_analogsignal_buffer_description` can describe the signals.
+
+        Returns
+        -------
+        bool
+        """
         return False
 
     def get_analogsignal_buffer_description(

@@ -178,6 +178,19 @@ class DescribedRawIO(BaseRawIO):
         """Return raw samples of the given channels in the units of the header: times gain, plus offset.
 
         It warns if the stream's gains differ between segments, since it cannot know which the samples are from.
+
+        Parameters
+        ----------
+        raw_signal : ndarray
+            From `get_analogsignal_chunk`.
+        dtype : dtype
+            Of the result.
+        stream_index, channel_indexes, channel_names, channel_ids : optional
+            Those that the samples were read with.
+
+        Returns
+        -------
+        ndarray
         """
         stream_index = self._get_stream_index_from_arg(stream_index)
         if stream_index in self._rescaled_streams:
@@ -246,7 +259,12 @@ class DescribedRawIO(BaseRawIO):
         return times.fetch(start, stop)[:, 0]
 
     def has_buffer_description_api(self) -> bool:
-        """Tell whether `get_analogsignal_buffer_description` can describe the signals."""
+        """Tell whether `get_analogsignal_buffer_description` can describe the signals.
+
+        Returns
+        -------
+        bool
+        """
         buffers, streams = self._parsed("signal_buffers"), self.header["signal_streams"]
         if not (self._has_buffers and len(buffers) and all(streams["buffer_id"])):
             return False
@@ -314,7 +332,21 @@ class DescribedRawIO(BaseRawIO):
     def rescale_waveforms_to_float(
         self, raw_waveforms: np.ndarray, dtype: DTypeLike = "float32", spike_channel_index: int = 0
     ) -> np.ndarray:
-        """Return raw waveforms in the units of the header."""
+        """Return raw waveforms in the units of the header.
+
+        Parameters
+        ----------
+        raw_waveforms : ndarray
+            From `get_spike_raw_waveforms`.
+        dtype : dtype
+            Of the result.
+        spike_channel_index : int
+            A row of `header["spike_channels"]`.
+
+        Returns
+        -------
+        ndarray
+        """
         index = check_index(spike_channel_index, self.spike_channels_count(), "spike_channel_index")
         unit = self._recording.spike_channels[index]
         gain = unit.wf_gain if unit.wf_gains is None else np.asarray(unit.wf_gains)[:, np.newaxis]

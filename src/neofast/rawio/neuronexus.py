@@ -61,7 +61,16 @@ class NeuroNexusRawIO(DescribedRawIO):
         return path.with_name(f"{match[1]}.xdat.json") if match and path.is_file() else None
 
     def read_metadata(self, fname_metadata: PathLike) -> dict[str, Any]:
-        """Return the content of an .xdat.json file, given its path."""
+        """Return the content of an .xdat.json file.
+
+        Parameters
+        ----------
+        fname_metadata : path
+
+        Returns
+        -------
+        dict
+        """
         return json.loads(read_text(fname_metadata))
 
     def describe(self) -> Recording:

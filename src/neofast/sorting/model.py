@@ -41,12 +41,25 @@ class SortModel:
         return sorted(set(self._owners.tolist()) - {NO_UNIT})
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to a file: a NumPy archive (.npz) with a version and without pickles."""
+        """Write the model to a file: a NumPy archive (.npz) with a version and without pickles.
+
+        Parameters
+        ----------
+        path : path
+        """
         modelfile.save(path, self._front, self._templates, self._owners, self._drift)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> SortModel:
         """Read a model that `save` wrote.
+
+        Parameters
+        ----------
+        path : path
+
+        Returns
+        -------
+        SortModel
 
         Raises
         ------

@@ -248,7 +248,17 @@ class Sorting:
         return _State(state.spikes._replace(units=owners), units, state.ownerless, state.next_id + len(groups))
 
     def merge(self, unit_ids: Iterable[int]) -> int:
-        """Join two or more units, and return the number of the new one."""
+        """Join two or more units.
+
+        Parameters
+        ----------
+        unit_ids : iterable of int
+
+        Returns
+        -------
+        int
+            The number of the new unit.
+        """
         members = self._known(unit_ids)
         if len(members) < 2:
             raise ValueError(f"merging takes at least two different units, not {members}")
@@ -263,6 +273,10 @@ class Sorting:
         threshold : float
             The least similarity, 2 a·b / (a·a + b·b), of the whitened mean waveforms at their best alignment. It is 1
             for equal ones, and falls with differences of shape and of size. Every pair in a new unit reaches it.
+
+        Returns
+        -------
+        list of int
         """
         if positive(threshold, "threshold") > 1:
             raise ValueError(f"a similarity is at most 1, so the threshold cannot be {threshold}")
@@ -294,6 +308,10 @@ class Sorting:
         labels : array, optional
             A value for each spike of the unit's train; each distinct value, in rising order, makes a unit. By default
             the spikes are divided in two by their waveforms.
+
+        Returns
+        -------
+        list of int
         """
         (unit_id,) = self._known([unit_id])
         state = self._state
@@ -316,14 +334,26 @@ class Sorting:
         return list(range(state.next_id, state.next_id + len(values)))
 
     def remove(self, unit_ids: int | Iterable[int]) -> None:
-        """Drop units and their spikes. The model still knows their shapes, and gives their spikes to nobody."""
+        """Drop units and their spikes. The model still knows their shapes, and gives their spikes to nobody.
+
+        Parameters
+        ----------
+        unit_ids : int or iterable of int
+        """
         state, gone = self._state, self._known(unit_ids)
         units = {unit_id: unit for unit_id, unit in state.units.items() if unit_id not in gone}
         ownerless = state.ownerless + tuple(one for unit_id in gone for one in state.units[unit_id].templates)
         self._advance(_State(state.spikes.take(~np.isin(state.spikes.units, gone)), units, ownerless, state.next_id))
 
     def label(self, unit_ids: int | Iterable[int], label: str) -> None:
-        """Give units a label. Phy knows "good", "mua", "noise" and "unsorted"."""
+        """Give units a label.
+
+        Parameters
+        ----------
+        unit_ids : int or iterable of int
+        label : str
+            Phy knows "good", "mua", "noise" and "unsorted".
+        """
         if not isinstance(label, str) or not label:
             raise ValueError(f"a label must be some text, not {label!r}")
         changed = {unit_id: replace(self._state.units[unit_id], label=label) for unit_id in self._known(unit_ids)}

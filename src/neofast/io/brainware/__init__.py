@@ -151,7 +151,12 @@ class BrainwareSrcIO(_BrainwareIO):
         return path if has_extension(path, "src") and peek(path, 2)[1:] == b"\x71" else None
 
     def read_next_block(self, **kargs: Any) -> Block:
-        """Return the Block after the one that it returned last; after the last, the first."""
+        """Return the Block after the one that it returned last; after the last, the first.
+
+        Returns
+        -------
+        Block
+        """
         blocks = self.read_all_blocks(**kargs)
         block, self._next_block = blocks[self._next_block], (self._next_block + 1) % len(blocks)
         return block

@@ -72,7 +72,19 @@ class NestIO(ParsedIO):
         lazy: bool = False,
         **kargs: Any,
     ) -> Block:
-        """Return a Block around the Segment that `read_segment` gives, whose arguments it takes."""
+        """Return a Block around the Segment that `read_segment` gives.
+
+        Parameters
+        ----------
+        gid_list, time_unit, t_start, t_stop, sampling_period, value_types, value_units, lazy
+            As for `read_segment`.
+        id_column_dat, time_column_dat, value_columns_dat, id_column_gdf, time_column_gdf
+            As for `read_segment`.
+
+        Returns
+        -------
+        Block
+        """
         options = {name: value for name, value in locals().items() if name not in ("self", "kargs", "__class__")}
         return super().read_block(**options, **kargs)
 
@@ -135,7 +147,23 @@ class NestIO(ParsedIO):
         lazy: bool = False,
         **args: Any,
     ) -> Any:
-        """Read the train of the neuron `gdf_id`. `args` become annotations; the rest is as for `read_segment`."""
+        """Read the spikes of one neuron.
+
+        Parameters
+        ----------
+        gdf_id : int, optional
+            The neuron, unless the file has only one.
+        time_unit, t_start, t_stop, lazy
+            As for `read_segment`.
+        id_column, time_column : int
+            The first is None if the file has no ids.
+        **args
+            Annotations of the train.
+
+        Returns
+        -------
+        SpikeTrain
+        """
         with self._parsing():
             choice = Choice(None if gdf_id is None else [gdf_id], time_unit, t_start, t_stop)
             train = _only(make_trains(self._table("spikes"), choice, id_column, time_column), "gdf_id")
@@ -158,7 +186,25 @@ class NestIO(ParsedIO):
         value_unit: Any = None,
         lazy: bool = False,
     ) -> Any:
-        """Read one column of the neuron `gid`. The arguments are as for `read_segment`."""
+        """Read one recorded quantity of one neuron.
+
+        Parameters
+        ----------
+        gid : int, optional
+            The neuron, unless the file has only one.
+        time_unit, t_start, t_stop, sampling_period, lazy
+            As for `read_segment`.
+        id_column, time_column, value_column : int
+            The first two are None if the file lacks them.
+        value_type : str, optional
+            The column's name, such as "V_m".
+        value_unit : Quantity, optional
+            By default it follows from that name.
+
+        Returns
+        -------
+        AnalogSignal or IrregularlySampledSignal
+        """
         with self._parsing():
             choice = Choice(None if gid is None else [gid], time_unit, t_start, t_stop)
             columns = id_column, time_column, value_column, value_type, value_unit

@@ -85,10 +85,20 @@ class NixIO(StoreIO):
         block_index: int | None = None,
         cascade: bool | str = True,
     ) -> Block | None:
-        """Return the Block at an index, or with an entity's name, or with a name of its own.
+        """Return one Block. If none is named, each call returns the next, and None after the last.
 
-        Given none of these, each call returns the next Block, and None after the last.
-        `lazy` and `cascade` are as in `read_all_blocks`, and `block_index` is the same as `index`.
+        Parameters
+        ----------
+        index, block_index : int, optional
+            Two names for the Block's place in the file.
+        nixname, neoname : str, optional
+            The name of its NIX entity, and its own.
+        lazy, cascade
+            As for `read_all_blocks`.
+
+        Returns
+        -------
+        Block or None
         """
         index = block_index if index is None else index
         if index is None and (nixname is not None or neoname is not None):
@@ -103,7 +113,12 @@ class NixIO(StoreIO):
         return self._read_one(index, lazy, cascade=cascade)
 
     def iter_blocks(self) -> Iterator[Block]:
-        """Yield the Blocks, reading one at a time."""
+        """Yield the Blocks, reading one at a time.
+
+        Yields
+        ------
+        Block
+        """
         return (self._read_one(index, False) for index in range(len(self._names())))
 
     def _store(self, path: Path, blocks: list[Block], **options: Any) -> None:
@@ -141,5 +156,12 @@ class NixIO(StoreIO):
                 self._written[name] = weakref.ref(obj)
 
     def write_block(self, block: Block, use_obj_names: bool = False) -> None:  # type: ignore[override]
-        """Add one Block to the file, as `write_all_blocks` does."""
+        """Add one Block to the file.
+
+        Parameters
+        ----------
+        block : Block
+        use_obj_names : bool
+            As for `write_all_blocks`.
+        """
         self.write_all_blocks([block], use_obj_names)

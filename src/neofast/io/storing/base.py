@@ -52,7 +52,12 @@ class StoreIO(ParsedIO):
         raise IndexError(f"{self.filename} has no Block at index {index}")
 
     def write_all_blocks(self, blocks: Iterable[Block], **options: Any) -> None:
-        """Write these Blocks, streaming proxies of signals. The file is replaced only once the new one is whole."""
+        """Write these Blocks, streaming proxies of signals. The file is replaced only once the new one is whole.
+
+        Parameters
+        ----------
+        blocks : iterable of Block
+        """
         blocks = list(blocks)
         for block in blocks:
             require_kind(block, Block, self)
@@ -65,11 +70,21 @@ class StoreIO(ParsedIO):
         self.logger.info("wrote %d block(s)", len(blocks))
 
     def write_block(self, block: Block, **options: Any) -> None:
-        """Write one Block, as `write_all_blocks` does."""
+        """Write one Block, as `write_all_blocks` does.
+
+        Parameters
+        ----------
+        block : Block
+        """
         self.write_all_blocks([block], **options)
 
     def write_segment(self, segment: Segment, **options: Any) -> None:
-        """Write a Block that holds only this Segment."""
+        """Write a Block that holds only this Segment.
+
+        Parameters
+        ----------
+        segment : Segment
+        """
         require_kind(segment, Segment, self)
         self.write_block(block_around(segment), **options)
 

@@ -89,6 +89,10 @@ class CataloguedIO(StoreIO):
             If True, data objects are proxies, whose `load` gives the data.
         cascade : {True, False, "lazy"}
             False gives the Blocks alone. With "lazy", each child is read when it is first touched, and then kept.
+
+        Returns
+        -------
+        list of Block
         """
         chosen, indexes, edition = self._checked(options).get("blocks", ALL), list[int](), self._edition()
 
@@ -111,7 +115,18 @@ class CataloguedIO(StoreIO):
     def read_segment(
         self, lazy: bool = False, *, block_index: int = 0, seg_index: int = 0, cascade: bool | str = True, **kargs: Any
     ) -> Segment:
-        """Return one Segment, with no parent, reading no other. `lazy` and `cascade` are as in `read_all_blocks`."""
+        """Return one Segment, with no parent, reading no other.
+
+        Parameters
+        ----------
+        lazy, cascade
+            As for `read_all_blocks`.
+        block_index, seg_index : int
+
+        Returns
+        -------
+        Segment
+        """
         self._checked(kargs)
         check_lazy(lazy)
         edition, places = self._edition(), list[Place]()
@@ -135,7 +150,12 @@ class CataloguedIO(StoreIO):
     load_lazy_cascade = read_at  # only the classes that can defer their children have it
 
     def write_all_blocks(self, blocks: Iterable[Block], **options: Any) -> None:
-        """Replace the file by one that holds these Blocks, streaming proxies of signals."""
+        """Replace the file by one that holds these Blocks, streaming proxies of signals.
+
+        Parameters
+        ----------
+        blocks : iterable of Block
+        """
         blocks = list(blocks)
         super().write_all_blocks(blocks, **options)
         for obj in self._known:
@@ -157,6 +177,10 @@ class CataloguedIO(StoreIO):
         Any other Block replaces the file if this is the object's first write, and is added to it otherwise.
         Updating and adding copy what the file holds, so `write_all_blocks` is quicker for many. An update that would
         lose or duplicate data is a NeoReadWriteError.
+
+        Parameters
+        ----------
+        block : Block
         """
         require_kind(block, Block, self)
         self._put(block, options)
@@ -166,6 +190,10 @@ class CataloguedIO(StoreIO):
 
         If it is in a Block of the file, all of that Block is updated. Any other Segment gets a Block of its own,
         which is written as by `write_block`.
+
+        Parameters
+        ----------
+        segment : Segment
         """
         require_kind(segment, Segment, self)
         parent = segment.block

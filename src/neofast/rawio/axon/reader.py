@@ -101,7 +101,17 @@ class AxonRawIO(DescribedRawIO):
         channel_ids: list[str] | None = None,
         prefer_slice: bool = False,
     ) -> np.ndarray:
-        """Return raw samples as every reader does. Under `install_as_neo`, one bare index gives one dimension."""
+        """Return raw samples as every reader does. Under `install_as_neo`, one bare index gives one dimension.
+
+        Parameters
+        ----------
+        block_index, seg_index, i_start, i_stop, stream_index, channel_indexes, channel_names, channel_ids, prefer_slice
+            As for `BaseRawIO.get_analogsignal_chunk`.
+
+        Returns
+        -------
+        ndarray
+        """
         channels = (channel_indexes, channel_names, channel_ids)
         chunk = super().get_analogsignal_chunk(block_index, seg_index, i_start, i_stop, stream_index, *channels)
         return chunk[:, 0] if isinstance(channel_indexes, int | np.integer) and answers_as_neo() else chunk
