@@ -61,4 +61,5 @@ def test_neos_own_tests_fail_only_as_documented(tmp_path):
         for case in ElementTree.parse(report).iter("testcase")
     ]
     assert {name for name, tags in outcomes if tags & {"failure", "error"}} <= documented, done.stdout
-    assert sum(not tags & {"failure", "error", "skipped"} for _, tags in outcomes) >= 640
+    passed = sum(not tags & {"failure", "error", "skipped"} for _, tags in outcomes)
+    assert passed >= (636 if os.name == "nt" else 640)  # Neo skips some of its tests on Windows

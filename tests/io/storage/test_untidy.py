@@ -142,6 +142,8 @@ def test_trains_ascend_in_the_file_and_have_a_resolution(tmp_path):
 
 @pytest.fixture
 def five_hours_west(monkeypatch):
+    if not hasattr(time, "tzset"):
+        pytest.skip("a process cannot change its time zone here")
     with monkeypatch.context() as patch:
         patch.setenv("TZ", "EST5")
         time.tzset()

@@ -72,8 +72,8 @@ def _open(file: Any) -> Any:
 
 
 def _file_name(node: Any) -> str:
-    """Return `node.file.filename`, without making a File."""
-    return os.fsdecode(require("h5py", "hdf5").h5f.get_name(node.id))
+    """Return `node.file.filename`, for which h5py would make a File. A node of a Zarr store has a plain id."""
+    return node.file.filename if type(node.id) is tuple else os.fsdecode(require("h5py", "hdf5").h5f.get_name(node.id))
 
 
 def stream_of(node: Any) -> RemoteStream | None:
