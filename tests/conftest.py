@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from neofast._core.runtime import cpu
 
+os.environ["MPLBACKEND"] = "agg"  # where there is a screen, figures would open windows
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

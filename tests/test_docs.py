@@ -25,6 +25,8 @@ def wrong_output(text, folder):
 def test_examples_print_what_is_shown(page, tmp_path):
     if page == "README.md":  # its example reads the demo's run
         write_run(tmp_path, 3)
+    if any("dask.distributed" in step.code for step in manual.steps_of(PAGES[page])):
+        pytest.importorskip("distributed")
     assert wrong_output(PAGES[page], tmp_path) == []
     assert [name for name in manual.figures_of(ROOT / page) if not (tmp_path / name).exists()] == []
 

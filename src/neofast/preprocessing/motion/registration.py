@@ -17,6 +17,7 @@ _NODE_SPACING, _NARROW, _BROAD = 80.0, 60.0, 300.0  # µm; the last two are the 
 _BROAD_SHARE = 0.03
 _FIRST_PEAKS = 1.5  # for each µm of probe, in the reference that all else is joined to
 _STIFFNESS = 1.0  # the log-likelihood that a µm of motion between two bins costs
+_MOST_CARRIED = 0.5  # of the difference between the two outer windows, which is noisy, on to the outer node
 _POLISHES = 3
 
 
@@ -79,7 +80,7 @@ class _Raster:
             centres = nodes - (weights * gaps).sum(axis=1) / weights.sum(axis=1)
             for end, inner in (0, 1), (-1, -2):
                 if abs(apart := centres[inner] - centres[end]) > _BLOCK:
-                    self._inwards[end] = np.clip((centres[end] - nodes[end]) / apart, 0, 1)
+                    self._inwards[end] = np.clip((centres[end] - nodes[end]) / apart, 0, _MOST_CARRIED)
 
     def at_nodes(self, shifts: ndarray) -> ndarray:
         """Carry the shifts of the outer windows on to their nodes."""
