@@ -267,6 +267,7 @@ ELEPHANT = _lines("""
     [statistics.isi(each) for each in trains]
     statistics.time_histogram(trains, bin_size=edge)
 """)
+ISI_AND_OUR_PART = "[statistics.isi(each) for each in trains]", "[(each.magnitude, each.units) for each in trains]"
 
 
 def _trains(neo, rng, count, spikes):

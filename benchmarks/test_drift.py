@@ -33,7 +33,7 @@ TITLES = {
     "still": "still",
     "zigzag10": "10 µm zigzag",
     "zigzag30": "30 µm zigzag",
-    "nonrigid": "non-rigid with jumps",
+    "nonrigid": "50 µm, non-rigid with jumps",
     "bursts": "bursts and bad channels",
 }
 ONE_JOB = {"n_jobs": 1, "progress_bar": False}
@@ -60,7 +60,9 @@ def lupin_scores(generated, folder):
 
 
 def describe(scores):
-    return f"{scores[0]:.3g} good, {scores[1]:.2g} spurious, {scores[2]:.1f} s"
+    """Give the counts of each seed, and the mean time."""
+    good, spurious, seconds = zip(*scores, strict=True)
+    return f"{'/'.join(map(str, good))} good, {'/'.join(map(str, spurious))} spurious, {np.mean(seconds):.1f} s"
 
 
 def record_motion(record, generated, seed):
@@ -96,15 +98,15 @@ def test_sorting(record, tmp_path, kind):
         if WITH_PEERS:
             lupin.append(lupin_scores(generated, tmp_path / "lupin"))
         generated.path.unlink()
-    good, spurious, seconds = ours = np.mean(ours, axis=0)
+    good, spurious, seconds = np.mean(ours, axis=0)
     text, met = describe(ours), good >= 51 and spurious <= 2  # a few neurons are always too far away to show
     if unmoved:
-        unmoved = np.mean(unmoved, axis=0)
         text += f"; with `motion=None`: {describe(unmoved)}"
+        unmoved = np.mean(unmoved, axis=0)
         met &= good >= unmoved[0] and seconds <= 1.5 * unmoved[2]
     if lupin:
-        lupin = np.mean(lupin, axis=0)
         text += f"; lupin: {describe(lupin)}"
+        lupin = np.mean(lupin, axis=0)
         met &= good >= (1.1 if kind in ("zigzag30", "nonrigid") else 1) * lupin[0]
         met &= spurious <= lupin[1] / 2 and 4 * seconds <= lupin[2]
     record(f"120 s of 64 channels and 60 neurons, {TITLES[kind]}", text, met)

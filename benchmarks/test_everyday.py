@@ -71,6 +71,8 @@ def test_elephant(record):
             assert_agree(*(ask(process, everyday.elephant_result, expression) for process in (ours, theirs)))
             timers = (partial(ask, process, everyday.elephant_seconds, expression) for process in (ours, theirs))
             record_ratio(record, f"elephant.{expression}".replace("elephant.[", "[elephant."), median_ratio(*timers), 3)
+        asked = (partial(ask, ours, everyday.elephant_seconds, one) for one in everyday.ISI_AND_OUR_PART)
+        record("Of the time of Elephant's `isi` on our trains, what is spent in them", f"{median_ratio(*asked):.0%}")
 
 
 def read_whole(library, case):
