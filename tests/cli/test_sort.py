@@ -114,5 +114,6 @@ def test_a_scheduler_gives_the_same_folder(recording, tmp_path, by_file):
 
 
 def test_a_missing_scheduler_file_is_named(recording, tmp_path, capsys):
+    pytest.importorskip("distributed")
     assert main(["sort", *recording[0], str(tmp_path / "out"), "--scheduler", str(tmp_path / "cluster.json")]) == 1
     assert "cluster.json is neither a scheduler file nor an address" in capsys.readouterr().err
