@@ -214,7 +214,7 @@ pickle.dump((found, time.perf_counter() - start, max(used)), sys.stdout.buffer)
 
 def test_a_whole_probe(record, tmp_path):
     length = 600.0 if LONG else 40.0
-    generated = drifting.generate(tmp_path, "zigzag30", 101, drifting.staggered(384), 300, length)
+    generated = drifting.generate(tmp_path, "zigzag30", 1, drifting.staggered(384), 300, length)
     np.save(tmp_path / "positions.npy", generated.positions)
     trains, seconds, memory = in_fresh_process(WHOLE_PROBE.format(name=generated.path.name), tmp_path)
     generated.path.unlink()

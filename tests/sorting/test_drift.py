@@ -1,4 +1,7 @@
 import functools
+import pickle
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,6 +70,18 @@ def test_a_saved_model_follows_other_motion_whole_or_in_pieces(sorting, tmp_path
     for unit, train in enumerate(whole.spiketrains):
         assert_array_equal(np.concatenate([batch[unit].magnitude for batch in batches]), train.magnitude)
     assert not any(map(len, model.assign(0 * signal[:10]).spiketrains))
+
+
+def test_a_folder_and_a_model_of_release_2_keep_opening(tmp_path):
+    """Release 2 wrote the archive. Never write it anew."""
+    with zipfile.ZipFile(Path(__file__).with_name("folder-2.zip")) as archive:
+        archive.extractall(tmp_path)
+    signal, times, clusters = moving().signal, *(np.load(tmp_path / f"spike_{n}.npy") for n in ("times", "clusters"))
+    stored, read = [times[clusters == unit].tolist() for unit in range(9)], read_phy(tmp_path, signal)
+    assert samples_of(read.spiketrains) == stored
+    assert motion_error(read.motion) < 1.5
+    for model in read.model, pickle.loads((tmp_path / "model.pickle").read_bytes()):
+        assert_finds(list(map(np.array, stored)), model.assign(signal), 0.99)
 
 
 @pytest.mark.parametrize("changes", [{"knots": [0.0, 0.0]}, {"template_paths": [1.0]}, {"template_depths": [1.0]}])
