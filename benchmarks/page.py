@@ -42,9 +42,10 @@ has the others.
 {shortfalls}
 
 Some of these have a known cause. Three channels of a long interleaved file cost one pass over its bytes, which is the
-limit. A read that follows the one before it gives the file's pages back, to keep memory flat. Reading `t_stop` or
-`sampling_rate` makes a new Quantity, so that no caller can change the object through it. Elephant's `isi` spends its
-time in its own code. Opening a file takes a checksum, by which a later change is noticed.
+limit. Reading `t_stop` gives a Quantity of its own, so that no caller can change the object through it: that costs some tens of
+nanoseconds more than Neo's bare attribute. A list of trains looks at them for each answer, where Neo keeps its first one.
+Elephant's `isi` spends its time in its own code and in that of `quantities`. Of the small files we read more than Neo does (digital
+lines, spikes, frame numbers), and opening takes a checksum, by which a later change is noticed.
 
 ## Ten times the input
 
@@ -60,8 +61,8 @@ one table.
 Each figure is a median of calls through the public API, made after checking that the results agree. The contestants
 of a row take turns, so that a slow spell of the machine hits them all. On a shared machine a ratio can move by a
 third between runs, and threefold where a call takes hundreds of MB of fresh memory, as the peers' 10 s reads do. We
-may use {threads} threads unless a row says otherwise; the preprocessing rows give every contestant one. The
-rows on moving tissue were measured beside other work, in CPU seconds. The page
+may use {threads} threads unless a row says otherwise; the preprocessing rows give every contestant one. Sorts of 120 s
+give the counts of three seeds and the mean CPU time on one thread; all but the 30 µm zigzag ran beside one other job. The page
 cache is warm unless a row says "cold", which empties only this machine's own cache.
 
 A limit is the least work that any implementation must do, on one thread. For most reads it is NumPy's cast of as many

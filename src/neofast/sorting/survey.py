@@ -67,7 +67,9 @@ class Survey:
         joined = max(min(_JOINED_CHANNELS // source.channel_count, int(wanted / CHUNK) // _FEWEST_CHUNKS), 1)
         chunks = source.chunks(joined * CHUNK)
         self._chunks = [chunks[index] for index in spread(len(chunks), int(wanted / (joined * CHUNK)) + 1)]
-        self._cache: dict[int, ndarray] | None = {}
+        # A cache that holds only a small part of the chunks saves too little time for its memory.
+        is_worth_caching = 4 * wanted * source.channel_count <= 8 * _CACHE_BYTES
+        self._cache: dict[int, ndarray] | None = {} if is_worth_caching else None
         self._rivals, self.slots, self.footprints = (
             neighbour_table(np.where(front.levels > 0, distances, np.inf), *reach)
             for reach in (_RIVALS, _FEATURES, FOOTPRINT)
