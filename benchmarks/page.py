@@ -42,10 +42,11 @@ has the others.
 {shortfalls}
 
 Some of these have a known cause. Three channels of a long interleaved file cost one pass over its bytes, which is the
-limit. Reading `t_stop` gives a Quantity of its own, so that no caller can change the object through it: that costs some tens of
-nanoseconds more than Neo's bare attribute. A list of trains looks at them for each answer, where Neo keeps its first one.
-Elephant's `isi` spends its time in its own code and in that of `quantities`. Of the small files we read more than Neo does (digital
-lines, spikes, frame numbers), and opening takes a checksum, by which a later change is noticed.
+limit. The 10 µm zigzag is short of 57 good units, as the still recordings of these seeds are.
+Reading `t_stop` gives a Quantity of its own, so that no caller can change the object through it; that costs some
+tens of nanoseconds. A list of trains looks at them for each answer, where Neo keeps its first one. Elephant's `isi`
+spends its time in its own code and in that of `quantities`. Of some small files we read more than Neo does (digital
+lines, frame numbers), and opening takes a checksum, by which a later change is noticed.
 
 ## Ten times the input
 

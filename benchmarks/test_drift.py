@@ -108,6 +108,8 @@ def test_sorting(record, tmp_path, kind):
         text += f"; lupin: {describe(lupin)}"
         lupin = np.mean(lupin, axis=0)
         met &= good >= lupin[0] and spurious <= lupin[1] / 2
+        if kind == "zigzag10":
+            met &= good >= 57
         if kind in ("zigzag30", "nonrigid"):
             met &= good >= 1.1 * lupin[0] and 4 * seconds <= lupin[2]
     record(f"120 s of 64 channels and 60 neurons, {TITLES[kind]}", text, met)
