@@ -63,8 +63,8 @@ Each figure is a median of calls through the public API, made after checking tha
 of a row take turns, so that a slow spell of the machine hits them all. On a shared machine a ratio can move by a
 third between runs, and threefold where a call takes hundreds of MB of fresh memory, as the peers' 10 s reads do. We
 may use {threads} threads unless a row says otherwise; the preprocessing rows give every contestant one. Sorts of 120 s
-give the counts of three seeds and the mean CPU time on one thread; all but the 30 µm zigzag ran beside one other job. The page
-cache is warm unless a row says "cold", which empties only this machine's own cache.
+give the counts of three seeds and the mean CPU time on one thread; all but the 30 µm zigzag ran beside one other job.
+The page cache is warm unless a row says "cold", which empties only this machine's own cache.
 
 A limit is the least work that any implementation must do, on one thread. For most reads it is NumPy's cast of as many
 samples, already in order and in memory, into an existing array; for the 10 s read and irregular resampling, making
