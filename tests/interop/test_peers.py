@@ -63,7 +63,8 @@ def test_neos_own_tests_fail_only_as_documented(tmp_path):
     ]
     if platform.machine().lower() in ("aarch64", "arm64"):
         # These expect equal times in the order of NumPy's unstable sort, which on ARM is not our stable one's.
-        outcomes = [(name, set() if name[2].startswith("test_merge_multiple") else tags) for name, tags in outcomes]
+        tied = ("test_merge_multiple", "test_merge_multiple_with_waveforms")
+        outcomes = [(name, set() if name[2] in tied else tags) for name, tags in outcomes]
     assert {name for name, tags in outcomes if tags & {"failure", "error"}} <= documented, done.stdout
     passed = sum(not tags & {"failure", "error", "skipped"} for _, tags in outcomes)
     assert passed >= (636 if os.name == "nt" else 640)  # Neo skips some of its tests on Windows

@@ -332,21 +332,6 @@ class DescribedRawIO(BaseRawIO):
     def rescale_waveforms_to_float(
         self, raw_waveforms: np.ndarray, dtype: DTypeLike = "float32", spike_channel_index: int = 0
     ) -> np.ndarray:
-        """Return raw waveforms in the units of the header.
-
-        Parameters
-        ----------
-        raw_waveforms : ndarray
-            From `get_spike_raw_waveforms`.
-        dtype : dtype
-            Of the result.
-        spike_channel_index : int
-            A row of `header["spike_channels"]`.
-
-        Returns
-        -------
-        ndarray
-        """
         index = check_index(spike_channel_index, self.spike_channels_count(), "spike_channel_index")
         unit = self._recording.spike_channels[index]
         gain = unit.wf_gain if unit.wf_gains is None else np.asarray(unit.wf_gains)[:, np.newaxis]
